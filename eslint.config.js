@@ -1,0 +1,44 @@
+import js from "@eslint/js";
+import { defineConfig, globalIgnores } from "eslint/config";
+import { createTypeScriptImportResolver } from "eslint-import-resolver-typescript";
+import { importX } from "eslint-plugin-import-x";
+import globals from "globals";
+import tseslint from "typescript-eslint";
+
+/** A folder of `src` imports only from itself and from the rows before its own. */
+const layers = [["trace"], ["kernels"], ["nodes"], ["model"], ["analysis", "datasets", "hyper", "io", "plot"], ["cli"]];
+
+const zones = layers.flatMap((row, depth) =>
+  row.map((folder) => ({
+    target: `./src/${folder}`,
+    from: "./src",
+    except: [folder, ...layers.slice(0, depth).flat()].map((allowed) => `./${allowed}`),
+  })),
+);
+
+export default defineConfig(
+  globalIgnores(["dist", "**/.venv", "playground/build", "bench/out"]),
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  { languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  { rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }] } },
+  {
+    files: ["src/**/*.ts"],
+    plugins: { "import-x": importX },
+    settings: {
+      "import-x/extensions": [".ts"],
+      "import-x/parsers": { "@typescript-eslint/parser": [".ts"] },
+      "import-x/resolver-next": [createTypeScriptImportResolver()],
+    },
+    rules: {
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      "import-x/no-cycle": ["error", { ignoreExternal: true }],
+    },
+  },
+  // The command is a layer over the public entries, which stand directly in `src`.
+  {
+    files: ["src/**/*.ts"],
+    ignores: ["src/cli/**"],
+    rules: { "import-x/no-restricted-paths": ["error", { zones }] },
+  },
+);

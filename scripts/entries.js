@@ -1,0 +1,11 @@
+/** The package's entries: the file in `dist`, and its source. */
+export const entries = {
+  index: "src/index.ts",
+  datasets: "src/datasets/index.ts",
+  hyper: "src/hyper/index.ts",
+  io: "src/io/index.ts",
+  plot: "src/plot/index.ts",
+  gpu: "src/gpu.ts",
+  node: "src/node.ts",
+  cli: "src/cli/main.ts",
+};
