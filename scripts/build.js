@@ -6,7 +6,9 @@ import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { entries } from "./entries.js";
 
-const { values } = parseArgs({ options: { "no-types": { type: "boolean" }, outdir: { type: "string", default: "dist" } } });
+const { values } = parseArgs({
+  options: { "no-types": { type: "boolean" }, outdir: { type: "string", default: "dist" } },
+});
 
 rmSync(values.outdir, { recursive: true, force: true });
 await build({
@@ -22,5 +24,7 @@ await build({
 });
 if (!values["no-types"]) {
   const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-  execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--outDir", `${values.outdir}/types`], { stdio: "inherit" });
+  execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--outDir", `${values.outdir}/types`], {
+    stdio: "inherit",
+  });
 }

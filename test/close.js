@@ -11,7 +11,8 @@ export function plain(value) {
 
 function firstDifference(actual, expected, tolerance, path) {
   if (typeof expected !== "object" || expected === null) {
-    const near = Number.isFinite(expected) && Math.abs(actual - expected) <= tolerance * Math.max(1, Math.abs(expected));
+    const near =
+      Number.isFinite(expected) && Math.abs(actual - expected) <= tolerance * Math.max(1, Math.abs(expected));
     const same = typeof actual === typeof expected && (near || Object.is(actual, expected));
     return same ? undefined : `${path} is ${actual}, expected ${expected}`;
   }

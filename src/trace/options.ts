@@ -27,7 +27,8 @@ function editDistance(a: string, b: string): number {
   let above = Array.from({ length: b.length + 1 }, (_, j) => j);
   for (let i = 0; i < a.length; i++) {
     const row = [i + 1];
-    for (let j = 0; j < b.length; j++) row.push(Math.min(row[j] + 1, above[j + 1] + 1, above[j] + Number(a[i] !== b[j])));
+    for (let j = 0; j < b.length; j++)
+      row.push(Math.min(row[j] + 1, above[j + 1] + 1, above[j] + Number(a[i] !== b[j])));
     above = row;
   }
   return above[b.length];
@@ -44,7 +45,8 @@ export function suggest(name: string, known: readonly string[]): string {
 
 /** Throws unless `value`, the option or argument `name` of `owner`, follows `rule`. */
 export function checkValue(owner: string, name: string, value: unknown, rule: Rule): void {
-  if (!rule.accepts(value)) throw new OptionError(`${owner}: ${name} must be ${rule.expected} but is ${describe(value)}.`);
+  if (!rule.accepts(value))
+    throw new OptionError(`${owner}: ${name} must be ${rule.expected} but is ${describe(value)}.`);
 }
 
 /** Checks every given option against its rule and returns them, less those that are `undefined`. */
@@ -55,7 +57,9 @@ export function checkOptions<Options extends object>(
 ): Options {
   if (options === undefined) return {} as Options;
   if (Object.prototype.toString.call(options) !== "[object Object]") {
-    throw new OptionError(`${owner} takes its options in one object, as in { name: value }, but got ${describe(options)}.`);
+    throw new OptionError(
+      `${owner} takes its options in one object, as in { name: value }, but got ${describe(options)}.`,
+    );
   }
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
@@ -89,7 +93,10 @@ export const is = {
   oneOf: (...choices: readonly unknown[]): Rule =>
     rule(choices.map(describe).join(" or "), (value) => choices.includes(value)),
   listOf: (item: Rule): Rule =>
-    rule(`a list, each ${item.expected}`, (value) => Array.isArray(value) && [...value].every((one) => item.accepts(one))),
+    rule(
+      `a list, each ${item.expected}`,
+      (value) => Array.isArray(value) && [...value].every((one) => item.accepts(one)),
+    ),
   either: (...rules: readonly Rule[]): Rule =>
     rule(rules.map(({ expected }) => expected).join(", or "), (value) => rules.some((one) => one.accepts(value))),
 };
