@@ -8,7 +8,10 @@ export interface Heap {
   readonly float64: Float64Array;
   readonly float32: Float32Array;
   readonly int32: Int32Array;
-  /** A block aligned to 64 bytes, with unspecified contents. Throws `MemoryError` when it cannot be had. */
+  /**
+   * A block aligned to 64 bytes, with unspecified contents. Reading up to 64 bytes past its end does not trap.
+   * Throws `MemoryError` when it cannot be had.
+   */
   allocate(bytes: number): Address;
   free(address: Address): void;
 }
@@ -59,13 +62,19 @@ export interface Routines {
   packedProduct(m: number, n: number, width: number, packed: Address, x: Address, y: Address): void;
 }
 
+/** Room for any packed `s[m, n]` with `count` entries, on every machine. What its layout does not need is not touched. */
+export function packedSparseBytes(m: number, _n: number, width: number, count: number, dtype: FloatType): number {
+  // One column may be kept twice: as sliced rows, and dense.
+  return width === 1 ? 1024 + 36 * (m + count) : 16 + 4 * m + (dtype === "float32" ? 8 : 12) * count;
+}
+
 /** A heap, and the routines that work on it. */
 export interface Machine {
   readonly heap: Heap;
   /**
    * A routine fit for calls of about `work` multiply-adds: the more work, the more it may spend on set-up and threads.
    * It is right for every size. A WebAssembly machine returns an exported function where it can, so that a kernel
-   * which imports it never enters JavaScript.
+   * which imports it never enters JavaScript. Neither asking for a routine nor calling it invalidates a view.
    */
   routine<Name extends keyof Routines>(name: Name, dtype: FloatType, work: number): Routines[Name];
 }

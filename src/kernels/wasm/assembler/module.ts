@@ -14,9 +14,14 @@ export type Callee<Result extends ValueType | undefined = undefined> = (
   ...args: Operand[]
 ) => Result extends ValueType ? Expression<Result> : Statement;
 
-export interface Signature<Params extends readonly ValueType[], Result extends ValueType | undefined> {
-  /** The types of the parameters, or a count of int32 parameters. */
-  readonly params: Params | number;
+/** The types of a function's parameters, or a count of int32 parameters. */
+type ParamList = readonly ValueType[] | number;
+type LocalsOf<Params extends ParamList> = Params extends readonly ValueType[]
+  ? { -readonly [I in keyof Params]: Local<Params[I]> }
+  : Local<"i32">[];
+
+export interface Signature<Params extends ParamList, Result extends ValueType | undefined> {
+  readonly params: Params;
   readonly result?: Result;
 }
 
@@ -50,7 +55,7 @@ const section = (id: number, items: readonly Code[]): Code => [id, sized(list(it
 /** Names come from the compiler, never from users, so they are ASCII. */
 const text = (name: string): Code => list(Array.from(name, (letter) => letter.charCodeAt(0)));
 const typeList = (types: readonly ValueType[]): Code => list(types.map((type) => typeCodes[type]));
-const paramTypes = (params: readonly ValueType[] | number): readonly ValueType[] =>
+const paramTypes = (params: ParamList): readonly ValueType[] =>
   typeof params === "number" ? Array<ValueType>(params).fill("i32") : params;
 
 /** The most 64 KiB pages that a memory can have. */
@@ -80,7 +85,7 @@ export class ModuleBuilder {
   /** Imports `env[name]`, at any time before `encode`. */
   import<Result extends ValueType | undefined = undefined>(
     name: string,
-    { params, result }: Signature<readonly ValueType[], Result>,
+    { params, result }: Signature<ParamList, Result>,
   ): Callee<Result> {
     const entry = { name, params: paramTypes(params), result };
     const index = this.#imports.push(entry) - 1;
@@ -88,16 +93,13 @@ export class ModuleBuilder {
   }
 
   /** Defines a function, exported if it has a name. With a result, its code ends in an expression or in `ret`. */
-  function<
-    const Params extends readonly ValueType[] = readonly "i32"[],
-    Result extends ValueType | undefined = undefined,
-  >(
+  function<const Params extends ParamList, Result extends ValueType | undefined = undefined>(
     { name, params, result }: Signature<Params, Result> & { readonly name?: string },
-    build: (fn: FunctionBuilder, ...params: { -readonly [I in keyof Params]: Local<Params[I]> }) => Code,
+    build: (fn: FunctionBuilder, ...params: LocalsOf<Params>) => Code,
   ): Callee<Result> {
     const types = paramTypes(params);
     const fn = new FunctionBuilder();
-    const code = build(fn, ...(types.map((type) => fn.local(type)) as { [I in keyof Params]: Local<Params[I]> }));
+    const code = build(fn, ...(types.map((type) => fn.local(type)) as LocalsOf<Params>));
     const locals = list(fn.types.slice(types.length).map((type) => [1, typeCodes[type]]));
     const entry = { name, params: types, result, body: [locals, code, 0x0b] };
     const position = this.#functions.push(entry) - 1;

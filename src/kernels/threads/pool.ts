@@ -1,0 +1,175 @@
+import { BackendError } from "../../trace/errors.js";
+import type { Address, Heap } from "../machine.js";
+import { startThread, type Thread } from "./host.js";
+import { getThreads } from "./settings.js";
+import { listener, Slot, SPINS } from "./worker.js";
+
+/** The `run` that a module exports, which every thread can call. Other shared modules import it as `env[id]`. */
+export interface Task {
+  readonly id: number;
+  readonly run: (...args: number[]) => void;
+  readonly exports: WebAssembly.Exports;
+}
+
+/** The bytes that each thread has to itself. */
+export const SCRATCH_BYTES = 1 << 20;
+/** Work is counted in multiply-adds of a dense product. A thread is not worth handing less than this. */
+export const LEAST_SHARE = 1e5;
+/** The work that takes about as long as starting a worker. */
+const START_WORK = 3e8;
+const CALL_WORDS = 1 << 14;
+
+interface Crew {
+  readonly control: Int32Array;
+  readonly members: { readonly thread: Thread; readonly scratch: Address }[];
+  /** The setting that it was started for. */
+  readonly threads: number;
+}
+
+/**
+ * Runs calls of WebAssembly functions on several threads, behind a synchronous call. The caller claims calls as the
+ * workers do, and waits only for those that a worker has claimed. So a worker that is late, or never starts, costs nothing.
+ */
+export class Pool {
+  /** The calling thread's scratch space. */
+  readonly scratch: Address;
+  readonly #heap: Heap;
+  readonly #memory: WebAssembly.Memory;
+  /** Whether other threads can see the memory. */
+  readonly shared: boolean;
+  readonly #patience: number;
+  readonly #modules: WebAssembly.Module[] = [];
+  readonly #env: WebAssembly.ModuleImports;
+  #crew: Crew | undefined;
+  #work = 0;
+
+  /** `patience` is the milliseconds after which a worker that holds a call is taken for dead. */
+  constructor(heap: Heap, memory: WebAssembly.Memory, patience = 60_000) {
+    this.#heap = heap;
+    this.#memory = memory;
+    this.shared = !(memory.buffer instanceof ArrayBuffer);
+    this.#patience = patience;
+    this.#env = { memory };
+    this.scratch = heap.allocate(SCRATCH_BYTES);
+  }
+
+  /** How many workers are serving. */
+  get workers(): number {
+    return this.#crew ? Atomics.load(this.#crew.control, Slot.ready) : 0;
+  }
+
+  /** Instantiates, for good and on every thread, a module that imports only the memory and earlier tasks. */
+  share(module: WebAssembly.Module): Task {
+    const { exports } = new WebAssembly.Instance(module, { env: this.#env });
+    const id = this.#modules.push(module) - 1;
+    if (this.#crew) {
+      Atomics.store(this.#crew.control, Slot.modules, id + 1);
+      for (const { thread } of this.#crew.members) thread.postMessage({ modules: [module] });
+    }
+    return { id, exports, run: (this.#env[id] = exports.run as Task["run"]) };
+  }
+
+  /** How many threads to divide `work` among. Workers start when enough has been asked for, in one call or in many. */
+  threadsFor(work: number): number {
+    if (work < 2 * LEAST_SHARE || !this.shared) return 1;
+    const threads = getThreads();
+    if (this.#crew?.threads !== threads) {
+      this.stop();
+      if (threads === 1 || (this.#work += work) < START_WORK) return 1;
+      this.#start(threads);
+    }
+    return Math.min(this.#crew!.members.length + 1, Math.floor(work / LEAST_SHARE));
+  }
+
+  /** Calls `task.run(...args, scratch)` for all `calls`, which are equally long and independent of each other. */
+  run(task: Task, calls: readonly (readonly number[])[]): void {
+    if (!this.#crew || calls.length < 2) {
+      for (const args of calls) task.run(...args, this.scratch);
+      return;
+    }
+    const most = Math.floor(CALL_WORDS / Math.max(1, calls[0].length));
+    for (let i = 0; i < calls.length; i += most) this.#dispatch(this.#crew.control, task, calls.slice(i, i + most));
+  }
+
+  /** Ends the workers. Others start when there is work for them. */
+  stop(): void {
+    for (const { thread, scratch } of this.#crew?.members ?? []) {
+      thread.terminate();
+      this.#heap.free(scratch);
+    }
+    this.#crew = undefined;
+  }
+
+  #start(threads: number): void {
+    const control = new Int32Array(new SharedArrayBuffer(4 * (Slot.calls + CALL_WORDS)));
+    const { members } = (this.#crew = { control, members: [], threads } as Crew);
+    control[Slot.modules] = this.#modules.length;
+    while (members.length < threads - 1) {
+      let scratch = 0;
+      try {
+        scratch = this.#heap.allocate(SCRATCH_BYTES);
+        const thread = startThread(listener);
+        thread.postMessage({ control, memory: this.#memory, scratch, modules: this.#modules });
+        members.push({ thread, scratch });
+      } catch {
+        // The host forbids workers or has no room for them. Fewer threads give the same results.
+        if (scratch) this.#heap.free(scratch);
+        return;
+      }
+    }
+  }
+
+  #dispatch(control: Int32Array, task: Task, calls: readonly (readonly number[])[]): void {
+    const first = control[Slot.end];
+    const end = (first + calls.length) | 0;
+    let word = Slot.calls;
+    for (const args of calls) for (const arg of args) control[word++] = arg;
+    control[Slot.first] = first;
+    control[Slot.task] = task.id;
+    control[Slot.arity] = calls[0].length;
+    // A worker sees that the memory has grown only some time after, unless it asks.
+    control[Slot.pages] = this.#heap.int32.length >>> 14;
+    Atomics.store(control, Slot.end, end);
+    if (Atomics.load(control, Slot.sleepers)) Atomics.notify(control, Slot.end);
+
+    let cause: unknown;
+    for (let ticket; (ticket = Atomics.load(control, Slot.next)) !== end;) {
+      if (Atomics.compareExchange(control, Slot.next, ticket, ticket + 1) !== ticket) continue;
+      try {
+        task.run(...calls[(ticket - first) | 0], this.scratch);
+      } catch (error) {
+        cause = error;
+      }
+      Atomics.add(control, Slot.done, 1);
+    }
+    const finished = this.#join(control, end);
+    if (finished && !cause && !control[Slot.failed]) return;
+    this.stop();
+    throw new BackendError(
+      `A thread ${finished ? "failed" : "stopped answering"} in the middle of a kernel. ` +
+        `Try again, or call setThreads(1) to do without workers.`,
+      { cause },
+    );
+  }
+
+  /** Waits until all calls are done, or says that they never will be. */
+  #join(control: Int32Array, end: number): boolean {
+    for (let spins = 0; spins < SPINS; spins++) if (Atomics.load(control, Slot.done) === end) return true;
+    const NAP = 50;
+    Atomics.add(control, Slot.sleepers, 1);
+    let done;
+    for (
+      let waited = 0, before = performance.now();
+      (done = Atomics.load(control, Slot.done)) !== end && waited < this.#patience;
+    ) {
+      // A page's main thread may not block, so it goes on spinning.
+      if (typeof document === "undefined") Atomics.wait(control, Slot.done, done, NAP);
+      // Time for which the whole process was suspended does not count.
+      const now = performance.now();
+      waited += Math.min(now - before, NAP);
+      before = now;
+    }
+    Atomics.sub(control, Slot.sleepers, 1);
+    return done === end;
+  }
+}

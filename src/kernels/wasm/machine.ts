@@ -1,0 +1,89 @@
+import type { FloatType } from "../../trace/dtype.js";
+import { BackendError } from "../../trace/errors.js";
+import { LinearHeap } from "../heap.js";
+import type { Machine } from "../machine.js";
+import { hasThreads } from "../threads/host.js";
+import { Pool, type Task } from "../threads/pool.js";
+import { f32x4, MAX_PAGES, ModuleBuilder, type Expression } from "./assembler/index.js";
+import { routineMakers } from "./routines/index.js";
+import { simdOf, type Unit } from "./routines/unit.js";
+
+/** The machine that generated WebAssembly runs on. */
+export interface WasmMachine extends Machine {
+  readonly memory: WebAssembly.Memory;
+  /** What a `ModuleBuilder` must declare. */
+  readonly shared: boolean;
+  /** Whether the engine has `relaxed_madd`. */
+  readonly fma: boolean;
+  readonly pool: Pool;
+  /** Compiles a module, gives it the memory and `imports` as `env`, and returns its exports. */
+  instantiate(bytes: Uint8Array<ArrayBuffer>, imports?: WebAssembly.ModuleImports): WebAssembly.Exports;
+}
+
+const PAGE_BYTES = 1 << 16;
+const FIRST_PAGES = 64;
+
+function probe(code: Expression<"v128">): Uint8Array<ArrayBuffer> {
+  const module = new ModuleBuilder({ shared: false });
+  module.function({ params: 0, result: "v128" }, () => code);
+  return module.encode();
+}
+
+function createMemory(): WebAssembly.Memory {
+  try {
+    if (hasThreads()) return new WebAssembly.Memory({ initial: FIRST_PAGES, maximum: MAX_PAGES, shared: true });
+  } catch {
+    // Shared memory reserves its maximum at once, which a small device may refuse.
+  }
+  return new WebAssembly.Memory({ initial: FIRST_PAGES });
+}
+
+function createMachine(): WasmMachine {
+  let memory: WebAssembly.Memory;
+  try {
+    new WebAssembly.Module(probe(f32x4.splat(0)));
+    memory = createMemory();
+  } catch (cause) {
+    throw new BackendError(`WebAssembly with SIMD is absent or forbidden here. Use setBackend("js").`, { cause });
+  }
+  const fma = WebAssembly.validate(probe(f32x4.relaxed_madd(0, 0, 0)));
+  const heap = new LinearHeap(memory.buffer, (bytes) => {
+    memory.grow(Math.ceil((bytes - memory.buffer.byteLength) / PAGE_BYTES));
+    return memory.buffer;
+  });
+  const pool = new Pool(heap, memory);
+  const { shared } = pool;
+
+  function makersOf(dtype: FloatType) {
+    const tasks = new Map<Unit, Task>();
+    function taskOf(unit: Unit): Task {
+      if (!tasks.has(unit)) {
+        const module = new ModuleBuilder({ shared });
+        const use = (other: Unit, params: number) => module.import(String(taskOf(other).id), { params });
+        unit({ ...simdOf(dtype, fma), module, mainScratch: pool.scratch, use });
+        tasks.set(unit, pool.share(new WebAssembly.Module(module.encode())));
+      }
+      return tasks.get(unit)!;
+    }
+    return routineMakers(heap, pool, dtype, taskOf);
+  }
+  const makers = { float32: makersOf("float32"), float64: makersOf("float64") };
+
+  return {
+    heap,
+    memory,
+    shared,
+    fma,
+    pool,
+    routine: (name, dtype, work) => makers[dtype][name](work),
+    instantiate: (bytes, imports) =>
+      new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { ...imports, memory } }).exports,
+  };
+}
+
+let machine: WasmMachine | undefined;
+
+/** The one WebAssembly machine. Throws `BackendError` where there can be none. */
+export function wasmMachine(): WasmMachine {
+  return (machine ??= createMachine());
+}

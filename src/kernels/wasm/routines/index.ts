@@ -1,0 +1,135 @@
+import type { FloatType } from "../../../trace/dtype.js";
+import { shiftOf } from "../../heap.js";
+import * as plain from "../../js/routines/dense.js";
+import { Update, type Address, type Heap, type Routines } from "../../machine.js";
+import { LEAST_SHARE, type Pool, type Task } from "../../threads/pool.js";
+import { BLOCK_COLUMNS, FULL, product } from "./product.js";
+import { packSparse } from "./sliced.js";
+import { packedProduct, scatteredProduct } from "./sparse.js";
+import { PANEL, substitute, substituteRows } from "./triangular.js";
+import type { Unit } from "./unit.js";
+import { matvec, vecmat } from "./vector.js";
+
+/** What a multiply-add costs, in those of a dense product, where it loads an operand of its own or gathers one. */
+const STREAMED = 2;
+const GATHERED = 6;
+/** Factors of up to so many rows take less time in plain JavaScript than generating code would. */
+const SMALL = 32;
+
+/**
+ * Cuts `length` into at most `parts` ranges of `[start, count]`. They start on multiples of 16 and none is shorter, so
+ * every element takes the path, and gets the rounding, that it would have in the whole.
+ */
+function cut(length: number, parts: number): [number, number][] {
+  const groups = length >> 4;
+  const count = Math.max(1, Math.min(Math.ceil(parts), groups));
+  const bound = (i: number): number => (i === count ? length : 16 * Math.floor((groups * i) / count));
+  return Array.from({ length: count }, (_, i) => [bound(i), bound(i + 1) - bound(i)]);
+}
+
+type Makers = { [Name in keyof Routines]: (work: number) => Routines[Name] };
+
+/**
+ * How to make each routine of one dtype. Small products are exported functions as they are. The rest are drivers that
+ * divide the work among the pool's threads. `taskOf` generates a unit when it is first needed.
+ */
+export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: (unit: Unit) => Task): Makers {
+  const shift = shiftOf(dtype);
+  const size = 1 << shift;
+
+  // prettier-ignore
+  function multiply(
+    m: number, n: number, k: number,
+    a: Address, aRow: number, aColumn: number,
+    b: Address, bRow: number, bColumn: number,
+    c: Address, cRow: number, update: Update, diagonal = FULL,
+  ): void {
+    const work = (m + STREAMED) * (n + STREAMED) * k * (diagonal === FULL ? 1 : 0.5);
+    const threads = pool.threadsFor(work);
+    // More tasks than threads even out their speeds, but every task packs its operands again.
+    const tasks = threads === 1 ? 1 : threads * Math.min(32, Math.max(diagonal === FULL ? 1 : 3, Math.sqrt(work / threads / 3e7)));
+    const across = Math.min(tasks, Math.max(n / BLOCK_COLUMNS, Math.round(Math.sqrt((tasks * n) / m))));
+    const columns = cut(n, across);
+    const calls = [];
+    for (const [j, width] of columns) {
+      const top = diagonal === FULL ? 0 : j;
+      for (const [offset, height] of cut(m - top, (tasks / columns.length) * (diagonal === FULL ? 1 : 2 * (m - top) / m))) {
+        const i = top + offset;
+        calls.push([
+          height, width, k,
+          a + i * aRow * size, aRow, aColumn,
+          b + j * bColumn * size, bRow, bColumn,
+          c + (i * cRow + j) * size, cRow, update, Math.min(FULL, diagonal + i - j),
+        ]);
+      }
+    }
+    pool.run(taskOf(product), calls);
+  }
+
+  /** Right-looking: factor a diagonal block, solve the rows below it, and take their Gram matrix from the rest. */
+  function factor(n: number, a: Address, stride: number): number {
+    if (n <= SMALL) return plain.cholesky(heap[dtype], n, a >>> shift, stride);
+    const block = n > 4 * PANEL.columns ? PANEL.columns : n > PANEL.columns ? PANEL.columns / 2 : SMALL;
+    for (let done = 0; done < n; done += block) {
+      const corner = a + done * (stride + 1) * size;
+      const failure = factor(Math.min(block, n - done), corner, stride);
+      if (failure) return done + failure;
+      const rest = n - done - block;
+      if (rest <= 0) break;
+      const panel = corner + block * stride * size;
+      const threads = pool.threadsFor((rest * block * block) / 2);
+      // `cut` may add up to 15 rows to the last range.
+      const ranges = cut(rest, threads * Math.ceil(rest / (PANEL.rows - 16) / threads));
+      pool.run(
+        taskOf(substituteRows),
+        ranges.map(([i, rows]) => [rows, block, corner, panel + i * stride * size, stride]),
+      );
+      multiply(rest, rest, block, panel, stride, 1, panel, 1, stride, panel + block * size, stride, Update.subtract, 0);
+    }
+    return 0;
+  }
+
+  const choose =
+    <Name extends keyof Routines>(name: Name, unit: Unit, cost: number, driver: Routines[Name]) =>
+    (work: number): Routines[Name] =>
+      pool.shared && work * cost >= 2 * LEAST_SHARE ? driver : (taskOf(unit).exports[name] as Routines[Name]);
+
+  return {
+    matmul: choose("matmul", product, STREAMED, multiply),
+    gram: choose("gram", product, 1, (k, n, x, stride, c, update) =>
+      multiply(n, n, k, x, 1, stride, x, stride, 1, c, n, update, 0),
+    ),
+    matvec: choose("matvec", matvec, STREAMED, (m, k, a, stride, x, y) => {
+      const ranges = cut(m, pool.threadsFor(STREAMED * m * k));
+      pool.run(
+        taskOf(matvec),
+        ranges.map(([i, rows]) => [rows, k, a + i * stride * size, stride, x, y + i * size, Update.set]),
+      );
+    }),
+    vecmat: choose("vecmat", vecmat, STREAMED, (k, n, x, a, stride, y) => {
+      const ranges = cut(n, pool.threadsFor(STREAMED * k * n));
+      pool.run(
+        taskOf(vecmat),
+        ranges.map(([j, columns]) => [k, columns, x, 1, a + j * size, stride, y + j * size, Update.set]),
+      );
+    }),
+    cholesky: () => (n, a) => factor(n, a, n),
+    solveLower: () => (n, width, l, b, transposed) => {
+      if (n * n * width <= SMALL ** 3 / 2)
+        return plain.solveLower(heap[dtype], n, width, l >>> shift, b >>> shift, transposed);
+      const ranges = cut(width, width < 32 ? 1 : pool.threadsFor((n * n * width) / 2));
+      pool.run(
+        taskOf(substitute),
+        ranges.map(([j, columns]) => [n, columns, l, n, b + j * size, width, transposed]),
+      );
+    },
+    sparseProduct: () => taskOf(scatteredProduct).run,
+    packSparse: () => packSparse(heap, dtype),
+    packedProduct: choose("packedProduct", packedProduct, GATHERED, (m, n, width, packed, x, y) => {
+      const parts = pool.threadsFor(heap.int32[packed >>> 2] * (GATHERED + STREAMED * (width - 1)));
+      const calls = [];
+      for (let part = 0; part < parts; part++) calls.push([m, n, width, packed, x, y, part, parts]);
+      pool.run(taskOf(packedProduct), calls);
+    }),
+  };
+}
