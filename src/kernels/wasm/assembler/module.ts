@@ -17,7 +17,7 @@ export type Callee<Result extends ValueType | undefined = undefined> = (
 /** The types of a function's parameters, or a count of int32 parameters. */
 type ParamList = readonly ValueType[] | number;
 type LocalsOf<Params extends ParamList> = Params extends readonly ValueType[]
-  ? { -readonly [I in keyof Params]: Local<Params[I]> }
+  ? { -readonly [I in keyof Params]: Local<Params[I] & ValueType> }
   : Local<"i32">[];
 
 export interface Signature<Params extends ParamList, Result extends ValueType | undefined> {
