@@ -1,0 +1,3 @@
+export { getBackend, setBackend, type Backend } from "./backend.js";
+export { jit, type JitOptions } from "./jit.js";
+export { getThreads, setThreads } from "./threads/settings.js";

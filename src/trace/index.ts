@@ -1,0 +1,20 @@
+import "./primitives/index.js";
+import "./methods.js";
+import { treeLeaves, treeMap } from "./tree.js";
+
+export { NDArray, type ArrayLike, type Nested } from "./array.js";
+export type { DType, TypedArray } from "./dtype.js";
+export * from "./errors.js";
+export * as np from "./np/index.js";
+export type { ArrayType, Shape } from "./shape.js";
+export { SparseMatrix, type Matrix } from "./sparse.js";
+export { grad, jvp, linearize, valueAndGrad, vjp } from "./transforms/derivatives.js";
+export { stopGradient, type DerivativeOptions } from "./transforms/differentiable.js";
+export { hessian, jacfwd, jacobian, jacrev, type Jacobian } from "./transforms/jacobians.js";
+export { makeIR, type IR } from "./transforms/makeIR.js";
+export { scan, type ScanOptions } from "./transforms/scan.js";
+export { vmap, type VmapOptions } from "./transforms/vmap.js";
+export type { Arrays, Operands } from "./tree.js";
+
+/** Functions on trees: arrays and numbers nested in lists, plain objects and Maps. */
+export const tree = { map: treeMap, leaves: treeLeaves };

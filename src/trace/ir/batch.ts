@@ -1,0 +1,49 @@
+import type { NDArray } from "../array.js";
+import type { Flags } from "../lists.js";
+import { withBatch } from "../ops.js";
+import { bind, build } from "../trace.js";
+import { walk, type Program } from "./program.js";
+
+/**
+ * Runs a program on `size` cases at once. The flagged inputs have a batch axis, and so do the flagged results.
+ * It is always the last, where it is contiguous: that is what lets kernels use SIMD across a batch.
+ */
+export function mapBatch(
+  program: Program,
+  inputs: readonly NDArray[],
+  batched: Flags,
+  size: number,
+): [NDArray[], Flags] {
+  const results = walk<[NDArray, boolean]>(
+    program,
+    inputs.map((input, i) => [input, batched[i]]),
+    (array) => [array, false],
+    ({ primitive, params }, pairs) => {
+      const [xs, flags] = [pairs.map(([x]) => x), pairs.map(([, flag]) => flag)];
+      const [ys, found] = flags.includes(true)
+        ? primitive.batch(xs, flags, params, size)
+        : [bind(primitive, xs, params), []];
+      return ys.map((y, i) => [y, found[i] ?? false]);
+    },
+  );
+  return [results.map(([y]) => y), results.map(([, flag]) => flag)];
+}
+
+/** `mapBatch` as a program. Outputs flagged in `force` get a batch axis even if they do not vary along it. */
+export function batchProgram(
+  program: Program,
+  batched: Flags,
+  size: number,
+  force: Flags = [],
+): { program: Program; batched: Flags } {
+  let flags: Flags = [];
+  const types = program.inputs.map((type, i) =>
+    batched[i] ? { dtype: type.dtype, shape: [...type.shape, size] } : type,
+  );
+  const built = build(types, (inputs) => {
+    const [outputs, found] = mapBatch(program, inputs, batched, size);
+    flags = found.map((flag, i) => flag || force[i] === true);
+    return outputs.map((y, i) => (flags[i] ? withBatch(y, found[i], size) : y));
+  });
+  return { program: built, batched: flags };
+}

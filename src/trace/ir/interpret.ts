@@ -1,0 +1,26 @@
+import type { NDArray } from "../array.js";
+import { walk, type Program } from "./program.js";
+
+/** The reference interpreter: evaluates each equation in turn, on concrete arrays. */
+export function interpret(program: Program, inputs: readonly NDArray[]): NDArray[] {
+  return walk<NDArray>(
+    program,
+    inputs,
+    (array) => array,
+    ({ primitive, params, outputs }, operands) => primitive.evaluate(operands, params, outputs),
+  );
+}
+
+/** Runs a program some faster way. */
+export type Executor = (program: Program, inputs: readonly NDArray[]) => NDArray[];
+
+let executor: Executor = interpret;
+
+/** The one hook through which a compiler takes over heavy eager calls and the programs that transforms make. */
+export function setExecutor(next: Executor): void {
+  executor = next;
+}
+
+export function execute(program: Program, inputs: readonly NDArray[]): NDArray[] {
+  return executor(program, inputs);
+}

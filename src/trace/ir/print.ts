@@ -1,0 +1,66 @@
+import { Literal } from "../array.js";
+import { identityOf, keyOf } from "../identity.js";
+import { formatType } from "../shape.js";
+import { Program, Variable, type Atom } from "./program.js";
+
+/** a, b, … z, aa, ab, … */
+function letters(index: number): string {
+  return (index >= 26 ? letters(Math.floor(index / 26) - 1) : "") + String.fromCharCode(97 + (index % 26));
+}
+
+/** A program as text for people. */
+export function printProgram(root: Program): string {
+  let declared = 0;
+  const print = (program: Program, indent: string): string => {
+    const names = new Map<Variable, string>();
+    const declare = (variable: Variable): string => {
+      names.set(variable, letters(declared++));
+      return `${names.get(variable)}: ${formatType(variable)}`;
+    };
+    const use = (atom: Atom): string => {
+      if (atom instanceof Variable) return names.get(atom) ?? "?";
+      return atom instanceof Literal ? String(atom.toArray()) : `<${formatType(atom)}>`;
+    };
+    const parameter = (value: unknown): string => {
+      if (value instanceof Program) return print(value, `${indent}  `);
+      if (Array.isArray(value)) return `[${value.map(parameter).join(", ")}]`;
+      return typeof value === "function" ? "<function>" : typeof value === "object" ? "<object>" : String(value);
+    };
+    const head = `(${program.inputs.map(declare).join(", ")}) => {`;
+    const lines = program.equations.map(({ primitive, params, inputs, outputs }) => {
+      const results = outputs.map(declare).join(", ");
+      const settings = Object.entries(params as object).map(([key, value]) => `${key}=${parameter(value)}`);
+      return `${results} = ${primitive.name}(${[...inputs.map(use), ...settings].join(", ")})`;
+    });
+    const body = [...lines, `return ${program.outputs.map(use).join(", ")}`];
+    return [head, ...body.map((line) => `${indent}  ${line}`), `${indent}}`].join("\n");
+  };
+  return print(root, "");
+}
+
+const fingerprints = new WeakMap<Program, string>();
+
+/** Text that is equal for two values only if they are alike throughout; what has no structure counts by identity. */
+export function structureOf(value: unknown): string {
+  if (value instanceof Program) return `{${fingerprint(value)}}`;
+  if (Array.isArray(value)) return `[${value.map(structureOf).join()}]`;
+  if (typeof value !== "object" || value?.constructor !== Object) return keyOf(value);
+  return `(${Object.entries(value).map(structureOf).join()})`;
+}
+
+/** Text that is equal for programs that compute the same function the same way: the key of compiled kernels. */
+export function fingerprint(program: Program): string {
+  let text = fingerprints.get(program);
+  if (text !== undefined) return text;
+  const numbers = new Map<Atom, number>();
+  const use = (atom: Atom): string | number =>
+    atom instanceof Literal ? atom.dtype + keyOf(atom.value) : (numbers.get(atom) ?? keyOf(atom));
+  for (const input of program.inputs) numbers.set(input, numbers.size);
+  text = program.inputs.map(formatType).join();
+  for (const { primitive, params, inputs, outputs } of program.equations) {
+    text += `;${identityOf(primitive)}${structureOf(params)}${inputs.map(use).join()}`;
+    for (const output of outputs) numbers.set(output, numbers.size);
+  }
+  fingerprints.set(program, (text += `>${program.outputs.map(use).join()}`));
+  return text;
+}

@@ -1,0 +1,23 @@
+import { pick, repeat, type Flags } from "../lists.js";
+import { hasEffects, Program, type Atom, type Equation } from "./program.js";
+
+/** Dead-code removal: keeps the `used` outputs and what they need. Every input stays, flagged by whether it is read. */
+export function prune(
+  program: Program,
+  used: Flags = repeat(true, program.outputs.length),
+): { program: Program; read: Flags } {
+  const outputs = pick(program.outputs, used);
+  const live = new Set<Atom>(outputs);
+  const equations: Equation[] = [];
+  for (const whole of program.equations.toReversed()) {
+    const needed = whole.outputs.map((variable) => live.has(variable));
+    if (!needed.includes(true) && !hasEffects(whole)) continue;
+    const equation = whole.primitive.prune?.(whole, needed) ?? whole;
+    for (const atom of equation.inputs) live.add(atom);
+    equations.push(equation);
+  }
+  return {
+    program: new Program(program.inputs, equations.reverse(), outputs),
+    read: program.inputs.map((variable) => live.has(variable)),
+  };
+}

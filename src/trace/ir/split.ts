@@ -1,0 +1,58 @@
+import { pick, type Flags } from "../lists.js";
+import { Emitter, hasEffects, Program, Variable, walk, type Atom } from "./program.js";
+
+export interface Split {
+  /** (known inputs) → (known outputs, residuals) */
+  readonly known: Program;
+  /** (residuals, unknown inputs) → (unknown outputs) */
+  readonly staged: Program;
+  /** Which of the original outputs come from `staged`. */
+  readonly unknown: Flags;
+  readonly residuals: number;
+}
+
+function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: boolean): Split {
+  const [known, staged] = [new Emitter(), new Emitter()];
+  const unknown = new Set<Atom>(pick(program.inputs, unknownInputs));
+  const outputs = walk<Atom>(
+    program,
+    program.inputs,
+    (array) => array,
+    (equation, operands) => {
+      const { primitive, params } = equation;
+      const flags = operands.map((atom) => unknown.has(atom));
+      if (!flags.includes(true) && !(hoisting && hasEffects(equation))) return known.emit(primitive, operands, params);
+      const parts = hoisting ? undefined : primitive.split?.(operands, flags, params, known, staged);
+      const results = parts?.[0] ?? staged.emit(primitive, operands, params);
+      for (const atom of parts ? pick(...parts) : results) unknown.add(atom);
+      return results;
+    },
+  );
+  const flags = outputs.map((atom, i) => force[i] || unknown.has(atom));
+  const stagedOutputs = pick(outputs, flags);
+  const own = new Set<Atom>([...unknown, ...staged.equations.flatMap((equation) => equation.outputs)]);
+  const needed = new Set([...staged.equations.flatMap((equation) => equation.inputs), ...stagedOutputs]);
+  const residuals = [...needed].filter((atom): atom is Variable => atom instanceof Variable && !own.has(atom));
+  return {
+    known: new Program(pick(program.inputs, unknownInputs, false), known.equations, [
+      ...pick(outputs, flags, false),
+      ...residuals,
+    ]),
+    staged: new Program([...residuals, ...pick(program.inputs, unknownInputs)], staged.equations, stagedOutputs),
+    unknown: flags,
+    residuals: residuals.length,
+  };
+}
+
+/**
+ * Partial evaluation: divides a program into what the known inputs determine, and the rest.
+ * Outputs flagged in `force` come from the second part even if they are known.
+ */
+export function split(program: Program, unknown: Flags, force: Flags = []): Split {
+  return divide(program, unknown, force, false);
+}
+
+/** The same division for a loop's body, by what varies between steps. Effects and inner loops are left whole. */
+export function hoist(body: Program, varying: Flags, force: Flags): Split {
+  return divide(body, varying, force, true);
+}

@@ -1,0 +1,71 @@
+import type { NDArray } from "../array.js";
+import { count, cut, repeat, spread, type Flags } from "../lists.js";
+import { addTangents } from "../ops.js";
+import { bind } from "../trace.js";
+import { jvpProgram } from "./jvp.js";
+import { Variable, type Atom, type Equation, type Program, type Tangent } from "./program.js";
+import { prune } from "./prune.js";
+import { split } from "./split.js";
+
+/**
+ * Runs a program backwards. It must be linear in the inputs that are given as `null`, and each of those gets its
+ * cotangent; what depends on the other inputs alone is computed first, forwards.
+ */
+export function pullBack(
+  program: Program,
+  inputs: readonly (NDArray | null)[],
+  cotangents: readonly Tangent[],
+): Tangent[] {
+  const values = new Map<Variable, NDArray | null>(program.inputs.map((variable, i) => [variable, inputs[i]]));
+  const read = (atom: Atom): NDArray | Variable => (atom instanceof Variable ? (values.get(atom) ?? atom) : atom);
+  const linear: Equation[] = [];
+  for (const equation of program.equations) {
+    const operands = equation.inputs.map(read);
+    if (operands.some((operand) => operand instanceof Variable)) linear.push(equation);
+    else
+      bind(equation.primitive, operands as NDArray[], equation.params).forEach((y, i) =>
+        values.set(equation.outputs[i], y),
+      );
+  }
+
+  const sums = new Map<Atom, Tangent>();
+  const sumOf = (atom: Atom): Tangent => sums.get(atom) ?? null;
+  const accumulate = (atoms: readonly Atom[], terms: readonly Tangent[]): void =>
+    atoms.forEach(
+      (atom, i) => read(atom) instanceof Variable && sums.set(atom, addTangents(sumOf(atom), terms[i] ?? null)),
+    );
+  accumulate(program.outputs, cotangents);
+  for (const { primitive, params, inputs: operands, outputs } of linear.reverse()) {
+    const incoming = outputs.map(sumOf);
+    if (incoming.some(Boolean)) accumulate(operands, primitive.transpose(incoming, operands.map(read), params));
+  }
+  return program.inputs.map(sumOf);
+}
+
+/** A program's JVP, divided into what happens before the tangents are known and what is linear in them. */
+export interface Linearization {
+  /** (inputs) → (outputs, residuals) */
+  readonly forward: Program;
+  /** (residuals, nonzero input tangents) → (nonzero output tangents) */
+  readonly linear: Program;
+  /** Which outputs have a tangent. */
+  readonly nonzero: Flags;
+  /** From a cotangent for each output to one for each input. */
+  backward(residuals: readonly NDArray[], cotangents: readonly Tangent[]): Tangent[];
+}
+
+/** Reverse mode is JVP, then partial evaluation, then transposition. `varied` flags the inputs to differentiate. */
+export function linearizeProgram(program: Program, varied: Flags): Linearization {
+  const { program: both, nonzero } = jvpProgram(program, varied);
+  const { known: forward, staged: linear } = split(
+    prune(both).program,
+    [...repeat(false, program.inputs.length), ...repeat(true, count(varied))],
+    [...repeat(false, program.outputs.length), ...repeat(true, count(nonzero))],
+  );
+  const backward: Linearization["backward"] = (residuals, cotangents) => {
+    const given = cotangents.filter((_, i) => nonzero[i]);
+    const results = pullBack(linear, [...residuals, ...repeat(null, count(varied))], given);
+    return spread(cut(results, residuals.length)[1], varied);
+  };
+  return { forward, linear, nonzero, backward };
+}

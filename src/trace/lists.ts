@@ -1,0 +1,48 @@
+/** One flag for each item of some list: has a tangent, is unknown, is batched, is used. */
+export type Flags = readonly boolean[];
+
+/** The items whose flag is `wanted`. */
+export function pick<T>(items: readonly T[], flags: Flags, wanted = true): T[] {
+  return items.filter((_, i) => flags[i] === wanted);
+}
+
+/** Undoes `pick`: puts `items` where the flags are set, and `null` elsewhere. */
+export function spread<T>(items: readonly T[], flags: Flags): (T | null)[] {
+  let next = 0;
+  return flags.map((flag) => (flag ? items[next++] : null));
+}
+
+/** Undoes a pair of picks: takes from `set` where the flag is set, and from `clear` elsewhere. */
+export function interleave<T>(flags: Flags, set: readonly T[], clear: readonly T[]): T[] {
+  let [i, j] = [0, 0];
+  return flags.map((flag) => (flag ? set[i++] : clear[j++]));
+}
+
+/** Consecutive runs of the given lengths, and then the rest. */
+export function cut<T>(items: readonly T[], ...lengths: number[]): T[][] {
+  let start = 0;
+  return [...lengths.map((length) => items.slice(start, (start += length))), items.slice(start)];
+}
+
+export function present<T>(items: readonly (T | null)[]): T[] {
+  return items.filter((item) => item !== null);
+}
+
+export function presence(items: readonly unknown[]): boolean[] {
+  return items.map((item) => item !== null);
+}
+
+export function repeat<T>(item: T, length: number): T[] {
+  return new Array<T>(length).fill(item);
+}
+
+export function count(flags: Flags): number {
+  return flags.filter(Boolean).length;
+}
+
+/** The least flags that include `start` and that `step` adds nothing to: what a loop's carry settles on. */
+export function fixpoint(start: Flags, step: (flags: Flags) => Flags): Flags {
+  const reached = step(start);
+  const next = start.map((flag, i) => flag || reached[i]);
+  return count(next) === count(start) ? start : fixpoint(next, step);
+}

@@ -1,0 +1,21 @@
+export { arange, array, eye, full, fullLike, linspace, ones, onesLike, zeros, zerosLike } from "./creation.js";
+export * from "./elementwise.js";
+export { slice, take } from "./indexing.js";
+export * from "./manipulation.js";
+export * from "./products.js";
+export {
+  all,
+  any,
+  argmax,
+  argmin,
+  logSoftmax,
+  logsumexp,
+  max,
+  mean,
+  min,
+  prod,
+  softmax,
+  std,
+  sum,
+  variance as var,
+} from "./reductions.js";

@@ -1,0 +1,55 @@
+import { Literal, type ArrayLike, type NDArray } from "../array.js";
+import { isFloat, promoteTypes, type DType } from "../dtype.js";
+import * as ops from "../ops.js";
+import { broadcastShapes, range, type Shape } from "../shape.js";
+import { asArray } from "./creation.js";
+
+export function isWeak(x: ArrayLike): boolean {
+  return typeof x === "number" || (x as NDArray | undefined)?.weak === true;
+}
+
+/**
+ * The operands in one dtype: the widest among the arrays, and no narrower than `least`. JavaScript numbers, and lists
+ * of them, take that dtype if it can hold them. Where a float is needed and no array has one, it is float64.
+ */
+export function promote(
+  owner: string,
+  operands: readonly ArrayLike[],
+  least: "bool" | "int32" | "float" = "bool",
+): NDArray[] {
+  const arrays = operands.map((x) => (typeof x === "number" ? new Literal(x, "float64") : asArray(owner, x)));
+  const yields = (x: ArrayLike, i: number): boolean =>
+    isWeak(x) ||
+    (Array.isArray(x) && arrays[i].dtype === "float64" && x.flat(64).every((item) => typeof item === "number"));
+  const loose = operands.filter(yields);
+  const firm = arrays.filter((_, i) => !yields(operands[i], i));
+  let dtype = firm.length ? firm.map((x) => x.dtype).reduce(promoteTypes) : "float64";
+  if (!isFloat(dtype)) {
+    const whole = (loose as unknown[]).flat(64).every((x) => typeof x === "number" && x === (x | 0));
+    const needed: DType = least === "float" || !whole ? "float64" : loose.length ? "int32" : least;
+    dtype = promoteTypes(dtype, needed);
+  }
+  return arrays.map((x) => ops.convert(x, dtype));
+}
+
+/** `x` stretched to `shape`, which it must broadcast to. */
+export function stretch(x: NDArray, shape: Shape): NDArray {
+  const axes = range(x.ndim, shape.length - x.ndim).filter((axis, i) => x.shape[i] === shape[axis]);
+  return ops.broadcast(
+    ops.reshape(
+      x,
+      axes.map((axis) => shape[axis]),
+    ),
+    shape,
+    axes,
+  );
+}
+
+/** The operands in one shape. Scalars stay as they are, since elementwise primitives take them. */
+export function align(owner: string, operands: readonly NDArray[]): NDArray[] {
+  const shape = broadcastShapes(
+    owner,
+    operands.map((x) => x.shape),
+  );
+  return operands.map((x) => (x.ndim ? stretch(x, shape) : x));
+}

@@ -1,0 +1,203 @@
+// The time loop. Operands are (constants, carries, sequences) and results are (carries, stacked outputs).
+// Whatever a transform tracks may pass from one carry to another between steps, so each rule first finds a fixpoint.
+import { dataOf, wrap, type NDArray } from "../array.js";
+import { allocate } from "../dtype.js";
+import { batchProgram } from "../ir/batch.js";
+import { interpret } from "../ir/interpret.js";
+import { jvpProgram } from "../ir/jvp.js";
+import { Program, Variable, type Atom, type Primitive } from "../ir/program.js";
+import { prune } from "../ir/prune.js";
+import { hoist, split } from "../ir/split.js";
+import { pullBack } from "../ir/transpose.js";
+import { count, cut, fixpoint, interleave, pick, presence, present, repeat, spread, type Flags } from "../lists.js";
+import { addTangents, full, instantiate, withBatch, type ScanParams } from "../ops.js";
+import { sameType, sizeOf, type ArrayType } from "../shape.js";
+import { bind, build } from "../trace.js";
+import { demand } from "./define.js";
+
+/** The type of one step of a sequence. */
+export function stepType({ shape, dtype }: ArrayType): ArrayType {
+  return { shape: shape.slice(1), dtype };
+}
+
+function groups<T>(operands: readonly T[], { constants, carries }: ScanParams): T[][] {
+  return cut(operands, constants, carries);
+}
+
+/** The flags of all operands once the carries have settled; `through` maps flags of the body's inputs to its outputs. */
+function settle(flags: Flags, params: ScanParams, through: (inputs: Flags) => Flags): [all: Flags, carries: Flags] {
+  const [constants, start, sequences] = groups(flags, params);
+  const carries = fixpoint(start, (carried) => through([...constants, ...carried, ...sequences]));
+  return [[...constants, ...carries, ...sequences], carries];
+}
+
+export const scan: Primitive<ScanParams> = {
+  name: "scan",
+  heavy: true,
+
+  infer(inputs, params) {
+    const { body, length } = params;
+    const [constants, carries, sequences] = groups(inputs, params);
+    const given = [...constants, ...carries, ...sequences.map(stepType)];
+    const holds =
+      given.length === body.inputs.length &&
+      given.every((type, i) => sameType(type, body.inputs[i])) &&
+      carries.every((type, i) => sameType(type, body.outputs[i])) &&
+      sequences.every(({ shape }) => shape[0] === length);
+    demand(holds, "scan", inputs, "the operands of its body");
+    return body.outputs.map(({ shape, dtype }, i) => ({
+      dtype,
+      shape: i < carries.length ? shape : [length, ...shape],
+    }));
+  },
+
+  evaluate(inputs, params, outputs) {
+    const { body, length, reverse } = params;
+    const [constants, start, sequences] = groups(inputs, params);
+    const types = outputs.slice(start.length);
+    const stacks = types.map(({ dtype, shape }) => allocate(dtype, sizeOf(shape), "The output of scan"));
+    let carry = start;
+    for (let step = 0; step < length; step++) {
+      const t = reverse ? length - 1 - step : step;
+      const row = (xs: NDArray): NDArray => {
+        const width = xs.size / length;
+        return wrap(dataOf(xs).subarray(t * width, (t + 1) * width), xs.shape.slice(1));
+      };
+      const [next, ys] = cut(interpret(body, [...constants, ...carry, ...sequences.map(row)]), start.length);
+      ys.forEach((y, i) => stacks[i].set(dataOf(y), t * y.size));
+      carry = next;
+    }
+    return [...carry, ...stacks.map((data, i) => wrap(data, types[i].shape))];
+  },
+
+  // One loop over values and tangents: (k, k̇, c, ċ, x, ẋ) → (c, ċ, y, ẏ).
+  jvp(primals, tangents, params) {
+    const [nonzero, carried] = settle(presence(tangents), params, (flags) => jvpProgram(params.body, flags).nonzero);
+    const { program, nonzero: found } = jvpProgram(params.body, nonzero, carried);
+    const [constants, carries] = groups(nonzero, params).map(count);
+    const paired = <T>(all: readonly T[]): T[] => {
+      const [values, dots] = cut(all, primals.length);
+      const dotGroups = cut(dots, constants, carries);
+      return groups(values, params).flatMap((group, i) => [...group, ...dotGroups[i]]);
+    };
+    const stacked = params.body.outputs.length - params.carries;
+    const [c, y, dc, dy] = cut(program.outputs, params.carries, stacked, carries);
+    const dots = primals.flatMap((primal, i) => (nonzero[i] ? [instantiate(tangents[i], primal)] : []));
+    const results = bind(scan, paired([...primals, ...dots]), {
+      ...params,
+      constants: params.constants + constants,
+      carries: params.carries + carries,
+      body: new Program(paired(program.inputs), program.equations, [...c, ...dc, ...y, ...dy]),
+    });
+    const [last, dLast, ys, dYs] = cut(results, params.carries, carries, stacked);
+    return [[...last, ...ys], spread([...dLast, ...dYs], found)];
+  },
+
+  // Two loops. The known one stacks the residuals that the other needs, except those that are the same at every step,
+  // which are computed once, and those that are steps of a known sequence, which is passed on as it is.
+  split(inputs, unknownInputs, params, known, staged) {
+    const [unknown, carried] = settle(unknownInputs, params, (flags) => split(params.body, flags).unknown);
+    const parts = split(params.body, unknown, carried);
+    const flags = groups(unknown, params);
+    const [constants, carries, sequences] = groups(inputs, params).map((group, i) => pick(group, flags[i], false));
+    const results = parts.known.outputs.length - parts.residuals;
+
+    const varying = parts.known.inputs.map((_, i) => i >= constants.length);
+    const { known: once, staged: each, unknown: varies } = hoist(parts.known, varying, repeat(true, results));
+    const perStep = varies.slice(results);
+    const [invariants, loopConstants] = cut(known.inline(once, constants), perStep.length - count(perStep));
+
+    const steps = each.inputs.slice(loopConstants.length + carries.length);
+    const sources = each.outputs.map((atom, i) =>
+      i < results ? undefined : sequences[steps.indexOf(atom as Variable)],
+    );
+    const passedOn = sources.map((source) => source !== undefined);
+    const computed = known.emit(scan, [...loopConstants, ...carries, ...sequences], {
+      ...params,
+      constants: loopConstants.length,
+      carries: carries.length,
+      body: new Program(each.inputs, each.equations, pick(each.outputs, passedOn, false)),
+    });
+    const [knownResults, stacked] = cut(interleave(passedOn, pick(sources, passedOn) as Atom[], computed), results);
+
+    const [residuals, rest] = cut(parts.staged.inputs, parts.residuals);
+    const unknownResults = staged.emit(scan, [...invariants, ...pick(inputs, unknown), ...stacked], {
+      ...params,
+      constants: invariants.length + count(flags[0]),
+      carries: count(carried),
+      body: new Program(
+        [...pick(residuals, perStep, false), ...rest, ...pick(residuals, perStep)],
+        parts.staged.equations,
+        parts.staged.outputs,
+      ),
+    });
+    return [interleave(parts.unknown, unknownResults, knownResults), parts.unknown];
+  },
+
+  // A loop the other way through time, which also carries the running sums of the constants' cotangents.
+  transpose(cotangents, inputs, params) {
+    const [constants, carries, sequences] = groups(inputs, params);
+    const [linearConstants, , linearSequences] = groups(
+      inputs.map((input) => input instanceof Variable),
+      params,
+    );
+    const [dCarries, dStacks] = cut(cotangents, params.carries);
+    const fixed = pick(constants, linearConstants, false) as NDArray[];
+    const sums = pick(constants, linearConstants).map((type) => full(type, 0));
+    const carried = [...sums, ...dCarries.map((cotangent, i) => instantiate(cotangent, carries[i]))];
+    const residuals = pick(sequences, linearSequences, false) as NDArray[];
+    const scanned = [...residuals, ...present(dStacks)];
+
+    let reached: Flags = [];
+    const body = build([...fixed, ...carried, ...scanned.map(stepType)], (operands) => {
+      const [k, totals, dc, x, dy] = cut(operands, fixed.length, sums.length, carries.length, residuals.length);
+      const values = interleave<NDArray | null>(
+        [...linearConstants, ...repeat(true, carries.length), ...linearSequences],
+        repeat(null, inputs.length),
+        [...k, ...x],
+      );
+      const [dk, dcBefore, dx] = groups(
+        pullBack(params.body, values, [...dc, ...spread(dy, presence(dStacks))]),
+        params,
+      );
+      reached = presence(dx);
+      return [
+        ...pick(dk, linearConstants).map((term, i) => addTangents(totals[i], term)!),
+        ...dcBefore.map((cotangent, i) => instantiate(cotangent, carries[i])),
+        ...present(dx),
+      ];
+    });
+    const results = bind(scan, [...fixed, ...carried, ...scanned], {
+      ...params,
+      constants: fixed.length,
+      carries: carried.length,
+      reverse: !params.reverse,
+      body,
+    });
+    const [dConstants, dStart, dSequences] = cut(results, sums.length, carries.length);
+    return [...spread(dConstants, linearConstants), ...dStart, ...spread(dSequences, reached)];
+  },
+
+  batch(inputs, given, params, size) {
+    const [batched, carried] = settle(given, params, (flags) => batchProgram(params.body, flags, size).batched);
+    const { program: body, batched: found } = batchProgram(params.body, batched, size, carried);
+    const operands = inputs.map((x, i) => (batched[i] ? withBatch(x, given[i], size) : x));
+    return [bind(scan, operands, { ...params, body }), found];
+  },
+
+  prune({ inputs, outputs, params }, usedOutputs) {
+    const [start, stacks] = cut(usedOutputs, params.carries);
+    const carries = fixpoint(start, (flags) => groups(prune(params.body, [...flags, ...stacks]).read, params)[1]);
+    const used = [...carries, ...stacks];
+    const { program, read } = prune(params.body, used);
+    const [constants, , sequences] = groups(read, params);
+    const kept = [...constants, ...carries, ...sequences];
+    const body = new Program(pick(program.inputs, kept), program.equations, program.outputs);
+    return {
+      primitive: scan,
+      inputs: pick(inputs, kept),
+      outputs: pick(outputs, used),
+      params: { ...params, constants: count(constants), carries: count(carries), body },
+    };
+  },
+};

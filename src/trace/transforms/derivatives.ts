@@ -1,0 +1,216 @@
+import type { NDArray } from "../array.js";
+import { isFloat } from "../dtype.js";
+import { ShapeError } from "../errors.js";
+import { pushForward } from "../ir/jvp.js";
+import type { Tangent } from "../ir/program.js";
+import { linearizeProgram } from "../ir/transpose.js";
+import { cut, pick, repeat, spread } from "../lists.js";
+import { full, instantiate } from "../ops.js";
+import { checkOptions, checkValue, is } from "../options.js";
+import { formatType, range } from "../shape.js";
+import { call, callBuilt, replay } from "../trace.js";
+import { formatStructure, unflatten, type Arrays, type Operands } from "../tree.js";
+import {
+  checkDerivativeOptions,
+  differentiable,
+  requireFloats,
+  tangentsLike,
+  type AnyFunction,
+  type Argnums,
+  type Chosen,
+  type DerivativeOptions,
+  type Differentiable,
+  type Given,
+} from "./differentiable.js";
+
+interface AuxOption<HasAux extends boolean> {
+  /** The function returns `[result, extras]`, and the extras come last in what is returned. Default `false`. */
+  hasAux?: HasAux;
+}
+
+/** Traces `f` in all of `primals`. */
+function atPoint(
+  owner: string,
+  f: AnyFunction,
+  primals: readonly unknown[],
+  options?: AuxOption<boolean>,
+): Differentiable & { hasAux: boolean } {
+  checkValue(owner, "the function", f, is.function);
+  checkValue(owner, "the primals", primals, is.rule("a list with one item for each argument", Array.isArray));
+  const { hasAux = false } = checkOptions(owner, options, { hasAux: is.boolean });
+  return { ...differentiable(owner, f, primals, { argnums: range(primals.length), hasAux }), hasAux };
+}
+
+/** One tangent for each input of the program, from one for each leaf. */
+function inputTangents({ inputs, varied }: Differentiable, given: readonly NDArray[]): Tangent[] {
+  return [...repeat(null, inputs.length - given.length), ...given].map((tangent, i) => (varied[i] ? tangent : null));
+}
+
+function leafCotangents({ leaves }: Differentiable, all: readonly Tangent[]): NDArray[] {
+  return leaves.map((leaf, i) => instantiate(all[all.length - leaves.length + i], leaf));
+}
+
+/** Forward mode: `[f(...primals), its change along tangents]`. Tangents have the structure and types of the primals. */
+export function jvp<Args extends unknown[], Result>(
+  f: (...args: Args) => Result,
+  primals: NoInfer<Operands<Args>>,
+  tangents: NoInfer<Operands<Args>>,
+  options?: AuxOption<false>,
+): [Arrays<Result>, Arrays<Result>];
+export function jvp<Args extends unknown[], Result, Aux>(
+  f: (...args: Args) => readonly [Result, Aux],
+  primals: NoInfer<Operands<Args>>,
+  tangents: NoInfer<Operands<Args>>,
+  options: AuxOption<true>,
+): [Arrays<Result>, Arrays<Result>, Arrays<Aux>];
+export function jvp(f: AnyFunction, primals: unknown[], tangents: unknown[], options?: AuxOption<boolean>): unknown[] {
+  const traced = atPoint("jvp", f, primals, options);
+  const { program, inputs, results, output } = traced;
+  const given = tangentsLike("jvp", "tangents", tangents, traced.input, traced.leaves);
+  const all = callBuilt([...inputs, ...given], (operands) => {
+    const [xs, ts] = cut(operands, inputs.length);
+    const [ys, us] = pushForward(program, xs, inputTangents(traced, ts));
+    return [...results.map((type, i) => instantiate(us[i], type)), ...ys];
+  });
+  const [changes, values, extras] = cut(all, results.length, results.length);
+  return [
+    unflatten(output, values),
+    unflatten(output, changes),
+    ...(traced.hasAux ? [unflatten(traced.aux, extras)] : []),
+  ];
+}
+
+/** Runs the forward half of a linearization, and returns `[result, the function that `finish` makes, extras?]`. */
+function linearized(
+  traced: ReturnType<typeof atPoint>,
+  finish: (parts: ReturnType<typeof linearizeProgram>, residuals: NDArray[]) => AnyFunction,
+): unknown[] {
+  const parts = linearizeProgram(traced.program, traced.varied);
+  const [outputs, residuals] = cut(call(parts.forward, traced.inputs), traced.program.outputs.length);
+  const [values, extras] = cut(outputs, traced.results.length);
+  return [
+    unflatten(traced.output, values),
+    finish(parts, residuals),
+    ...(traced.hasAux ? [unflatten(traced.aux, extras)] : []),
+  ];
+}
+
+type Pullback<Args, Result> = (cotangent: Operands<Result>) => Arrays<Args>;
+type Pushforward<Args extends unknown[], Result> = (...tangents: Extract<Operands<Args>, unknown[]>) => Arrays<Result>;
+
+/** The primals, one an argument, and after them the options if there are any. */
+function trailingOptions(args: unknown[]): [unknown[], AuxOption<boolean>?] {
+  const last = args.at(-1) as AuxOption<boolean> | undefined;
+  return typeof last?.hasAux === "boolean" ? [args.slice(0, -1), last] : [args];
+}
+
+/**
+ * Reverse mode: `[f(...primals), pullback]`, where `pullback` maps a cotangent of the result to a list with one for
+ * each primal. `{ hasAux: true }` may follow the primals.
+ */
+export function vjp<Args extends unknown[], Result, Aux>(
+  f: (...args: Args) => readonly [Result, Aux],
+  ...primals: NoInfer<[...Extract<Operands<Args>, unknown[]>, { hasAux: true }]>
+): [Arrays<Result>, Pullback<Args, Result>, Arrays<Aux>];
+export function vjp<Args extends unknown[], Result>(
+  f: (...args: Args) => Result,
+  ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
+): [Arrays<Result>, Pullback<Args, Result>];
+export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
+  const traced = atPoint("vjp", f, ...trailingOptions(args));
+  return linearized(traced, ({ backward }, residuals) => (cotangent: unknown) => {
+    const given = tangentsLike("vjp", "the cotangent", cotangent, traced.output, traced.results);
+    const results = callBuilt([...residuals, ...given], (operands) => {
+      const [saved, cotangents] = cut(operands, residuals.length);
+      return leafCotangents(traced, backward(saved, cotangents));
+    });
+    return unflatten(traced.input, results);
+  });
+}
+
+/**
+ * `[f(...primals), its linear approximation there]`. The second takes one tangent for each primal, and does not run
+ * `f` again. `{ hasAux: true }` may follow the primals.
+ */
+export function linearize<Args extends unknown[], Result, Aux>(
+  f: (...args: Args) => readonly [Result, Aux],
+  ...primals: NoInfer<[...Extract<Operands<Args>, unknown[]>, { hasAux: true }]>
+): [Arrays<Result>, Pushforward<Args, Result>, Arrays<Aux>];
+export function linearize<Args extends unknown[], Result>(
+  f: (...args: Args) => Result,
+  ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
+): [Arrays<Result>, Pushforward<Args, Result>];
+export function linearize(f: AnyFunction, ...args: unknown[]): unknown[] {
+  const traced = atPoint("linearize", f, ...trailingOptions(args));
+  return linearized(traced, ({ linear, nonzero }, residuals) => (...tangents: unknown[]) => {
+    const given = tangentsLike("linearize", "tangents", tangents, traced.input, traced.leaves);
+    const changes = spread(
+      call(linear, [...residuals, ...pick(inputTangents(traced, given), traced.varied)] as NDArray[]),
+      nonzero,
+    );
+    return unflatten(
+      traced.output,
+      traced.results.map((type, i) => instantiate(changes[i], type)),
+    );
+  });
+}
+
+/** `[value, extras, gradient]`. The value is computed only if it is `wanted`. */
+function gradient(
+  owner: string,
+  f: AnyFunction,
+  args: unknown[],
+  options: Required<DerivativeOptions>,
+  wanted: boolean,
+): unknown[] {
+  const traced = differentiable(owner, f, args, options);
+  const { program, results, output } = traced;
+  requireFloats(owner, traced);
+  if (output !== null || results[0].shape.length || !isFloat(results[0].dtype)) {
+    throw new ShapeError(
+      `${owner} needs a function that returns one float scalar, but it returned ` +
+        `${output ? formatStructure(output) : formatType(results[0])}. Sum it, use jacobian, or set hasAux for extras.`,
+    );
+  }
+  const { forward, backward } = linearizeProgram(program, traced.varied);
+  const all = callBuilt(traced.inputs, (inputs) => {
+    const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
+    return [...leafCotangents(traced, backward(residuals, [full(results[0], 1)])), ...outputs.slice(wanted ? 0 : 1)];
+  });
+  const [cotangents, [value], extras] = cut(all, traced.leaves.length, Number(wanted));
+  return [value, unflatten(traced.aux, extras), unflatten(traced.input, cotangents)];
+}
+
+/** The gradient of a scalar function, in the structure of the chosen argument. With `hasAux`, `[gradient, extras]`. */
+export function grad<Args extends unknown[], const N extends Argnums = 0>(
+  f: (...args: Args) => NDArray,
+  options?: DerivativeOptions<N, false>,
+): (...args: Given<Args, N>) => Arrays<Chosen<Args, N>>;
+export function grad<Args extends unknown[], Aux, const N extends Argnums = 0>(
+  f: (...args: Args) => readonly [NDArray, Aux],
+  options: DerivativeOptions<N, true>,
+): (...args: Given<Args, N>) => [Arrays<Chosen<Args, N>>, Arrays<Aux>];
+export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+  const checked = checkDerivativeOptions("grad", f, options);
+  return (...args) => {
+    const [, extras, slopes] = gradient("grad", f, args, checked, false);
+    return checked.hasAux ? [slopes, extras] : slopes;
+  };
+}
+
+/** `[value, gradient]` from one pass. With `hasAux`, `[[value, extras], gradient]`. */
+export function valueAndGrad<Args extends unknown[], const N extends Argnums = 0>(
+  f: (...args: Args) => NDArray,
+  options?: DerivativeOptions<N, false>,
+): (...args: Given<Args, N>) => [NDArray, Arrays<Chosen<Args, N>>];
+export function valueAndGrad<Args extends unknown[], Aux, const N extends Argnums = 0>(
+  f: (...args: Args) => readonly [NDArray, Aux],
+  options: DerivativeOptions<N, true>,
+): (...args: Given<Args, N>) => [[NDArray, Arrays<Aux>], Arrays<Chosen<Args, N>>];
+export function valueAndGrad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+  const checked = checkDerivativeOptions("valueAndGrad", f, options);
+  return (...args) => {
+    const [value, extras, slopes] = gradient("valueAndGrad", f, args, checked, true);
+    return [checked.hasAux ? [value, extras] : value, slopes];
+  };
+}

@@ -1,0 +1,132 @@
+// What the derivative transforms share: choosing arguments, setting extras aside, and checking tangents.
+import type { NDArray } from "../array.js";
+import { isFloat } from "../dtype.js";
+import { DTypeError, OptionError, ShapeError } from "../errors.js";
+import type { Program } from "../ir/program.js";
+import { repeat, type Flags } from "../lists.js";
+import { convert, elementwise } from "../ops.js";
+import { checkOptions, checkValue, describe, is } from "../options.js";
+import { formatType, sameType, type ArrayType } from "../shape.js";
+import { stageTypes } from "../stage.js";
+import { flatten, flattenLike, pathsOf, treeMap, type Arrays, type Operands, type TreeDef } from "../tree.js";
+
+/** The position of one argument, or a list of them. */
+export type Argnums = number | readonly number[];
+
+export interface DerivativeOptions<N extends Argnums = Argnums, HasAux extends boolean = boolean> {
+  /** The arguments to differentiate by. Default 0. With a list, the derivatives come as a list. */
+  argnums?: N;
+  /** The function returns `[result, extras]`, and the extras are passed through. Default `false`. */
+  hasAux?: HasAux;
+}
+
+/** The arguments that `N` picks from `Args`. */
+export type Chosen<Args extends readonly unknown[], N extends Argnums> = N extends number
+  ? Args[N]
+  : { -readonly [I in keyof N]: Args[N[I] & number] };
+
+/** `Args`, where those that `N` picks may hold numbers for scalars. The others reach the function as they are. */
+export type Given<Args extends readonly unknown[], N extends Argnums> = {
+  [I in keyof Args]: I extends `${N extends readonly number[] ? N[number] : N & number}` ? Operands<Args[I]> : Args[I];
+};
+
+export type AnyFunction = (...args: never[]) => unknown;
+
+export function checkDerivativeOptions(
+  owner: string,
+  f: unknown,
+  options?: DerivativeOptions,
+): Required<DerivativeOptions> {
+  checkValue(owner, "the function", f, is.function);
+  const argnums = is.either(is.integer, is.listOf(is.integer));
+  return { argnums: 0, hasAux: false, ...checkOptions(owner, options, { argnums, hasAux: is.boolean }) };
+}
+
+/** A function traced in the arguments that it is differentiated by. */
+export interface Differentiable {
+  /** (captured arrays, leaves) → (results, extras) */
+  readonly program: Program;
+  /** The values of all the program's inputs. */
+  readonly inputs: NDArray[];
+  /** The inputs that have tangents: the float ones among `leaves`. */
+  readonly varied: Flags;
+  /** The leaves of the chosen arguments: the last of `inputs`. */
+  readonly leaves: NDArray[];
+  readonly input: TreeDef;
+  readonly output: TreeDef;
+  /** The types of the results, without the extras. */
+  readonly results: readonly ArrayType[];
+  readonly aux: TreeDef;
+}
+
+export function differentiable(
+  owner: string,
+  f: AnyFunction,
+  args: readonly unknown[],
+  { argnums, hasAux }: Required<DerivativeOptions>,
+): Differentiable {
+  const positions = [argnums].flat().map((position) => (position < 0 ? position + args.length : position));
+  if (!positions.every((position, i) => position in args && positions.indexOf(position) === i)) {
+    throw new OptionError(
+      `${owner}: argnums must name different arguments among the ${args.length} given, but is ${describe(argnums)}.`,
+    );
+  }
+  const single = typeof argnums === "number";
+  const [leaves, list] = flatten(
+    positions.map((position) => args[position]),
+    owner,
+  );
+  const partial = (...chosen: unknown[]): unknown => {
+    const result = f(
+      ...(args.map((arg, i) => (positions.includes(i) ? chosen[positions.indexOf(i)] : arg)) as never[]),
+    );
+    if (!hasAux) return [result, null];
+    if (Array.isArray(result) && result.length === 2) return [result[0], stopGradient(result[1])];
+    throw new ShapeError(
+      `${owner} with hasAux needs a function that returns [result, extras], but it returned ${describe(result)}.`,
+    );
+  };
+  const { program, constants, output: pair } = stageTypes(owner, partial, list, leaves);
+  const [output, aux] = pair!.children;
+  return {
+    program,
+    inputs: [...constants, ...leaves],
+    varied: [...repeat(false, constants.length), ...leaves.map(({ dtype }) => isFloat(dtype))],
+    leaves,
+    input: single ? list!.children[0] : list,
+    output,
+    results: program.outputs.slice(0, pathsOf(output).length),
+    aux,
+  };
+}
+
+export function requireFloats(owner: string, { leaves, input }: Differentiable): void {
+  const at = leaves.findIndex(({ dtype }) => !isFloat(dtype));
+  if (at < 0) return;
+  throw new DTypeError(
+    `${owner} differentiates by floats, but argument${pathsOf(input)[at]} is ${formatType(leaves[at])}. ` +
+      `Convert it with astype("float64"), or leave it out of argnums.`,
+  );
+}
+
+/** The leaves of a tree of tangents or cotangents, checked against the values that they belong to. */
+export function tangentsLike(
+  owner: string,
+  what: string,
+  tree: unknown,
+  def: TreeDef,
+  types: readonly ArrayType[],
+): NDArray[] {
+  return flattenLike(owner, what, tree, def).map((given, i) => {
+    const tangent = given.weak || !isFloat(types[i].dtype) ? convert(given, types[i].dtype) : given;
+    if (sameType(tangent, types[i])) return tangent;
+    throw new ShapeError(
+      `${owner}: ${what}${pathsOf(def)[i]} must be ${formatType(types[i])}, like its value, but is ${formatType(given)}.`,
+    );
+  });
+}
+
+/** The same values, through which no derivative flows. */
+export function stopGradient<Tree>(tree: Tree): Arrays<Tree> {
+  return treeMap((leaf) => Object.assign(elementwise("stopGradient", leaf), { weak: leaf.weak }), tree);
+}

@@ -1,0 +1,142 @@
+import type { NDArray } from "../array.js";
+import { mapBatch } from "../ir/batch.js";
+import { pushForward } from "../ir/jvp.js";
+import type { Tangent } from "../ir/program.js";
+import { linearizeProgram } from "../ir/transpose.js";
+import { cut, presence, present, spread } from "../lists.js";
+import * as ops from "../ops.js";
+import { sizeOf, type ArrayType } from "../shape.js";
+import { build, callBuilt, replay } from "../trace.js";
+import { unflatten, type Arrays, type WithLeaves } from "../tree.js";
+import {
+  checkDerivativeOptions,
+  differentiable,
+  requireFloats,
+  type AnyFunction,
+  type Argnums,
+  type Chosen,
+  type DerivativeOptions,
+  type Differentiable,
+  type Given,
+} from "./differentiable.js";
+
+/** A derivative for every pair of leaves: the result's structure outside, and the argument's inside. */
+export type Jacobian<Result, Argument> = WithLeaves<Result, Arrays<Argument>>;
+
+/** A transform that gives Jacobians, once or twice over. */
+interface JacobianTransform<Twice extends boolean> {
+  <Args extends unknown[], Result, const N extends Argnums = 0>(
+    f: (...args: Args) => Result,
+    options?: DerivativeOptions<N, false>,
+  ): (...args: Given<Args, N>) => Derivative<Result, Chosen<Args, N>, Twice>;
+  <Args extends unknown[], Result, Aux, const N extends Argnums = 0>(
+    f: (...args: Args) => readonly [Result, Aux],
+    options: DerivativeOptions<N, true>,
+  ): (...args: Given<Args, N>) => [Derivative<Result, Chosen<Args, N>, Twice>, Arrays<Aux>];
+}
+
+type Derivative<Result, Argument, Twice> = Jacobian<
+  Result,
+  Twice extends true ? Jacobian<Argument, Argument> : Argument
+>;
+
+/** Applies `f` to every unit array of `type` at once. Each result gets a last axis that runs over them. */
+function overBasis(
+  type: ArrayType,
+  fixed: readonly NDArray[],
+  f: (fixed: NDArray[], unit: NDArray) => Tangent[],
+): Tangent[] {
+  const size = sizeOf(type.shape);
+  let nonzero: boolean[] = [];
+  const program = build([...fixed, type], (operands) => {
+    const results = f(operands.slice(0, -1), operands[fixed.length]);
+    nonzero = presence(results);
+    return present(results);
+  });
+  const [rows, columns] = [0, 1].map((axis) => ops.broadcast(ops.iota(size), [size, size], [axis]));
+  const basis = ops.reshape(ops.convert(ops.elementwise("eq", rows, columns), type.dtype), [...type.shape, size]);
+  const [results, batched] = mapBatch(program, [...fixed, basis], [...fixed.map(() => false), true], size);
+  return spread(
+    results.map((result, i) => ops.withBatch(result, batched[i], size)),
+    nonzero,
+  );
+}
+
+/** The program's outputs, and the block of the Jacobian for a result and an input, in any shape of the right size. */
+type Mode = (traced: Differentiable, inputs: NDArray[]) => [NDArray[], (result: number, input: number) => Tangent];
+
+const forwardMode: Mode = ({ program, varied }, inputs) => {
+  const columns = inputs.map((input, j) =>
+    varied[j]
+      ? overBasis(
+          input,
+          inputs,
+          (xs, unit) =>
+            pushForward(
+              program,
+              xs,
+              xs.map((_, k) => (k === j ? unit : null)),
+            )[1],
+        )
+      : [],
+  );
+  return [replay(program, inputs), (i, j) => columns[j][i]];
+};
+
+const reverseMode: Mode = ({ program, varied, results }, inputs) => {
+  const { forward, backward } = linearizeProgram(program, varied);
+  const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
+  const rows = results.map((type, i) =>
+    overBasis(type, residuals, (saved, unit) =>
+      backward(
+        saved,
+        results.map((_, k) => (k === i ? unit : null)),
+      ),
+    ),
+  );
+  return [outputs, (i, j) => rows[i][j] && ops.moveAxis(rows[i][j], inputs[j].ndim, 0)];
+};
+
+function jacobianBy(owner: string, mode: Mode) {
+  return (f: AnyFunction, options?: DerivativeOptions): AnyFunction => {
+    const checked = checkDerivativeOptions(owner, f, options);
+    return (...args) => {
+      const traced = differentiable(owner, f, args, checked);
+      const { leaves, results } = traced;
+      requireFloats(owner, traced);
+      const all = callBuilt(traced.inputs, (inputs) => {
+        const [outputs, blockOf] = mode(traced, inputs);
+        const blocks = results.flatMap((result, i) =>
+          leaves.map(({ shape: inner, dtype }, j) => {
+            const [block, shape] = [blockOf(i, inputs.length - leaves.length + j), [...result.shape, ...inner]];
+            return block ? ops.convert(ops.reshape(block, shape), dtype) : ops.full({ shape, dtype }, 0);
+          }),
+        );
+        return [...blocks, ...outputs.slice(results.length)];
+      });
+      const rows = cut(all, ...results.map(() => leaves.length));
+      const extras = unflatten(traced.aux, rows.pop()!);
+      const blocks = unflatten(
+        traced.output,
+        rows.map((row) => unflatten(traced.input, row)),
+      );
+      return checked.hasAux ? [blocks, extras] : blocks;
+    };
+  };
+}
+
+/** The Jacobian by forward mode: one pass for each input element. Each block has shape `[...result, ...argument]`. */
+export const jacfwd = jacobianBy("jacfwd", forwardMode) as JacobianTransform<false>;
+
+/** The Jacobian by reverse mode: one pass for each output element. Each block has shape `[...result, ...argument]`. */
+export const jacrev = jacobianBy("jacrev", reverseMode) as JacobianTransform<false>;
+
+/** The Jacobian by reverse mode, as in JAX: another name for `jacrev`. */
+export const jacobian = jacobianBy("jacobian", reverseMode) as JacobianTransform<false>;
+
+/** The second derivatives, by forward over reverse mode. Each block has shape `[...result, ...argument, ...argument]`. */
+export const hessian = ((f: AnyFunction, options?: DerivativeOptions): AnyFunction =>
+  jacobianBy("hessian", forwardMode)(
+    jacobianBy("hessian", reverseMode)(f, options),
+    options,
+  )) as JacobianTransform<true>;

@@ -1,0 +1,113 @@
+import type { NDArray } from "../array.js";
+import { ShapeError } from "../errors.js";
+import { cut } from "../lists.js";
+import { convert, core, type ScanParams } from "../ops.js";
+import { checkOptions, checkValue, describe, is } from "../options.js";
+import { stepType } from "../primitives/scan.js";
+import { formatShape, formatType, sameShape, sameType } from "../shape.js";
+import { stageTypes, type Staged } from "../stage.js";
+import { bind } from "../trace.js";
+import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
+
+export interface ScanOptions {
+  /** The number of steps. It is needed only when there is no sequence. */
+  length?: number;
+  /** Go from the last step to the first. The outputs keep the order of the sequence. Default `false`. */
+  reverse?: boolean;
+}
+
+/**
+ * Traces the body of a loop, whose result starts with the next carry. A carry that starts as a JavaScript number takes
+ * the dtype that the body gives it, so the start comes back too.
+ */
+export function stageLoop(
+  owner: string,
+  start: NDArray[],
+  def: TreeDef,
+  trace: (carry: NDArray[]) => Staged,
+): [Staged, NDArray[]] {
+  const staged = trace(start);
+  const next = staged.program.outputs;
+  const adapts = (leaf: NDArray, i: number): boolean =>
+    leaf.weak && leaf.dtype !== next[i].dtype && sameShape(leaf.shape, next[i].shape);
+  if (start.some(adapts))
+    return stageLoop(
+      owner,
+      start.map((leaf, i) => (adapts(leaf, i) ? convert(leaf, next[i].dtype) : leaf)),
+      def,
+      trace,
+    );
+  const at = start.findIndex((leaf, i) => !sameType(leaf, next[i]));
+  if (at < 0) return [staged, start];
+  throw new ShapeError(
+    `${owner} needs a carry that keeps its shape and dtype, but carry${pathsOf(def)[at]} goes in as ` +
+      `${formatType(start[at])} and comes out as ${formatType(next[at])}. Start it as what the step returns.`,
+  );
+}
+
+/** A call of `scan` as the operands and parameters of its primitive, and the structures of its two results. */
+export interface StagedScan {
+  readonly operands: NDArray[];
+  readonly params: ScanParams;
+  readonly carry: TreeDef;
+  readonly output: TreeDef;
+}
+
+export function stageScan(
+  f: (carry: never, x: never) => unknown,
+  init: unknown,
+  xs: unknown,
+  { length, reverse = false }: ScanOptions,
+): StagedScan {
+  checkValue("scan", "the step", f, is.function);
+  const [leaves, def] = flatten([init, xs], "scan");
+  const [carry] = def!.children;
+  const [given, sequences] = cut(leaves, pathsOf(carry).length);
+  const lengths = new Set([...sequences.map(({ shape }) => shape[0]), ...(length === undefined ? [] : [length])]);
+  const [steps] = lengths;
+  if (lengths.size !== 1 || steps === undefined) {
+    const shapes = sequences.map(({ shape }) => formatShape(shape)).join(", ") || "none";
+    throw new ShapeError(
+      `scan needs sequences whose first axes have one length, or the option length, but got shapes ${shapes}` +
+        `${length === undefined ? "" : ` and length ${length}`}. A JavaScript list is a tree: make it a sequence with np.array.`,
+    );
+  }
+  const step = (before: never, x: never): unknown => {
+    const result = f(before, x);
+    if (!Array.isArray(result) || result.length !== 2) {
+      throw new ShapeError(
+        `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
+      );
+    }
+    return [flattenLike("scan", "the carry that the step returns", result[0], carry), result[1]];
+  };
+  const [{ program: body, constants, output }, start] = stageLoop("scan", given, carry, (types) =>
+    stageTypes("scan", step, def, [...types, ...sequences.map(stepType)]),
+  );
+  return {
+    operands: [...constants, ...start, ...sequences],
+    params: { constants: constants.length, carries: start.length, length: steps, reverse, body },
+    carry,
+    output: output!.children[1],
+  };
+}
+
+/**
+ * Loops `f` over the first axis of `xs`, threading a carry: returns `[last carry, stacked outputs]`.
+ * `f` is traced once, and the whole loop is one kernel.
+ */
+export function scan<Carry, X, Y>(
+  f: (carry: Arrays<Carry>, x: Arrays<X>) => readonly [NoInfer<Carry | Arrays<Carry>>, Y],
+  init: Carry,
+  xs: X,
+  options?: ScanOptions,
+): [Arrays<Carry>, Arrays<Y>] {
+  const { operands, params, carry, output } = stageScan(
+    f,
+    init,
+    xs,
+    checkOptions("scan", options, { length: is.count(0), reverse: is.boolean }),
+  );
+  const [last, ys] = cut(bind(core.scan, operands, params), params.carries);
+  return [unflatten(carry, last), unflatten(output, ys)];
+}
