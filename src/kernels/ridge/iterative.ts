@@ -1,0 +1,177 @@
+import type { FloatType } from "../../trace/dtype.js";
+import { Descent, MARGIN } from "./descent.js";
+import { Gradient } from "./gradient.js";
+import { directCost, passCost, planIterative, precisionFor, TOLERANCE, type Plan, type RidgeOptions } from "./plan.js";
+import { compress, deflate, invertLowRank, lowRank, type LowRank } from "./preconditioner.js";
+import type { Block, RowBuffer } from "./rows.js";
+import { Sketch } from "./sketch.js";
+import { throughMeans, type Means, type Solution } from "./solution.js";
+import type { Passes } from "./stream.js";
+import type { HeapMatrix, Workspace } from "./workspace.js";
+
+/** The most passes of conjugate gradients before the direct solve takes over. */
+const MAX_ITERATIONS = 60;
+/** The rank grows until the eigenvalues that it leaves out are about this much of the ridge. */
+const TAIL = 0.05;
+const PROBE_ROWS = 256;
+
+/** What the sketch gives to the iterations. */
+interface Start {
+  readonly plan: Plan;
+  readonly precision: FloatType;
+  readonly approximation: LowRank;
+  readonly centre: Means;
+  /** The solution of the sketched problem, `[outputs, features]`. */
+  readonly weights: Float64Array;
+  /** The norm of each centred target. */
+  readonly spreads: Float64Array;
+}
+
+/**
+ * Ridge regression that never forms the Gram matrix. One pass sketches the rows, which gives a low-rank preconditioner
+ * and a first solution; each later pass is a step of conjugate gradients. Every stage gives up, with `undefined`, as soon
+ * as it will not converge or, for "auto", as soon as the direct solve is the cheaper way to finish.
+ */
+export class IterativeSolver {
+  readonly #space: Workspace;
+  readonly #buffer: RowBuffer;
+  readonly #options: RidgeOptions;
+  /** What finishing may cost. */
+  #budget = Infinity;
+
+  constructor(space: Workspace, buffer: RowBuffer, options: RidgeOptions) {
+    this.#space = space;
+    this.#buffer = buffer;
+    this.#options = options;
+  }
+
+  *solve(first: Block): Passes<Solution | undefined> {
+    const precision = this.#measure();
+    const plan = precision && this.#probe(first, precision);
+    const start = plan && (yield* this.#sketch(plan, precision));
+    return start && (yield* this.#iterate(start));
+  }
+
+  /** Sets the budget and returns the precision of the sketch, from the rows of this pass so far. */
+  #measure(): FloatType | undefined {
+    const options = this.#options;
+    const precision = precisionFor(options, this.#buffer.squares, options.rows / this.#buffer.count);
+    if (options.solver === "auto") this.#budget = directCost(options, precision);
+    return precision.sketch;
+  }
+
+  #plan(precision: FloatType, dimension: number): Plan | undefined {
+    const plan = planIterative(this.#options, precision, dimension);
+    return plan.setUp + plan.iterations < this.#budget || this.#options.solver === "iterative" ? plan : undefined;
+  }
+
+  /** Plans from the spectrum of some of the first rows, unless no spectrum could make iterating worthwhile. */
+  #probe({ x }: Block, precision: FloatType): Plan | undefined {
+    if (!this.#plan(precision, 16)) return undefined;
+    const space = this.#space;
+    const { ridge, rows } = this.#options;
+    const count = Math.min(x.rows, PROBE_ROWS);
+    const seen = space.scoped(() => {
+      const sample = space.matrix("float64", count, x.columns);
+      for (let i = 0; i < count; i++) space.copy(sample.view(i, 1), x.view(Math.floor((i * x.rows) / count), 1));
+      return lowRank(space, sample, (ridge * count) / rows)?.dimension;
+    });
+    if (seen === undefined) return undefined;
+    // A sample cannot show more directions than it has rows: the nearer it comes to that, the more it hides.
+    return this.#plan(precision, Math.min(x.columns, seen / Math.max(0.1, 1 - seen / count)));
+  }
+
+  *#sketch(plan: Plan, precision: FloatType): Passes<Start | undefined> {
+    const space = this.#space;
+    const options = this.#options;
+    const { ridge, features, outputs } = options;
+    const sketch = new Sketch(space, options, plan.buckets, precision);
+    yield (block) => sketch.add(block);
+
+    // The first rows may have been unlike the rest, so the plan is checked against all of them.
+    const needed = this.#measure();
+    if (needed === "float64" && precision === "float32") {
+      sketch.free();
+      return this.#plan(needed, plan.rank / 2) && (yield* this.#sketch(plan, needed));
+    }
+    if (!needed) return undefined;
+    const centre = sketch.centre(options.fitBias);
+    const approximation = this.#approximate(sketch.x, plan.rank);
+    if (!approximation) return undefined;
+    const revised = planIterative(options, precision, approximation.dimension);
+    if (revised.buckets > 2 * plan.buckets) {
+      sketch.free();
+      space.free(approximation.basis);
+      return this.#plan(precision, approximation.dimension) && (yield* this.#sketch(revised, precision));
+    }
+    if (revised.iterations > this.#budget) return undefined;
+
+    const weights = new Float64Array(outputs * features);
+    space.scoped(() => {
+      const right = space.product(space.as(precision, sketch.y.view(0, outputs)), sketch.x);
+      weights.set(invertLowRank(space, approximation, ridge)(space.as("float64", right)).data);
+    });
+    sketch.free();
+    const { sum, squares, count } = sketch.targets;
+    // A constant target has no spread to measure errors by; without a bias its size serves.
+    const spreads = squares.map((square, k) => Math.sqrt(Math.max(square - sum[k] ** 2 / count, 1e-6 * square)));
+    return { plan: revised, precision, approximation, centre, weights, spreads };
+  }
+
+  /** The low-rank form of the sketch, at a rank that grows until it reaches below the ridge. */
+  #approximate(x: HeapMatrix, rank: number): LowRank | undefined {
+    const space = this.#space;
+    const approximation = lowRank(space, compress(space, x, rank), this.#options.ridge);
+    const most = Math.min(x.rows, x.columns);
+    if (!approximation || approximation.tail < TAIL || rank >= most) return approximation;
+    const next = this.#plan(x.dtype, Math.max(approximation.dimension, 0.6 * rank));
+    // A tail near the ridge costs only a few more passes.
+    if (!next && approximation.tail < 1) return approximation;
+    space.free(approximation.basis);
+    return next && this.#approximate(x, Math.min(most, Math.max(next.rank, Math.ceil(1.5 * rank))));
+  }
+
+  *#iterate({ plan, precision, approximation, centre, weights, spreads }: Start): Passes<Solution | undefined> {
+    const space = this.#space;
+    const options = this.#options;
+    const { ridge, features, dtype } = options;
+    const descents = Array.from(
+      spreads,
+      (spread, k) => new Descent(weights.subarray(k * features, (k + 1) * features), TOLERANCE[dtype] * spread),
+    );
+    let precondition = invertLowRank(space, approximation, ridge);
+    const strongest = approximation.basis.view(0, Math.min(plan.deflated, approximation.basis.rows));
+
+    for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
+      const gradient = new Gradient(space, weights, centre, ridge, precision === "float32" ? dtype : "float64");
+      if (iteration === 0 && strongest.rows > 0) {
+        const q = space.from(
+          space.scoped(() => Float64Array.from(space.as(precision, strongest).data)),
+          features,
+        );
+        const images = new Gradient(space, Float64Array.from(q.data), { x: centre.x }, ridge, precision);
+        yield (block) => {
+          gradient.add(block);
+          images.add(block);
+        };
+        precondition = deflate(space, precondition, q, images.finish());
+      } else yield (block) => gradient.add(block);
+
+      const vectors = gradient.finish();
+      descents.forEach((descent, k) => descent.search(vectors.view(k, 1).data));
+      precondition(vectors);
+      descents.forEach((descent, k) => descent.turn(vectors.view(k, 1).data));
+      space.free(vectors);
+
+      const open = descents.filter(({ done }) => !done);
+      if (open.length === 0) return throughMeans(weights, centre);
+      if (!open.every(({ error }) => error < Infinity)) return undefined;
+      const left = open.reduce(
+        (most, { error, rate }) => Math.max(most, Math.log(error / MARGIN) / -Math.log(Math.min(rate, 0.9))),
+        0,
+      );
+      if (iteration >= 2 && left * passCost(options, descents.length) > this.#budget) return undefined;
+    }
+    return undefined;
+  }
+}

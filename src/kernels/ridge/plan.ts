@@ -1,0 +1,92 @@
+import type { FloatType } from "../../trace/dtype.js";
+import { MARGIN } from "./descent.js";
+import type { Problem } from "./rows.js";
+
+export type Solver = "auto" | "cholesky" | "iterative";
+
+export interface RidgeOptions extends Problem {
+  readonly ridge: number;
+  readonly solver: Solver;
+  /**
+   * About how many multiply-adds it takes to make one row again: 0 for stored rows, `Infinity` if a pass must not be
+   * repeated. The default is that of a very sparse reservoir.
+   */
+  readonly rowCost?: number;
+}
+
+/** How near the iterative predictions come to the exact ones, in standard deviations of the target. */
+export const TOLERANCE = { float32: 1e-3, float64: 1e-6 };
+
+/** The dtype that products may have, given the sum of squares of each feature over all the rows. */
+export interface Precision {
+  /** For the Gram matrix. */
+  readonly direct: FloatType;
+  /** For the sketch and the deflation. Undefined if the ridge is too small for any low-rank preconditioner. */
+  readonly sketch: FloatType | undefined;
+}
+
+/** Compares the rounding errors with the ridge, which bounds the smallest eigenvalue. `squares` count `scale` times. */
+export function precisionFor({ dtype, features, ridge }: RidgeOptions, squares: Float64Array, scale = 1): Precision {
+  let [trace, largest] = [0, 0];
+  for (let j = 0; j < features; j++) {
+    trace += scale * squares[j];
+    largest = Math.max(largest, scale * squares[j]);
+  }
+  const inRange = ridge > 1e-20 && trace < 1e20;
+  // Entry (i, j) errs independently, in proportion to the norms of columns i and j; this bounds the norm of all that.
+  const narrow = inRange && dtype === "float32" && features >= 64 && Math.sqrt(trace * largest) < 2e4 * ridge;
+  return {
+    direct: narrow ? "float32" : "float64",
+    sketch: inRange && trace < 1e6 * ridge ? "float32" : trace < 1e13 * ridge ? "float64" : undefined,
+  };
+}
+
+/** The sizes for an iterative solve, and its estimated costs. */
+export interface Plan {
+  readonly buckets: number;
+  readonly rank: number;
+  /** How many directions are made exact. */
+  readonly deflated: number;
+  /** The cost of the sketch and the preconditioner, and that of the passes after them. */
+  readonly setUp: number;
+  readonly iterations: number;
+}
+
+// Costs count float32 multiply-adds in a blocked product. They are fixed rather than timed, so that a fit can be repeated.
+const WIDTH = { float32: 1, float64: 2 };
+/** A multiply-add that streams its operand from memory, the rest of a unit's step, and the first touch of a byte. */
+const [STREAMED, UNIT, FRESH_BYTE] = [10, 60, 100];
+/** Generating the further routines that iterating needs. It also keeps small problems exact. */
+const START_UP = 1e9;
+
+/** The cost of making all the rows once, and of the products with `vectors` weight vectors. */
+export function passCost({ rows, features, dtype, rowCost = 6 * features }: RidgeOptions, vectors: number): number {
+  const making = STREAMED * rowCost + (rowCost ? UNIT * features : 0);
+  return rows * WIDTH[dtype] * (making + features * (2 * STREAMED + 2 * vectors));
+}
+
+export function directCost(options: RidgeOptions, { direct }: Precision): number {
+  const { rows, features, outputs } = options;
+  const products = rows * features * (features / 2 + outputs) * WIDTH[direct];
+  return passCost(options, 0) + products + features ** 3 / 3 + 8 * FRESH_BYTE * features ** 2;
+}
+
+/** Plans for a problem with about `dimension` eigenvalues above the ridge. */
+export function planIterative(options: RidgeOptions, precision: FloatType, dimension: number): Plan {
+  const { rows, features, outputs, dtype } = options;
+  const buckets = Math.min(rows, Math.max(4096, Math.ceil(8 * dimension)));
+  const rank = Math.min(buckets, features, 32 * Math.ceil((2.5 * dimension + 16) / 32));
+  const sketching = buckets * features * WIDTH[precision] * (2 * rank + 4 * FRESH_BYTE);
+  const setUp = START_UP + passCost(options, 0) + sketching + 3 * rank ** 2 * (features + buckets * WIDTH[precision]);
+
+  // A sketch distorts the strong directions by about this much, and each pass shrinks the error by as much.
+  const distortion = Math.min(0.9, Math.max(0.03, Math.sqrt((dimension / buckets) * (1 - buckets / rows))));
+  const withDeflation = (deflated: number, rate: number): Plan => {
+    const passes = 1 + Math.max(1, Math.log((TOLERANCE[dtype] * MARGIN) / (0.1 * distortion)) / Math.log(rate) - 0.5);
+    const deflation = 2 * rows * features * deflated * WIDTH[precision];
+    return { buckets, rank, deflated, setUp, iterations: passes * passCost(options, outputs) + deflation };
+  };
+  const plain = withDeflation(0, distortion);
+  const deflating = withDeflation(Math.min(rank, 8 * Math.ceil(dimension / 7)), Math.max(0.03, distortion / 4));
+  return deflating.iterations < plain.iterations ? deflating : plain;
+}
