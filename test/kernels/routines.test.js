@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { jsMachine } from "../../src/kernels/js/machine.js";
 import { packedSparseBytes, Update } from "../../src/kernels/machine.js";
 import { wasmMachine } from "../../src/kernels/wasm/machine.js";
@@ -28,9 +28,15 @@ function expectSame(actual, expected) {
 describe.each([
   ["wasm", "float32", wasmMachine],
   ["wasm", "float64", wasmMachine],
+  ["wasm above 2 GB", "float32", wasmMachine, 2 ** 31],
   ["js", "float32", jsMachine],
   ["js", "float64", jsMachine],
-])("%s routines in %s", (_, dtype, getMachine) => {
+])("%s routines in %s", (_, dtype, getMachine, below = 0) => {
+  // Memory that is never touched costs nothing.
+  let filler;
+  beforeAll(() => void (filler = getMachine().heap.allocate(below)));
+  afterAll(() => getMachine().heap.free(filler));
+
   const routine = (name, amount) => getMachine().routine(name, dtype, amount);
   const tolerance = dtype === "float32" ? 1e-4 : 1e-12;
   function holds(arbitraries, examples, check) {

@@ -1,4 +1,4 @@
-import { advance, doWhile, forRange, i32, ret, v128, when, whileLoop } from "../assembler/index.js";
+import { advance, block, br_if, doWhile, forRange, i32, ret, v128, when, whileLoop } from "../assembler/index.js";
 import type { Callee, Statement } from "../assembler/index.js";
 import { HEADER_BYTES, Segment, SHORT_REACH, SLICE_ROWS } from "./sliced.js";
 import { min, range, ZERO, type Int, type Unit, type Workshop } from "./unit.js";
@@ -69,12 +69,18 @@ function defineCombine({ module, size, lanes, madd, loadSplat, storeLane }: Work
       whileLoop(i32.gt_s(bytes, 16 * (vectors - 1)), [
         range(vectors).map((v) => sums[v].set(ZERO)),
         q.set(weights),
-        forRange(p, places, end, 4, [
-          row.set(add(base, load(p))),
-          weight.set(loadSplat(q)),
-          range(vectors).map((v) => sums[v].set(madd(weight, v128.load(row, 16 * v), sums[v]))),
-          advance(q, size),
-        ]),
+        block((exit) =>
+          forRange(p, places, end, 4, [
+            row.set(add(base, load(p))),
+            weight.set(loadSplat(q)),
+            range(vectors).map((v) => [
+              // V8 does all of a block's loads first, and would run out of registers. This branch is never taken.
+              v === 4 && br_if(exit, i32.eqz(p)),
+              sums[v].set(madd(weight, v128.load(row, 16 * v), sums[v])),
+            ]),
+            advance(q, size),
+          ]),
+        ),
         range(vectors - 1).map((v) => v128.store(y, sums[v], 16 * v)),
         last.set(sums[vectors - 1]),
         advance(y, 16 * vectors),
