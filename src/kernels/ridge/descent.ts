@@ -60,5 +60,5 @@ export class Descent {
   }
 }
 
-/** The tolerance is for each prediction, and the worst of them errs several times more than the average. */
-export const MARGIN = 1 / 8;
+/** The tolerance is for each prediction, and the worst of them (a start-up transient, say) errs up to 20 times the average. */
+export const MARGIN = 1 / 32;

@@ -34,7 +34,7 @@ export function precisionFor({ dtype, features, ridge }: RidgeOptions, squares: 
   }
   const inRange = ridge > 1e-20 && trace < 1e20;
   // Entry (i, j) errs independently, in proportion to the norms of columns i and j; this bounds the norm of all that.
-  const narrow = inRange && dtype === "float32" && features >= 64 && Math.sqrt(trace * largest) < 2e4 * ridge;
+  const narrow = inRange && dtype === "float32" && features >= 64 && Math.sqrt(trace * largest) < 5e4 * ridge;
   return {
     direct: narrow ? "float32" : "float64",
     sketch: inRange && trace < 1e6 * ridge ? "float32" : trace < 1e13 * ridge ? "float64" : undefined,

@@ -93,7 +93,7 @@ describe("precision", () => {
   test("float32 states get float32 products for as long as the ridge allows", () => {
     const data = reservoir({ rows: 3000, features: 67, dtype: "float32" });
     expect(gramTypes(data, 10)).toEqual(["float32"]);
-    expect(gramTypes(data, 0.01)).toEqual(["float32", "float64"]);
+    expect(gramTypes(data, 0.004)).toEqual(["float32", "float64"]);
     expect(gramTypes(data, 1e-7)).toEqual(["float64"]);
   });
 

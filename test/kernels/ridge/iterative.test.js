@@ -84,7 +84,8 @@ describe("the iterative solver", () => {
   test("hands over rows that change from pass to pass", () => {
     const sizes = { rows: 300, features: 8, outputs: 1, dtype: "float64" };
     const fitting = new RidgeFit({ ...sizes, owner: "Ridge", ridge: 1, fitBias: true, solver: "iterative" });
-    let [seed, data] = [0];
+    let seed = 0;
+    let data;
     do {
       data = noise({ ...sizes, seed: seed++ });
       fitting.add(data.x, data.y, 300);
