@@ -1,0 +1,126 @@
+import { Input, Output } from "../nodes/activations.js";
+import type { WeightSpec } from "../nodes/initializers/initialize.js";
+import { Node, nodeRules, type AnyNode } from "../nodes/node.js";
+import { Reservoir, reservoirDefinition, type ReservoirOptions } from "../nodes/reservoir.js";
+import { Ridge, ridgeDefinition, type RidgeOptions } from "../nodes/ridge.js";
+import { deriveSeed } from "../nodes/seed.js";
+import { required } from "../nodes/weights.js";
+import { OptionError } from "../trace/errors.js";
+import { checkOptions, is, type Rules } from "../trace/options.js";
+import { Model, type Edge } from "./model.js";
+
+/** The options of a `Reservoir` and of a `Ridge` in one object. `outputDim` is the readout's. */
+export interface EchoOptions
+  extends Omit<ReservoirOptions, "name">, Pick<RidgeOptions, "ridge" | "fitBias" | "solver" | "Wout"> {
+  /** The readout's starting bias; `bias` is the reservoir's. */
+  readonly readoutBias?: WeightSpec;
+  /** Whether the readout's last output is fed back to the (first) reservoir. Default false. */
+  readonly feedback?: boolean;
+  /** Whether the readout also gets the input, after the reservoir's activity. Default false. */
+  readonly inputToReadout?: boolean;
+}
+
+export interface ESNOptions<Pool = Reservoir, Head = Ridge> extends EchoOptions {
+  /** A node to use instead of a new `Reservoir`. */
+  readonly reservoir?: Pool;
+  /** A node to use instead of a new `Ridge`. */
+  readonly readout?: Head;
+  /** Whether calls return `{ readout, reservoir }` rather than the readout's output alone. Default false. */
+  readonly returnReservoirActivity?: boolean;
+  /** The reservoir's name. */
+  readonly name?: string;
+}
+
+export interface DeepESNOptions extends EchoOptions {
+  /** How many reservoirs; or for each of them, the options in which it differs from those given for all. */
+  readonly layers: number | readonly ReservoirOptions[];
+}
+
+const { bias: readoutBias, ...ridgeRules } = ridgeDefinition.rules;
+const { name: nameRule, ...sizeRules } = nodeRules;
+const echoRules: Rules<EchoOptions> = {
+  ...sizeRules,
+  ...reservoirDefinition.rules,
+  ...ridgeRules,
+  readoutBias,
+  feedback: is.boolean,
+  inputToReadout: is.boolean,
+};
+
+/** The options of the reservoir, and those of the readout. */
+function divide(options: EchoOptions): [ReservoirOptions, RidgeOptions] {
+  const { ridge, fitBias, solver, Wout, readoutBias: bias, outputDim, feedback, inputToReadout, ...rest } = options;
+  return [rest, { ridge, fitBias, solver, Wout, bias, outputDim }];
+}
+
+/** Reservoirs in a row, each of which the readout sees. */
+function wire(pools: readonly AnyNode[], readout: AnyNode, options: EchoOptions): { nodes: AnyNode[]; edges: Edge[] } {
+  const nodes = [...pools, readout];
+  const edges: Edge[] = pools.slice(1).map((to, i) => ({ from: pools[i], to }));
+  edges.push(...pools.map((from) => ({ from, to: readout })));
+  if (options.feedback) edges.push({ from: readout, to: pools[0], delay: 1 });
+  if (options.inputToReadout) {
+    const input = new Input();
+    nodes.push(input);
+    edges.push({ from: input, to: pools[0] }, { from: input, to: readout });
+  }
+  return { nodes, edges };
+}
+
+/** `node` if it was given, in which case no option may be meant for the one that it replaces. */
+function ready(role: string, node: AnyNode | undefined, options: object): AnyNode | undefined {
+  const unused = Object.entries(options).find(([, value]) => value !== undefined);
+  if (!node || !unused) return node;
+  throw new OptionError(`ESN got both a ${role} and the option ${unused[0]} for one. Give that option to the node.`);
+}
+
+/**
+ * An echo state network: a `Reservoir` linked to a `Ridge` named "readout".
+ * `new ESN({ units: 100, lr: 0.3, ridge: 1e-6 }).fit(x, y, { warmup: 50 }).run(next)`
+ */
+export class ESN<
+  Names extends string = never,
+  Pool extends AnyNode = Reservoir,
+  Head extends AnyNode = Ridge,
+> extends Model<Names> {
+  constructor(options: ESNOptions<Pool, Head>) {
+    const node = is.rule("a node", (value) => value instanceof Node);
+    const rules = { ...echoRules, name: nameRule, reservoir: node, readout: node, returnReservoirActivity: is.boolean };
+    const { reservoir, readout, returnReservoirActivity, ...shared } = checkOptions("ESN", options, rules);
+    const [poolOptions, headOptions] = divide(shared);
+    const pool = ready("reservoir", reservoir, poolOptions) ?? new Reservoir(poolOptions);
+    const head = ready("readout", readout, headOptions) ?? new Ridge({ ...headOptions, name: "readout" });
+    const { nodes, edges } = wire([pool], head, shared);
+    if (returnReservoirActivity) {
+      const activity = new Output({ name: "reservoir" });
+      nodes.push(activity);
+      edges.push({ from: pool, to: activity });
+    }
+    super({ nodes, edges });
+  }
+
+  get reservoir(): Pool {
+    return this.nodes[0] as Pool;
+  }
+
+  get readout(): Head {
+    return this.nodes[1] as Head;
+  }
+}
+
+/**
+ * A stack of reservoirs (Gallicchio, Micheli and Pedrelli, 2017). Each feeds the next, and one `Ridge` reads them all.
+ * They are named "reservoir1", "reservoir2" and so on, and "readout". Each layer draws from its own stream of `seed`.
+ */
+export function deepESN(options: DeepESNOptions): Model {
+  const some = is.rule("a list of options", (value) => Array.isArray(value) && value.length > 0);
+  const given = checkOptions("deepESN", options, { ...echoRules, layers: is.either(is.count(), some) });
+  required("deepESN", given, "layers", "3");
+  const { layers, ...shared } = given;
+  const [{ seed, inputDim, ...common }, headOptions] = divide(shared);
+  const pools = (typeof layers === "number" ? Array.from({ length: layers }, () => ({})) : layers).map((own, i) => {
+    const derived = { seed: seed === undefined ? seed : deriveSeed(seed, i), inputDim: i === 0 ? inputDim : undefined };
+    return new Reservoir({ name: `reservoir${i + 1}`, ...common, ...derived, ...own });
+  });
+  return new Model(wire(pools, new Ridge({ ...headOptions, name: "readout" }), shared));
+}

@@ -1,0 +1,233 @@
+import { Input, Output } from "../nodes/activations.js";
+import type { Cell, State } from "../nodes/driver/cell.js";
+import { Graph, type DelayLine, type GraphState } from "../nodes/driver/graph.js";
+import { checkedState, pureRun, pureStep } from "../nodes/driver/pure.js";
+import { closedLoop } from "../nodes/driver/run.js";
+import { checkAvailable, initializeGraph } from "../nodes/driver/sizing.js";
+import { undoable } from "../nodes/driver/task.js";
+import { checkConcrete, Node, type AnyNode } from "../nodes/node.js";
+import { Runnable, type NodeReference, type PerNode } from "../nodes/runnable.js";
+import { GraphError, ShapeError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import { checkOptions, checkValue, describe, is } from "../trace/options.js";
+import type { Matrix } from "../trace/sparse.js";
+
+export interface Edge {
+  readonly from: AnyNode;
+  readonly to: AnyNode;
+  /** How many steps old the value is when it arrives. Until then, zeros arrive. Default 0. */
+  readonly delay?: number;
+}
+
+export interface ModelOptions {
+  readonly nodes: readonly AnyNode[];
+  /** A node's input is the external input, then its undelayed parents, then its delayed ones, each in this order. */
+  readonly edges?: readonly Edge[];
+}
+
+/** A `[delay, width]` buffer for each delayed edge, in the order of `edges` and newest row first; and each node's state. */
+export type ModelState = readonly [feedbackBuffers: readonly NDArray[], states: ReadonlyMap<AnyNode, State>];
+
+export type ModelParams = ReadonlyMap<AnyNode, Readonly<Record<string, Matrix>>>;
+
+/** Models built from other models share their nodes, and so they share what is on its way along their edges too. */
+const lines = new WeakMap<Edge, DelayLine>();
+
+const nodeRule = is.rule("a node", (value) => value instanceof Node);
+const mapRule = is.rule("a Map by node", (value) => value instanceof Map);
+
+/** A Map by node in which the nodes of a model's copy stand for those that they were copied from. */
+class Aliased<Value> extends Map<AnyNode, Value> {
+  declare resolve: (node: AnyNode) => AnyNode;
+
+  override get(node: AnyNode): Value | undefined {
+    return super.get(this.resolve(node));
+  }
+
+  override has(node: AnyNode): boolean {
+    return super.has(this.resolve(node));
+  }
+}
+
+function checkedEdge(edge: Edge, nodes: readonly AnyNode[]): Required<Edge> {
+  const rules = { from: nodeRule, to: nodeRule, delay: is.count(0) };
+  const { from, to, delay = 0 } = checkOptions("Model: an edge", edge, rules);
+  for (const end of [from, to]) {
+    if (nodes.includes(end)) continue;
+    throw new GraphError(`Model: an edge { from, to } must join two of its nodes, but ${end} is not among them.`);
+  }
+  if (!delay && (from instanceof Output || to instanceof Input)) {
+    throw new GraphError(
+      `Model: ${from} cannot be linked to ${to}: an Output has no children and an Input has no parents. ` +
+        `Use Identity inside a model.`,
+    );
+  }
+  const checked = Object.freeze({ from, to, delay });
+  lines.set(checked, lines.get(edge) ?? {});
+  return checked;
+}
+
+/**
+ * Nodes joined by edges, which step together in one compiled loop. Its inputs are the nodes without parents and its
+ * outputs those without children, feedback aside. Several outputs come as a record, whose keys are `Names`.
+ */
+export class Model<Names extends string = never> extends Runnable<Names> {
+  declare readonly nodes: readonly AnyNode[];
+  declare readonly edges: readonly Required<Edge>[];
+  /** @internal What stands for each node in `params` and `state`: itself, or what `withParams` copied it from. */
+  declare _keys: readonly AnyNode[];
+
+  constructor(options: ModelOptions) {
+    super();
+    const rules = { nodes: is.listOf(nodeRule), edges: is.listOf(is.anything) };
+    const given = checkOptions("Model", options, rules);
+    const nodes = [...new Set(given.nodes)];
+    if (nodes.length === 0) throw new GraphError("Model needs at least one node, as in { nodes: [a, b], edges }.");
+    const names = nodes.flatMap(({ name }) => name ?? []);
+    const repeated = names.find((name, i) => names.indexOf(name) < i);
+    if (repeated !== undefined) throw new GraphError(`Model has two nodes named ${describe(repeated)}. Rename one.`);
+    const edges = (given.edges ?? []).map((edge) => checkedEdge(edge, nodes));
+    const isFirst = ({ from, to, delay }: Edge, i: number): boolean =>
+      edges.findIndex((other) => other.from === from && other.to === to && other.delay === delay) === i;
+    this._assemble(nodes, edges.filter(isFirst), nodes);
+  }
+
+  /** @internal */
+  _assemble(nodes: readonly AnyNode[], edges: readonly Required<Edge>[], keys: readonly AnyNode[]): void {
+    const wires = edges.map((edge) => ({ ...edge, from: edge.from._cell, to: edge.to._cell, line: lines.get(edge)! }));
+    const cells = nodes.map(({ _cell }) => _cell);
+    const { _step, _run } = Object.getPrototypeOf(this) as this;
+    Object.assign(this, { nodes: Object.freeze(nodes), edges: Object.freeze(edges) });
+    const hidden = {
+      _graph: new Graph("Model", cells, wires),
+      _keys: keys,
+      _step: _step.bind(this),
+      _run: _run.bind(this),
+    };
+    for (const [key, value] of Object.entries(hidden)) Object.defineProperty(this, key, { value, writable: true });
+  }
+
+  /** The nodes that get the input, unless a record says otherwise. */
+  get inputs(): AnyNode[] {
+    return this.nodes.filter(({ _cell }) => this._graph.inputs.includes(_cell));
+  }
+
+  /** The nodes whose activity `run` returns. */
+  get outputs(): AnyNode[] {
+    return this.nodes.filter(({ _cell }) => this._graph.outputs.includes(_cell));
+  }
+
+  /** The node that has this name. */
+  node(name: NodeReference): AnyNode {
+    return this.nodes[this._graph.cells.indexOf(this._graph.find(name))];
+  }
+
+  /** Each node's parameters. Assigning replaces those given. */
+  get params(): ModelParams {
+    return byNode(this, ({ now }) => now.params as Record<string, Matrix>, sized(this)._keys);
+  }
+
+  set params(params: ModelParams) {
+    checkAvailable(this._graph);
+    const { cells } = this.withParams(checkConcrete("Model", "params", params))._graph;
+    this._graph.cells.forEach((cell, i) => (cell.snapshot = cells[i].snapshot));
+  }
+
+  get state(): ModelState {
+    return outward(this, sized(this)._graph.state, this._keys);
+  }
+
+  set state(state: ModelState) {
+    checkAvailable(this._graph);
+    const checked = checkedState(sized(this)._graph, inward(this, state)[0]);
+    this._graph.state = checkConcrete("Model", "state", checked);
+  }
+
+  /** The pure `step`: the next state from the last one and an `[inputDim]` input for each input node. It is bound. */
+  _step(state: ModelState, x?: PerNode<NDArray>): ModelState {
+    const [own, keys] = inward(this, state);
+    return outward(this, pureStep(this._graph, own, x), keys);
+  }
+
+  /** The pure `run`: the last state, and every node's `[time, outputDim]` activity. It is bound. */
+  _run(state: ModelState, xs: PerNode<NDArray>): [ModelState, ReadonlyMap<AnyNode, NDArray>] {
+    const [own, keys] = inward(this, state);
+    const [last, outputs] = pureRun(this._graph, own, xs);
+    return [outward(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];
+  }
+
+  /** @internal The pure step that `generate` repeats. */
+  _closedLoop(from?: NodeReference): (state: ModelState) => ModelState {
+    const step = closedLoop(this._graph, from);
+    return (state) => {
+      const [own, keys] = inward(this, state);
+      return outward(this, step(own), keys);
+    };
+  }
+
+  /**
+   * A copy that uses other parameters, which may be traced; those left out stay. It has its own nodes and state, but
+   * this model's nodes remain the keys of its Maps.
+   */
+  withParams(params: ReadonlyMap<AnyNode, object>): this {
+    checkValue("Model", "params", params, mapRule);
+    const changes = new Map([...params].map(([node, values]) => [sized(this).node(node), values]));
+    const replace = (node: AnyNode): AnyNode =>
+      changes.has(node) ? node.withParams(changes.get(node)!) : node._clone();
+    const copy = this._clone(replace);
+    copy._keys = this._keys;
+    return copy;
+  }
+
+  /** @internal An independent model of the same class and edges, whose nodes are what `replace` makes of these. */
+  _clone(replace: (node: AnyNode) => AnyNode = (node) => node._clone()): this {
+    const nodes = this.nodes.map((node) => replace(node));
+    const edges = this.edges.map((edge) => {
+      const [from, to] = [edge.from, edge.to].map((end) => nodes[this.nodes.indexOf(end)]);
+      const copied = Object.freeze({ from, to, delay: edge.delay });
+      lines.set(copied, from.initialized && to.initialized ? { ...lines.get(edge) } : {});
+      return copied;
+    });
+    const copy = Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
+    copy._assemble(nodes, edges, nodes);
+    return copy;
+  }
+}
+
+/** The parts of a model that do not depend on the names of its outputs. */
+type Assembly = Pick<Model, "nodes" | "initialized" | "_graph" | "_keys">;
+
+/** The model, initialized from its nodes' options if it has seen no data. */
+function sized<Some extends Assembly>(model: Some): Some {
+  if (!model.initialized) undoable(model._graph, () => initializeGraph(model._graph));
+  return model;
+}
+
+function byNode<Value>(model: Assembly, value: (cell: Cell) => Value, keys: readonly AnyNode[]): Map<AnyNode, Value> {
+  const { nodes, _graph, _keys } = model;
+  const entries = _graph.cells.map((cell, i) => [keys[i], value(cell)] as const);
+  if (_keys === nodes) return new Map(entries);
+  const resolve = (node: AnyNode): AnyNode => keys[nodes.indexOf(node)] ?? keys[_keys.indexOf(node)] ?? node;
+  return Object.defineProperty(new Aliased(entries), "resolve", { value: resolve });
+}
+
+function outward(model: Assembly, [buffers, states]: GraphState, keys: readonly AnyNode[]): ModelState {
+  return [buffers, byNode(model, (cell) => states.get(cell)!, keys)];
+}
+
+/** The driver's form of a state, and the keys that it came with: a scan needs its carry back under the same ones. */
+function inward({ _graph, _keys }: Assembly, state: ModelState): [GraphState, AnyNode[]] {
+  if (!Array.isArray(state) || !Array.isArray(state[0]) || !(state[1] instanceof Map)) {
+    throw new ShapeError(
+      `Model: a state is [feedbackBuffers, Map by node], like model.state, but got ${describe(state)}.`,
+    );
+  }
+  const keys = [..._keys];
+  const states = new Map<Cell, State>();
+  for (const [key, value] of state[1] as ModelState[1]) {
+    const cell = _graph.find(key);
+    keys[_graph.cells.indexOf(cell)] = key;
+    states.set(cell, value);
+  }
+  return [[state[0], states], keys];
+}

@@ -1,0 +1,30 @@
+import { wrap } from "../../trace/array.js";
+import { allocate } from "../../trace/dtype.js";
+import type { NDArray } from "../../trace/index.js";
+import type { Cell, FitPlan, Fitter } from "./cell.js";
+
+/** A fitter that keeps every row, and hands them to `solve` as `[rows, inputDim]` and `[rows, outputDim]`. */
+export function keepingRows(
+  cell: Cell,
+  { rows }: FitPlan,
+  solve: (x: NDArray, y: NDArray) => ReturnType<Fitter["result"]>,
+): Fitter {
+  const { inputDim, outputDim, dtype } = cell.now;
+  const widths = [inputDim, cell.supervised ? outputDim : 0];
+  const kept = widths.map((width) => allocate(dtype, rows * width, `${cell.label}: a table`));
+  let filled = 0;
+  return {
+    add(x, y, count) {
+      [x, y].forEach((data, i) => kept[i].set(data.subarray(0, count * widths[i]), filled * widths[i]));
+      filled += count;
+    },
+    endPass: () => true,
+    result: () => solve(wrap(kept[0], [rows, widths[0]]), wrap(kept[1], [rows, widths[1]])),
+  };
+}
+
+/** The node's own streaming fitter, or else one around its `_fit`. */
+export function fitterOf(cell: Cell, plan: FitPlan): Fitter {
+  const own = cell.lend((node) => node._fitter?.(plan));
+  return own ?? keepingRows(cell, plan, (x, y) => ({ params: cell.lend((node) => node._fit!(x, y)) }));
+}

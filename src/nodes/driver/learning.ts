@@ -1,0 +1,152 @@
+import { dataOf, wrap } from "../../trace/array.js";
+import { DataError, NumericalError, OptionError } from "../../trace/errors.js";
+import { np, type NDArray } from "../../trace/index.js";
+import { stage } from "../../trace/stage.js";
+import { flatten, treeMap } from "../../trace/tree.js";
+import { frozen, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
+import type { Episode } from "./dataset.js";
+import type { Feed, Graph, GraphState } from "./graph.js";
+
+/** The entries of an online node's parameters and learner state that its rule changes. */
+type Plastic = Pick<Snapshot, "params" | "learner">;
+
+/** What a training loop carries. The weights that do not learn stay outside it, laid out once for the whole loop. */
+export interface Carry {
+  readonly state: GraphState;
+  readonly plastic: ReadonlyMap<Cell, Plastic>;
+}
+
+/** What a training loop reads at one step. `usable` is there for the online cells that skip some steps. */
+export interface Row {
+  readonly inputs: Feed;
+  readonly targets: Feed;
+  readonly usable: Feed;
+}
+
+/** For each series, 1 at the steps that `cell` is to learn from: those after the warmup that have a whole target. */
+export function usableSteps(cell: Cell, episodes: readonly Episode[], warmup: number): Uint8Array[] {
+  return episodes.map(({ length, targets }, i) => {
+    if (warmup >= length) {
+      throw new OptionError(
+        `${cell.label}: warmup is ${warmup} but ${episodes.length > 1 ? `series ${i}` : "the series"} has only ` +
+          `${length} steps, which leaves none to learn from. Lower warmup.`,
+      );
+    }
+    const usable = new Uint8Array(length).fill(1, warmup);
+    const target = targets.get(cell);
+    const data = target ? dataOf(target) : [];
+    const width = data.length / length;
+    for (let at = 0; at < data.length; at++) if (data[at] !== data[at]) usable[Math.floor(at / width)] = 0;
+    return usable;
+  });
+}
+
+/** How many steps are usable. There must be one. */
+export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
+  let rows = 0;
+  for (const steps of usable) for (let t = 0; t < steps.length; t++) rows += steps[t];
+  if (rows > 0) return rows;
+  throw new DataError(`${cell.label} has nothing to learn from: every target after the warmup is NaN.`);
+}
+
+/** Each series as the rows of a training loop. */
+export function trainingSeries(
+  episodes: readonly Episode[],
+  usable: ReadonlyMap<Cell, readonly Uint8Array[]>,
+): { length: number; rows: Row }[] {
+  const skipping = [...usable].filter(([cell, steps]) => cell.online && steps.some((one) => one.includes(0)));
+  return episodes.map(({ length, inputs, targets }, i) => ({
+    length,
+    rows: { inputs, targets, usable: new Map(skipping.map(([cell, steps]) => [cell, wrap(steps[i], [length])])) },
+  }));
+}
+
+const merged = ({ now }: Cell, { params, learner }: Partial<Plastic>): Plastic => ({
+  params: { ...now.params, ...params },
+  learner: { ...now.learner, ...learner },
+});
+
+const pick = <Tree extends object>(tree: Tree, like: object): Tree =>
+  Object.fromEntries(Object.entries(tree).filter(([name]) => Object.hasOwn(like, name))) as Tree;
+
+function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
+  const { dtype } = cell.now;
+  return cell.lend((node) => node._learn!(state, x, y?.astype(dtype) ?? np.zeros([0], { dtype })), values);
+}
+
+/** Which entries each behaviour's rule returns, found by tracing it once. */
+const returned = new WeakMap<object, Plastic>();
+
+function plasticPart(cell: Cell): Plastic {
+  const { now, behaviour } = cell;
+  if (!returned.has(behaviour)) {
+    const probe = (state: State, x: NDArray, y: NDArray): [] => {
+      const { params = {}, learner = {} } = learn(cell, now, state, x, cell.supervised ? y : undefined);
+      cell.conform("the params from _learn", params, pick(now.params, params));
+      cell.conform("the learner from _learn", learner, pick(now.learner, learner));
+      returned.set(behaviour, { params, learner });
+      return [];
+    };
+    stage(cell.label, probe, [now.state, np.zeros([now.inputDim], { dtype: now.dtype }), now.state.out]);
+  }
+  const { params, learner } = returned.get(behaviour)!;
+  return { params: pick(now.params, params), learner: pick(now.learner, learner) };
+}
+
+export function startLearning(state: GraphState, cells: readonly Cell[]): Carry {
+  return { state, plastic: new Map(cells.map((cell) => [cell, plasticPart(cell)])) };
+}
+
+/** One step of an online cell, which only runs where `usable` is false. */
+function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
+  const values = merged(cell, plastic);
+  const lesson = learn(cell, values, state, x, row.targets.get(cell));
+  const learned: [State, Plastic] = [
+    cell.conform("the state from _learn", lesson.state, state),
+    {
+      params: cell.conform("the params from _learn", lesson.params ?? {}, plastic.params),
+      learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
+    },
+  ];
+  const usable = row.usable.get(cell);
+  if (!usable) return learned;
+  return treeMap((yes, no) => np.where(usable, yes, no), learned, [cell.step(state, x, values), plastic]);
+}
+
+/**
+ * One step of a graph whose plastic cells learn. When `forced`, a cell with a target sends that instead of its output,
+ * and where the target is missing, what it sent last. Also returns the input that each cell got.
+ */
+export function trainingStep(graph: Graph, carry: Carry, row: Row, forced: boolean): [Carry, Feed] {
+  const plastic = new Map(carry.plastic);
+  const received = new Map<Cell, NDArray>();
+  const state = graph.advance(carry.state, row.inputs, (cell, before, x) => {
+    received.set(cell, x);
+    const target = forced ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
+    let after = before;
+    if (plastic.has(cell)) {
+      const [next, learned] = learningStep(cell, plastic.get(cell)!, before, x, row);
+      plastic.set(cell, learned);
+      after = next;
+    } else if (!target || cell.online) after = cell.step(before, x);
+    return target ? { ...after, out: np.where(np.equal(target, target), target, before.out) } : after;
+  });
+  return [{ state, plastic }, received];
+}
+
+/** Gives a cell what it has learned. Weights that are not finite are refused, since they could never recover. */
+export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
+  const { params = {}, learner = {} } = learned;
+  if (!flatten([params, learner])[0].every((leaf) => dataOf(leaf).every(Number.isFinite))) {
+    throw new NumericalError(
+      `${cell.label} diverged: what it learned is not finite. Scale the data down, or ` +
+        `${cell.online ? "make it learn more slowly" : "regularize the fit"}.`,
+    );
+  }
+  cell.change({ ...frozen(merged(cell, learned)), findings: learned.findings, fitted: true });
+}
+
+/** What an offline fit returned, as parameters of the same shapes and dtypes as before. */
+export function checkedParams(cell: Cell, params: object = {}): object {
+  return cell.conform("the params from _fit", params, pick(cell.now.params, params));
+}

@@ -1,0 +1,133 @@
+import type { Chunk } from "../../kernels/stream.js";
+import { dataOf, wrap } from "../../trace/array.js";
+import { allocate } from "../../trace/dtype.js";
+import { vmap, type NDArray } from "../../trace/index.js";
+import { flatten, treeMap, unflatten } from "../../trace/tree.js";
+import type { Engine } from "./engine.js";
+import { wait, type Task } from "./task.js";
+
+/** One call's engine, and its count of steps. */
+export interface Job {
+  readonly engine: Engine;
+  done: number;
+  total: number;
+}
+
+/** A chunk of several series side by side: each array of `ys` is `[count, lanes, width]`. */
+export interface Stretch<Ys> extends Chunk<Ys> {
+  readonly lanes: number;
+  /** The index of the series in each lane. Later lanes, and steps past a series' end, are padding. */
+  readonly members: readonly number[];
+}
+
+/** One pass of a step over every series. */
+export interface Sweep<Carry, Row, Ys> {
+  readonly step: (carry: Carry, row: Row) => [Carry, Ys];
+  /** The carry that each series starts from. */
+  readonly init: Carry;
+  /** Each series as a tree of `[length, ...]` arrays. */
+  readonly series: readonly { readonly length: number; readonly rows: Row }[];
+  /** If given, series run one after the other, each from what this makes of the carry that the last one left. */
+  readonly handOver?: (carry: Carry) => Carry;
+  readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
+}
+
+/** Four SIMD vectors of float32: enough to hide latency, and few enough that the states stay in cache. */
+const MAX_LANES = 16;
+
+/**
+ * Series of like lengths in groups of up to `lanes`, longest first. The last series always leads its group, so the
+ * loop ends when it does and its end state needs no masking. A series runs alone when its group would be mostly padding.
+ */
+function group(lengths: readonly number[], lanes: number): number[][] {
+  const last = lengths.length - 1;
+  const queue = lengths.map((_, i) => i).sort((a, b) => lengths[b] - lengths[a] || b - a);
+  const groups: number[][] = [];
+  for (let at = 0; at < queue.length; at += groups.at(-1)!.length) {
+    let members = queue.slice(at, at + lanes);
+    if (members.indexOf(last) > 0) members = members.slice(0, members.indexOf(last));
+    const steps = members.reduce((sum, i) => sum + lengths[i], 0);
+    groups.push(steps > (lengths[members[0]] * lanes) / 3 ? members : [members[0]]);
+  }
+  return groups;
+}
+
+/** `[time, width]` arrays as one `[length, lanes, width]` array, padded with zeros. */
+function interleave(arrays: readonly NDArray[], length: number, lanes: number): NDArray {
+  const width = arrays[0].shape[1];
+  const packed = allocate(arrays[0].dtype, length * lanes * width);
+  arrays.map(dataOf).forEach((data, lane) => {
+    for (let from = 0, to = lane * width; from < data.length; to += (lanes - 1) * width) {
+      for (let j = 0; j < width; j++) packed[to++] = data[from++];
+    }
+  });
+  return wrap(packed, [length, lanes, width]);
+}
+
+/** A copy of `leaf` for each lane, along a new last axis. */
+function spread(leaf: NDArray, lanes: number): NDArray {
+  const data = allocate(leaf.dtype, leaf.size * lanes);
+  dataOf(leaf).forEach((value, i) => data.fill(value, i * lanes, (i + 1) * lanes));
+  return wrap(data, [...leaf.shape, lanes]);
+}
+
+function firstLane(leaf: NDArray, lanes: number): NDArray {
+  const data = dataOf(leaf).filter((_, i) => i % lanes === 0);
+  return wrap(data, leaf.shape.slice(0, -1));
+}
+
+function* scanGroup<Carry, Row, Ys>(
+  job: Job,
+  { step, series, consume }: Sweep<Carry, Row, Ys>,
+  init: Carry,
+  members: readonly number[],
+  lanes: number,
+): Task<Carry> {
+  const { length } = series[members[0]];
+  let { rows } = series[members[0]];
+  if (lanes > 1) {
+    const flat = members.map((i) => flatten(series[i].rows));
+    const packed = flat[0][0].map((_, j) =>
+      interleave(
+        flat.map(([leaves]) => leaves[j]),
+        length,
+        lanes,
+      ),
+    );
+    rows = unflatten(flat[0][1], packed) as Row;
+    init = treeMap((leaf) => spread(leaf, lanes), init) as Carry;
+    // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
+    step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
+  }
+  const chunks = job.engine.scan(step, init, rows, length);
+  try {
+    for (;;) {
+      const next = yield* wait(chunks.next());
+      if (next.done) return lanes > 1 ? (treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry) : next.value;
+      const { start, count } = next.value;
+      yield* consume?.({ ...next.value, lanes, members }) ?? [];
+      for (const i of members) job.done += Math.max(0, Math.min(count, series[i].length - start));
+      yield { done: job.done, total: job.total };
+    }
+  } finally {
+    yield* wait(chunks.return?.());
+  }
+}
+
+/** Runs the pass, several series at a time where it may, and returns the carry that the last series ended with. */
+export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): Task<Carry> {
+  const { init, handOver } = pass;
+  const lengths = pass.series.map(({ length }) => length);
+  job.total = Math.max(
+    job.total,
+    lengths.reduce((sum, length) => sum + length, job.done),
+  );
+  // One number of lanes for the whole pass, so that it compiles at most two loops.
+  const lanes = Math.min(MAX_LANES, 4 * Math.ceil(lengths.length / 4));
+  let end = init;
+  for (const members of handOver ? lengths.map((_, i) => [i]) : group(lengths, lanes)) {
+    const carry = yield* scanGroup(job, pass, handOver?.(end) ?? init, members, members.length > 1 ? lanes : 1);
+    if (handOver || members[0] === lengths.length - 1) end = carry;
+  }
+  return end;
+}

@@ -1,0 +1,220 @@
+import { isTraced } from "../trace/array.js";
+import type { FloatType } from "../trace/dtype.js";
+import { GraphError, TraceError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import { checkOptions, is, type Rules } from "../trace/options.js";
+import { flatten } from "../trace/tree.js";
+import { Cell, frozen } from "./driver/cell.js";
+import type { Declared, FitPlan, Fitter, InitContext, Initial, Lesson, Snapshot, State } from "./driver/cell.js";
+import { Graph, type GraphState } from "./driver/graph.js";
+import { pureRun, pureStep } from "./driver/pure.js";
+import { checkAvailable, initializeGraph } from "./driver/sizing.js";
+import { replaceParams } from "./params.js";
+import { Runnable } from "./runnable.js";
+
+/** The options that every node takes. */
+export interface NodeOptions {
+  /** Stands for the node in records of inputs, targets and outputs, and in error messages. */
+  readonly name?: string;
+  /** The number of features a step. By default, that of the first data. */
+  readonly inputDim?: number;
+  /** The number of outputs, where it does not follow from the other options or from the data. */
+  readonly outputDim?: number;
+  /** The precision. By default float64 for a reservoir, and for other nodes that of their input. */
+  readonly dtype?: FloatType;
+}
+
+/** A node of any kind. */
+export type AnyNode = Node<object>;
+
+/** @internal How a built-in node reads its options. */
+export interface Definition<Options> {
+  /** The class's name, which a minifier cannot change. */
+  readonly kind: string;
+  readonly rules: Rules<Omit<Options, keyof NodeOptions>>;
+  /** Checks the options against each other. Returns their defaults, and the sizes that follow from them. */
+  settle?(given: Options, label: string): { defaults?: Partial<Options>; sizes?: Declared };
+}
+
+/** @internal */
+export const nodeRules: Rules<NodeOptions> = {
+  name: is.string,
+  inputDim: is.count(0),
+  outputDim: is.count(),
+  dtype: is.oneOf("float64", "float32"),
+};
+
+/** @internal Refuses to keep values that would outlive their trace. */
+export function checkConcrete<Tree>(label: string, what: string, tree: Tree): Tree {
+  if (!flatten(tree)[0].some(isTraced)) return tree;
+  throw new TraceError(`${label} cannot keep traced ${what}. Inside a transform, use withParams, _step and _run.`);
+}
+
+/**
+ * A pure step with parameters and a state. A subclass writes `_init` and `_step`, and can then be run, linked, batched,
+ * differentiated and compiled. To be trainable it adds `_fit` or `_learn`.
+ *
+ * ```ts
+ * class Smooth extends Node {
+ *   _init(inputDim: number) {
+ *     return { params: { rate: np.array(0.1) }, state: { out: np.zeros([inputDim]) } };
+ *   }
+ *   _step(state: State, x: NDArray) {
+ *     return { out: state.out.add(x.sub(state.out).mul(this.params.rate)) };
+ *   }
+ * }
+ * ```
+ */
+export abstract class Node<
+  Params extends object = Record<string, NDArray>,
+  Options extends NodeOptions = NodeOptions,
+> extends Runnable {
+  /** The options, with their defaults and seed filled in: `new Reservoir(node.options)` builds the same node. */
+  readonly options: Readonly<Options>;
+  /** Whether `_fit` or `_learn` needs targets. */
+  readonly supervised: boolean = true;
+  /** How many times `fit` takes `_learn` over the data. */
+  readonly epochs: number = 1;
+  /** @internal False if the step calls plain JavaScript. */
+  readonly _traceable: boolean = true;
+  /** @internal The name of the built-in class that this is or extends, or else of its own class. */
+  readonly _kind: string;
+  /** @internal */
+  declare _cell: Cell;
+  /** @internal The bound `_step`, to tell it from one that a subclass has put in its place as a field. */
+  declare _boundStep: unknown;
+
+  constructor(options?: Options);
+  /** @internal */
+  constructor(options: Options | undefined, definition: Definition<Options>);
+  constructor(options?: Options, definition?: Definition<Options>) {
+    super();
+    this._kind = definition?.kind ?? (new.target.name || "Node");
+    const label = typeof options?.name === "string" ? `${this._kind} ${JSON.stringify(options.name)}` : this._kind;
+    // Only the author of a custom node knows its other options.
+    const own = definition?.rules ?? Object.fromEntries(Object.keys(options ?? {}).map((key) => [key, is.anything]));
+    const given = checkOptions(label, options, { ...own, ...nodeRules } as Rules<Options>);
+    const { defaults, sizes } = definition?.settle?.(given, label) ?? {};
+    this.options = Object.freeze({ ...defaults, ...given });
+    const { name, inputDim, outputDim, dtype } = this.options;
+    bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
+  }
+
+  /** The parameters and the starting state for `inputDim` features a step. Called when the first data comes. */
+  abstract _init(inputDim: number, context: InitContext): Initial<Params>;
+
+  /**
+   * The next state from the last one and an input of shape `[inputDim]`. It is traced, so it must be pure, and
+   * numbers that are to change or be differentiated belong in `params`. It is bound, so it can be passed around.
+   */
+  abstract _step(state: State, x: NDArray): State;
+
+  /** Makes an offline node: the parameters that fit all the rows, `[rows, inputDim]` and `[rows, outputDim]`. */
+  _fit?(x: NDArray, y: NDArray): Partial<Params>;
+
+  /** Makes an online node: one step that also learns from the target `y`. Traced and compiled like `_step`. */
+  _learn?(state: State, x: NDArray, y: NDArray): Lesson<Params>;
+
+  /** @internal Makes an offline node that takes its rows as they stream. */
+  _fitter?(plan: FitPlan): Fitter;
+
+  /** The pure `run`: the last state and the `[time, outputDim]` outputs for `xs` of `[time, inputDim]`. It is bound. */
+  _run(state: State, xs: NDArray): [State, NDArray] {
+    const [[, states], outputs] = pureRun(this._graph, alone(this._cell, state), xs);
+    return [states.get(this._cell)!, outputs.get(this._cell)!];
+  }
+
+  /** @internal */
+  _bareStep(state: State, x: NDArray): State {
+    const written = this._step === this._boundStep ? (Object.getPrototypeOf(this) as this)._step : this._step;
+    if (written) return written.call(this, state, x);
+    throw new GraphError(`${this._cell.label} has no _step. A node needs _init(inputDim) and _step(state, x).`);
+  }
+
+  get name(): string | undefined {
+    return this.options.name;
+  }
+
+  /** Unknown until the options or the first data settle it, as are `outputDim` and `dtype`. */
+  get inputDim(): number | undefined {
+    return this._cell.known.inputDim;
+  }
+
+  get outputDim(): number | undefined {
+    return this._cell.known.outputDim;
+  }
+
+  get dtype(): FloatType | undefined {
+    return this._cell.known.dtype;
+  }
+
+  /** @internal All that can change. Reading it initializes the node, if its options give its sizes. */
+  get _now(): Snapshot {
+    if (!this._cell.snapshot) initializeGraph(this._graph);
+    return this._cell.now;
+  }
+
+  /** The weights and hyperparameters, as a frozen record. Assigning replaces the entries given. */
+  get params(): Params {
+    return this._now.params as Params;
+  }
+
+  set params(params: Params) {
+    checkAvailable(this._graph);
+    const { now } = this.withParams(params)._cell;
+    checkConcrete(this._cell.label, "params", now.params);
+    this._cell.snapshot = now;
+  }
+
+  /** The state after the last step, as a frozen record. */
+  get state(): State {
+    return this._now.state;
+  }
+
+  set state(state: State) {
+    checkAvailable(this._graph);
+    const checked = this._cell.conform("the state", state, this.state);
+    this._cell.change({ state: frozen(checkConcrete(this._cell.label, "state", checked)) });
+  }
+
+  /** What the learning rule of an online node remembers. */
+  get learner(): Readonly<Record<string, NDArray>> {
+    return this._now.learner;
+  }
+
+  /** A copy that uses other parameters, which may be traced. Those left out stay, and so does the state. */
+  withParams(params: Partial<Params>): this {
+    const now = this._now;
+    const replaced = replaceParams(this._cell, params);
+    const copy = this._clone();
+    copy._cell.change({ params: replaced, fitted: now.fitted || Object.keys(params).length > 0 });
+    return copy;
+  }
+
+  /** @internal An independent node with the same options, parameters and state. */
+  _clone(): this {
+    const { behaviour, label, declared, origin, snapshot } = this._cell;
+    const copy = Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
+    // Before `_init`, a copy needs a behaviour of its own, since `_init` may set fields that depend on the data.
+    bind(copy, snapshot ? new Cell(behaviour, label, declared, origin) : new Cell(copy, label, declared));
+    copy._cell.snapshot = snapshot;
+    return copy;
+  }
+
+  /** @internal A new node, not yet initialized, with some options changed. Its seed stays, and so its pattern. */
+  _withOptions(changes: Partial<Options>): this {
+    return new (this.constructor as new (options: Options) => this)({ ...this.options, ...changes } as Options);
+  }
+}
+
+const alone = (cell: Cell, state: State): GraphState => [[], new Map([[cell, state]])];
+
+/** Gives a node its cell, and pure calls that work without `this`. Internals stay out of sight when it is logged. */
+function bind(node: AnyNode, cell: Cell): void {
+  const _graph = new Graph(cell.label, [cell], []);
+  const _step = (state: State, x: NDArray): State => pureStep(_graph, alone(cell, state), x)[1].get(cell)!;
+  const _run = (Object.getPrototypeOf(node) as AnyNode)._run.bind(node);
+  for (const [key, value] of Object.entries({ _cell: cell, _graph, _step, _boundStep: _step, _run })) {
+    Object.defineProperty(node, key, { value, writable: true, configurable: true, enumerable: false });
+  }
+}

@@ -1,0 +1,33 @@
+import { isFloat } from "../trace/dtype.js";
+import { OptionError, ShapeError } from "../trace/errors.js";
+import { NDArray, np, SparseMatrix } from "../trace/index.js";
+import { describe, suggest } from "../trace/options.js";
+import { treeMap } from "../trace/tree.js";
+import { formatShape } from "../trace/shape.js";
+import { frozen, type Cell } from "./driver/cell.js";
+
+/** The cell's parameters with some replaced: checked, and in the precision of those they replace. */
+export function replaceParams({ label, now }: Cell, changes: unknown): object {
+  const known = now.params as Record<string, unknown>;
+  const names = Object.keys(known);
+  if (typeof changes !== "object" || changes === null || Object.getPrototypeOf(changes) !== Object.prototype) {
+    throw new OptionError(`${label}: params must be a record { ${names.join(", ")} } but is ${describe(changes)}.`);
+  }
+  const replaced = Object.entries(changes).map(([name, value]: [string, unknown]) => {
+    if (!names.includes(name)) throw new OptionError(`${label} has no parameter "${name}". ${suggest(name, names)}`);
+    const like = (old: NDArray | SparseMatrix, given: unknown): NDArray | SparseMatrix => {
+      const matrix = given instanceof SparseMatrix ? given : np.array(given as NDArray);
+      const shapes = [old.shape, matrix.shape].map(formatShape);
+      // One value for all units and one for each can stand in for each other.
+      const perUnit = shapes.every((shape) => shape === "[]" || shape === `[${now.outputDim}]`);
+      if (shapes[0] === shapes[1] || perUnit) return matrix.astype(isFloat(old.dtype) ? now.dtype : old.dtype);
+      throw new ShapeError(
+        `${label}: the parameter "${name}" must have shape ${shapes[0]} but has shape ${shapes[1]}.`,
+      );
+    };
+    const old = known[name];
+    if (old instanceof NDArray || old instanceof SparseMatrix) return [name, like(old, value)];
+    return [name, treeMap((leaf, given) => like(leaf, given) as NDArray, old, value)];
+  });
+  return frozen({ ...known, ...Object.fromEntries(replaced) });
+}

@@ -1,0 +1,138 @@
+import { RidgeCrossValidation } from "../kernels/ridge/crossValidation.js";
+import { RidgeFit } from "../kernels/ridge/fit.js";
+import type { FloatType } from "../trace/dtype.js";
+import type { NDArray } from "../trace/index.js";
+import { is } from "../trace/options.js";
+import type { FitPlan, Fitter, InitContext, Initial } from "./driver/cell.js";
+import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
+
+export interface RidgeOptions extends ReadoutOptions {
+  /** The penalty on the squares of `Wout`. Default 0. */
+  readonly ridge?: number;
+  /** "iterative" never forms the Gram matrix, but reads the data several times. Default "auto". */
+  readonly solver?: "auto" | "cholesky" | "iterative";
+}
+
+/** How the last fit of a `Ridge` went. */
+export interface RidgeReport {
+  /** The solver that gave the answer. */
+  readonly solver: "cholesky" | "iterative";
+  /** How many times it read the data. */
+  readonly passes: number;
+}
+
+interface Problem extends FitPlan {
+  readonly owner: string;
+  readonly features: number;
+  readonly outputs: number;
+  readonly dtype: FloatType;
+  readonly fitBias: boolean;
+}
+
+function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, plan: FitPlan): Problem {
+  const { inputDim: features, outputDim: outputs, dtype } = node._now;
+  return { ...plan, owner: String(node), features, outputs, dtype, fitBias: node.options.fitBias! };
+}
+
+/** @internal A streaming solver of linear readouts, as the driver's fitter. */
+export function linearFitter(
+  solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray } },
+  anyOrder: boolean,
+): Fitter {
+  return {
+    anyOrder,
+    add: (x, y, count) => solver.add(x, y, count),
+    endPass: () => solver.endPass(),
+    release: () => solver.release?.(),
+    result() {
+      const { weights, bias, ...findings } = solver.result();
+      return { params: { Wout: weights, bias }, findings };
+    },
+  };
+}
+
+/** @internal */
+export const ridgeDefinition = readout<RidgeOptions>(
+  "Ridge",
+  { ridge: is.nonNegative, solver: is.oneOf("auto", "cholesky", "iterative") },
+  { ridge: 0, solver: "auto" },
+);
+
+/**
+ * A linear readout fitted by Tikhonov regression, which minimizes
+ *
+ *     ‖X · Wout + bias - Y‖² + ridge · ‖Wout‖²
+ *
+ * The rows stream through it, so its memory does not depend on their number.
+ */
+export class Ridge extends Readout<ReadoutParams, RidgeOptions> {
+  constructor(options?: RidgeOptions) {
+    super(options, ridgeDefinition);
+  }
+
+  /** How the last fit went, if there was one. */
+  get report(): RidgeReport | undefined {
+    return this._cell.snapshot?.findings as RidgeReport | undefined;
+  }
+
+  _init(inputDim: number, context: InitContext): Initial<ReadoutParams> {
+    return this._start(inputDim, context, {});
+  }
+
+  /** @internal */
+  override _fitter(plan: FitPlan): Fitter {
+    const { ridge, solver } = this.options as Required<RidgeOptions>;
+    return linearFitter(new RidgeFit({ ...problemOf(this, plan), ridge, solver }), true);
+  }
+}
+
+export interface RidgeCVOptions extends ReadoutOptions {
+  /** The penalties to choose from. Default: the powers of ten from 1e-8 to 100. */
+  readonly ridges?: readonly number[];
+  /** How many blocks of consecutive steps take turns to be held out. Default 5. */
+  readonly folds?: number;
+}
+
+/** How the last fit of a `RidgeCV` went. */
+export interface RidgeCVReport extends RidgeReport {
+  /** The penalty that it chose. */
+  readonly ridge: number;
+  /** The mean squared validation error of each of `ridges`. */
+  readonly errors: readonly number[];
+}
+
+const candidates = is.listOf(is.nonNegative);
+
+const crossValidated = readout<RidgeCVOptions>(
+  "RidgeCV",
+  {
+    ridges: is.rule(
+      "a list of one or more numbers of 0 or more",
+      (value) => candidates.accepts(value) && (value as number[]).length > 0,
+    ),
+    folds: is.count(2),
+  },
+  { ridges: Object.freeze([1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10, 100]), folds: 5 },
+);
+
+/** A `Ridge` that chooses its penalty by validation on blocks of time, from one pass over the data. */
+export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
+  constructor(options?: RidgeCVOptions) {
+    super(options, crossValidated);
+  }
+
+  /** What the last fit chose, if there was one. */
+  get report(): RidgeCVReport | undefined {
+    return this._cell.snapshot?.findings as RidgeCVReport | undefined;
+  }
+
+  _init(inputDim: number, context: InitContext): Initial<ReadoutParams> {
+    return this._start(inputDim, context, {});
+  }
+
+  /** @internal */
+  override _fitter(plan: FitPlan): Fitter {
+    const { ridges, folds } = this.options as Required<RidgeCVOptions>;
+    return linearFitter(new RidgeCrossValidation({ ...problemOf(this, plan), ridges, folds }), false);
+  }
+}

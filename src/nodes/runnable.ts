@@ -1,0 +1,176 @@
+import { isBackend, type Backend } from "../kernels/backend.js";
+import { np, type NDArray } from "../trace/index.js";
+import { checkOptions, checkValue, is } from "../trace/options.js";
+import { readDataset } from "./driver/dataset.js";
+import { engineOf, type AsyncBackend } from "./driver/engine.js";
+import { fit, partialFit } from "./driver/fit.js";
+import type { Graph } from "./driver/graph.js";
+import { generate, run } from "./driver/run.js";
+import type { Sample, Series, SeriesList } from "./driver/series.js";
+import { checkAvailable } from "./driver/sizing.js";
+import { step } from "./driver/step.js";
+import type { Job } from "./driver/sweep.js";
+import { complete, completeAsync, undoable, type Progress } from "./driver/task.js";
+
+/** A node, or its name. */
+export type NodeReference = Runnable | string;
+
+/** The same value for every input or readout, or one for each of some nodes: a record by name, or a Map. */
+export type PerNode<Value> = Value | Readonly<Record<string, Value>> | ReadonlyMap<NodeReference, Value>;
+
+/** Inputs or targets. */
+export type Data = PerNode<Series | SeriesList>;
+
+export interface RunOptions {
+  /** Whose activity to return: any node, or a list of them for a record by name. Default: the model's outputs. */
+  readonly outputs?: NodeReference | readonly NodeReference[];
+  /** Keeps one row of each series: `[features]` for one series, `[series, features]` for several. */
+  readonly reduce?: "last" | "mean";
+}
+
+export interface GenerateOptions extends RunOptions {
+  /** The node whose output is the next input. Default: the only output, or the only readout among the outputs. */
+  readonly from?: NodeReference;
+}
+
+export interface FitOptions {
+  /** How many steps at the start of each series drive the model without being learned from. Default 0. */
+  readonly warmup?: number;
+}
+
+export interface AsyncOptions {
+  /** Default: the one that `setBackend` chose. */
+  readonly backend?: Backend | AsyncBackend;
+  /** Called after each chunk of time. */
+  readonly onProgress?: (progress: Progress) => void;
+  /** Stops the call, which rejects with the signal's reason and leaves the model as it was. */
+  readonly signal?: AbortSignal;
+}
+
+/** One value, or a record of them if the model's outputs have `Names`. */
+export type PerOutput<Names extends string, Value> = [Names] extends [never] ? Value : Record<Names, Value>;
+
+/** What comes back for one node: a list for a list of series, and otherwise an array. */
+export type Activity<X, Options> = Options extends { readonly reduce: string }
+  ? NDArray
+  : [X] extends [PerNode<Series> | null]
+    ? NDArray
+    : NDArray[];
+
+/** What `run` returns for the input `X`. */
+export type RunResult<Names extends string, X, Options> = Options extends { readonly outputs: infer Chosen }
+  ? PerOutput<Chosen extends readonly unknown[] ? string : never, Activity<X, Options>>
+  : PerOutput<Names, Activity<X, Options>>;
+
+const reference = is.rule("a node or its name", (value) => typeof value === "string" || value instanceof Runnable);
+const runRules = { outputs: is.either(reference, is.listOf(reference)), reduce: is.oneOf("last", "mean") };
+const fitRules = { warmup: is.count(0) };
+const asyncRules = {
+  backend: is.either(
+    isBackend,
+    is.rule("a backend from gpuBackend()", (value) => (value as AsyncBackend | null)?.engine !== undefined),
+  ),
+  onProgress: is.function,
+  signal: is.rule("an AbortSignal", (value) => typeof (value as AbortSignal | null)?.throwIfAborted === "function"),
+};
+
+const newJob = (backend?: AsyncOptions["backend"]): Job => ({ engine: engineOf(backend), done: 0, total: 0 });
+
+/**
+ * The calls that nodes and models share. State carries on from one call to the next until `reset`, and a call that
+ * throws changes nothing. `Names` are the names of the outputs, when there are several.
+ */
+export abstract class Runnable<Names extends string = never> {
+  /** @internal */
+  declare _graph: Graph;
+
+  /** Whether sizes are settled and weights drawn, which the first data does. */
+  get initialized(): boolean {
+    const { cells, delayed } = this._graph;
+    return cells.every(({ snapshot }) => snapshot) && delayed.every(({ line }) => line.buffer);
+  }
+
+  /** Settles sizes and draws weights for series like these, without running or fitting. */
+  initialize(x: Data | null, y?: Data | null): this {
+    checkAvailable(this._graph);
+    undoable(this._graph, () => readDataset(this._graph, x, y));
+    return this;
+  }
+
+  /** Takes one step: `[inputDim]` → `[outputDim]`. */
+  step(x?: PerNode<Sample> | null): PerOutput<Names, NDArray> {
+    return step(this._graph, x) as PerOutput<Names, NDArray>;
+  }
+
+  /**
+   * Runs over a series: `[time, inputDim]` → `[time, outputDim]`. Each of several series starts from the state before
+   * the call, and the state at the end of the last one is kept.
+   */
+  run<X extends Data, Options extends RunOptions = object>(x: X, options?: Options): RunResult<Names, X, Options> {
+    const wanted = checkOptions<RunOptions>(`${this._graph.label}: run`, options, runRules);
+    return complete(this._graph, run(newJob(), this._graph, x, wanted)) as RunResult<Names, X, Options>;
+  }
+
+  /** `run`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
+  async runAsync<X extends Data, Options extends RunOptions & AsyncOptions = object>(
+    x: X,
+    options?: Options,
+  ): Promise<RunResult<Names, X, Options>> {
+    const rules = { ...runRules, ...asyncRules };
+    const given = checkOptions<RunOptions & AsyncOptions>(`${this._graph.label}: runAsync`, options, rules);
+    const result = await completeAsync(this._graph, run(newJob(given.backend), this._graph, x, given), given);
+    return result as RunResult<Names, X, Options>;
+  }
+
+  /**
+   * Trains every trainable node on inputs `[time, inputDim]` and targets `[time, outputDim]`. Meanwhile readouts send
+   * their targets downstream and along feedback. Steps whose target has a NaN are run but not learned from.
+   * `x` is null for a model that has only feedback, and `y` for one that is unsupervised.
+   */
+  fit(x: Data | null, y?: Data | null, options?: FitOptions): this {
+    const { warmup } = checkOptions(`${this._graph.label}: fit`, options, fitRules);
+    complete(this._graph, fit(newJob(), this._graph, x, y, warmup));
+    return this;
+  }
+
+  /** `fit`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
+  async fitAsync(x: Data | null, y?: Data | null, options?: FitOptions & AsyncOptions): Promise<this> {
+    const given = checkOptions(`${this._graph.label}: fitAsync`, options, { ...fitRules, ...asyncRules });
+    await completeAsync(this._graph, fit(newJob(given.backend), this._graph, x, y, given.warmup), given);
+    return this;
+  }
+
+  /** `run`, while the online nodes learn at each step from where they left off. They send their own outputs. */
+  partialFit<X extends Data | null, Options extends RunOptions = object>(
+    x: X,
+    y?: Data | null,
+    options?: Options,
+  ): RunResult<Names, X, Options> {
+    const wanted = checkOptions<RunOptions>(`${this._graph.label}: partialFit`, options, runRules);
+    return complete(this._graph, partialFit(newJob(), this._graph, x, y, wanted)) as RunResult<Names, X, Options>;
+  }
+
+  /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`. */
+  generate<Options extends GenerateOptions = object>(
+    steps: number,
+    options?: Options,
+  ): RunResult<Names, null, Options> {
+    const owner = `${this._graph.label}: generate`;
+    checkValue(owner, "steps", steps, is.count());
+    const wanted = checkOptions<GenerateOptions>(owner, options, { ...runRules, from: reference });
+    return complete(this._graph, generate(newJob(), this._graph, steps, wanted)) as RunResult<Names, null, Options>;
+  }
+
+  /** Puts every state back to its start and empties the delayed edges. What was learned stays. */
+  reset(): this {
+    checkAvailable(this._graph);
+    for (const cell of this._graph.cells) if (cell.snapshot) cell.change({ state: cell.snapshot.initial });
+    for (const { line } of this._graph.delayed)
+      line.buffer &&= np.zeros(line.buffer.shape, { dtype: line.buffer.dtype });
+    return this;
+  }
+
+  toString(): string {
+    return this._graph.label;
+  }
+}
