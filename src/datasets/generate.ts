@@ -1,0 +1,48 @@
+import { type NDArray, wrap } from "../trace/array.js";
+import { allocate } from "../trace/dtype.js";
+import { NumericalError, OptionError } from "../trace/errors.js";
+import { checkValue, is, type Rule } from "../trace/options.js";
+import "../trace/index.js";
+
+/** Datasets that draw random numbers are the same on every run unless they get a seed. */
+export const DEFAULT_SEED = 5555;
+
+/** The rule for a state of `size` variables. */
+export function isState(size: number): Rule {
+  const numbers = is.listOf(is.number);
+  return is.rule(
+    `a list of ${size} finite numbers`,
+    (value) => numbers.accepts(value) && (value as number[]).length === size,
+  );
+}
+
+export function diverged(
+  owner: string,
+  step: number,
+  wayOut = "Choose other parameters or another start.",
+): NumericalError {
+  return new NumericalError(`${owner} diverged at step ${step}. ${wayOut}`);
+}
+
+/**
+ * The series `[steps - warmup, start.length]` that begins with `start`, less its first `warmup` rows.
+ * `advance` turns the row before `step` into that of `step`, in place; `series` holds the rows kept so far.
+ */
+export function generate(
+  owner: string,
+  steps: number,
+  start: ArrayLike<number>,
+  advance: (state: Float64Array, step: number, series: Float64Array) => void,
+  warmup = 0,
+): NDArray {
+  checkValue(owner, "steps", steps, is.count());
+  if (warmup >= steps) throw new OptionError(`${owner}: warmup must be below the ${steps} steps but is ${warmup}.`);
+  const state = Float64Array.from(start);
+  const series = allocate("float64", (steps - warmup) * state.length, `${owner}: a series`) as Float64Array;
+  for (let step = 0; step < steps; step++) {
+    if (step) advance(state, step, series);
+    if (!state.every(Number.isFinite)) throw diverged(owner, step);
+    if (step >= warmup) series.set(state, (step - warmup) * state.length);
+  }
+  return wrap(series, [steps - warmup, state.length]);
+}

@@ -1,0 +1,18 @@
+export { mackeyGlass, type MackeyGlassOptions, narma, type NarmaOptions } from "./delayed.js";
+export {
+  doublescroll,
+  type FlowOptions,
+  lorenz,
+  lorenz96,
+  multiscroll,
+  rabinovichFabrikant,
+  rossler,
+} from "./flows.js";
+export { japaneseVowels, type JapaneseVowelsOptions } from "./japaneseVowels.js";
+export { kuramotoSivashinsky, type KuramotoSivashinskyOptions } from "./kuramotoSivashinsky.js";
+export { henonMap, logisticMap } from "./maps.js";
+export { mso, mso2, mso8, type MsoOptions } from "./mso.js";
+export { type Label, oneHotEncode } from "./oneHotEncode.js";
+export { santafeLaser } from "./santafeLaser.js";
+export type { FileContents } from "./text.js";
+export { type Forecasting, type ForecastingOptions, toForecasting } from "./toForecasting.js";

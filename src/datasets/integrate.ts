@@ -1,0 +1,63 @@
+import type { NDArray } from "../trace/array.js";
+import { diverged, generate } from "./generate.js";
+
+/** Writes the time derivative of `state` into `rate`. */
+export type Field = (state: Float64Array, rate: Float64Array) => void;
+
+/** The Dormand-Prince pair of orders 5 and 4. The last stage is the step's result, and the next step's first. */
+const STAGES = [
+  [1 / 5],
+  [3 / 40, 9 / 40],
+  [44 / 45, -56 / 15, 32 / 9],
+  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+];
+const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
+
+const TOLERANCE = 1e-11;
+/** A solution that needs more steps than this for one sample, or for each unit of time in it, is running away. */
+const MAX_STEPS = 2e4;
+
+/** The flow of `field` from `x0` at the times 0, `h`, `2h`, …. Steps adapt, and end exactly on each of those times. */
+export function integrate(
+  owner: string,
+  steps: number,
+  { x0, h, warmup, wayOut }: { x0: readonly number[]; h: number; warmup?: number; wayOut?: string },
+  field: Field,
+): NDArray {
+  const size = x0.length;
+  const rates = ERROR.map(() => new Float64Array(size));
+  const next = new Float64Array(size);
+  const weighted = (weights: number[], i: number): number => {
+    let sum = 0;
+    for (let stage = 0; stage < weights.length; stage++) sum += weights[stage] * rates[stage][i];
+    return sum;
+  };
+  /** Leaves the state after `dt` in `next`, and returns its error over the tolerance. */
+  const attempt = (state: Float64Array, dt: number): number => {
+    for (let stage = 0; stage < STAGES.length; stage++) {
+      for (let i = 0; i < size; i++) next[i] = state[i] + dt * weighted(STAGES[stage], i);
+      field(next, rates[stage + 1]);
+    }
+    let error = 0;
+    for (let i = 0; i < size; i++) error = Math.max(error, Math.abs(weighted(ERROR, i)) / (1 + Math.abs(state[i])));
+    return (dt * error) / TOLERANCE;
+  };
+
+  let stride = h;
+  field(Float64Array.from(x0), rates[0]);
+  const advance = (state: Float64Array, step: number): void => {
+    for (let left = h, taken = 0; left > 0; taken++) {
+      if (taken > MAX_STEPS * Math.max(1, h - left)) throw diverged(owner, step, wayOut);
+      const dt = left / Math.ceil(left / stride);
+      const error = attempt(state, dt);
+      stride = dt * (error < 1e3 ? Math.min(4, 0.9 * error ** -0.2) : 0.2);
+      if (!(error <= 1)) continue;
+      state.set(next);
+      rates[0].set(rates[STAGES.length]);
+      left -= dt;
+    }
+  };
+  return generate(owner, steps, x0, advance, warmup);
+}

@@ -1,0 +1,26 @@
+import type { NDArray } from "../trace/array.js";
+import { checkOptions, is } from "../trace/options.js";
+import { generate, isState } from "./generate.js";
+
+/** The Hénon map, `[steps, 2]`: `x ← 1 - ax² + y`, `y ← bx`. Defaults: `a` 1.4, `b` 0.3, `x0` [0, 0]. */
+export function henonMap(steps: number, options?: { a?: number; b?: number; x0?: readonly number[] }): NDArray {
+  const rules = { a: is.number, b: is.number, x0: isState(2) };
+  const { a = 1.4, b = 0.3, x0 = [0, 0] } = checkOptions("henonMap", options, rules);
+  return generate("henonMap", steps, x0, (state) => {
+    const x = state[0];
+    state[0] = 1 - a * (x * x) + state[1];
+    state[1] = b * x;
+  });
+}
+
+/** The logistic map, `[steps, 1]`: `x ← rx(1 - x)`. Defaults: `r` 3.9, `x0` 0.5. */
+export function logisticMap(steps: number, options?: { r?: number; x0?: number }): NDArray {
+  const inside = is.rule(
+    "a number above 0 and below 1",
+    (value) => typeof value === "number" && value > 0 && value < 1,
+  );
+  const { r = 3.9, x0 = 0.5 } = checkOptions("logisticMap", options, { r: is.positive, x0: inside });
+  return generate("logisticMap", steps, [x0], (state) => {
+    state[0] = r * state[0] * (1 - state[0]);
+  });
+}

@@ -1,0 +1,53 @@
+import { readSeries, type Series, type SeriesList } from "../nodes/driver/series.js";
+import { isTestSize, testLength } from "../nodes/tasks.js";
+import { ShapeError } from "../trace/errors.js";
+import { type NDArray, np } from "../trace/index.js";
+import { checkOptions, is } from "../trace/options.js";
+import { formatShape } from "../trace/shape.js";
+
+/** The options of `toForecasting`. */
+export interface ForecastingOptions {
+  /** How many steps the targets are ahead of the inputs. Default 1. */
+  forecast?: number;
+  /** The steps to hold out at the end: a number of them, or below 1, a share of the series. Default: no split. */
+  testSize?: number;
+}
+
+/** The parts that `toForecasting` gives with `Options`. */
+export type Forecasting<Part, Options> = Options extends { testSize: number }
+  ? [Xtrain: Part, Xtest: Part, Ytrain: Part, Ytest: Part]
+  : [X: Part, Y: Part];
+
+/**
+ * Pairs each step of `[time, features]` with the one `forecast` steps later: `[X, Y]`, or with a `testSize`,
+ * `[Xtrain, Xtest, Ytrain, Ytest]`. Each of several series is cut alone, and they come back in the form they came in.
+ */
+export function toForecasting<Given extends Series | SeriesList, Options extends ForecastingOptions = object>(
+  series: Given,
+  options?: Options,
+): Forecasting<Given extends Series ? NDArray : NDArray[], Options>;
+export function toForecasting(given: Series | SeriesList, options?: ForecastingOptions): (NDArray | NDArray[])[] {
+  const rules = { forecast: is.count(), testSize: isTestSize };
+  const { forecast = 1, testSize } = checkOptions("toForecasting", options, rules);
+  const { layout, series } = readSeries({ subject: "toForecasting: the series", dtype: undefined, gaps: true }, given);
+  const cuts = series.map((one) => {
+    const [length] = one.shape;
+    const held = testSize ? testLength(testSize, length) : 0;
+    const end = length - forecast;
+    const split = end - held;
+    if (split < 1) {
+      throw new ShapeError(
+        `toForecasting: a series of shape ${formatShape(one.shape)} is too short to forecast ${forecast} ahead` +
+          `${held ? ` and hold out ${held}` : ""}. Time goes first, and needs ${forecast + held + 1} steps or more.`,
+      );
+    }
+    const parts = (shift: number): NDArray[] => [
+      np.slice(one, [shift, split + shift]),
+      ...(held ? [np.slice(one, [split + shift, end + shift])] : []),
+    ];
+    return [...parts(0), ...parts(forecast)];
+  });
+  if (layout === "one") return cuts[0];
+  const lists = cuts[0].map((_, part) => cuts.map((cut) => cut[part]));
+  return layout === "list" ? lists : lists.map((list) => np.stack(list));
+}
