@@ -3,11 +3,13 @@ import "./methods.js";
 import { treeLeaves, treeMap } from "./tree.js";
 
 export { NDArray, type ArrayLike, type Nested } from "./array.js";
+export { setDebugNaNs } from "./debug.js";
 export type { DType, TypedArray } from "./dtype.js";
 export * from "./errors.js";
 export * as np from "./np/index.js";
 export type { ArrayType, Shape } from "./shape.js";
 export { SparseMatrix, type Matrix } from "./sparse.js";
+export { cond, foriLoop, whileLoop } from "./transforms/control.js";
 export { grad, jvp, linearize, valueAndGrad, vjp } from "./transforms/derivatives.js";
 export { stopGradient, type DerivativeOptions } from "./transforms/differentiable.js";
 export { hessian, jacfwd, jacobian, jacrev, type Jacobian } from "./transforms/jacobians.js";

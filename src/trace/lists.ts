@@ -40,6 +40,11 @@ export function count(flags: Flags): number {
   return flags.filter(Boolean).length;
 }
 
+/** The flags that are set in any of several lists. */
+export function union(lists: readonly Flags[]): Flags {
+  return lists[0].map((_, i) => lists.some((flags) => flags[i]));
+}
+
 /** The least flags that include `start` and that `step` adds nothing to: what a loop's carry settles on. */
 export function fixpoint(start: Flags, step: (flags: Flags) => Flags): Flags {
   const reached = step(start);

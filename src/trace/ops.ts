@@ -37,6 +37,13 @@ export interface ScanParams {
   readonly body: Program;
 }
 
+/** The operands are constants and carries. Both programs take them all: one gives a bool, the other the next carries. */
+export interface WhileParams {
+  readonly constants: number;
+  readonly condition: Program;
+  readonly body: Program;
+}
+
 export type NoParams = Record<never, never>;
 
 /** The parameters of each core primitive, by name. */
@@ -57,6 +64,11 @@ export interface CoreParams
   contract: Contraction;
   sparseProduct: { readonly length: number };
   scan: ScanParams;
+  /** The first operand, an int32 scalar in range, chooses the branch that takes the others. */
+  cond: { readonly branches: readonly Program[] };
+  while: WhileParams;
+  cholesky: NoParams;
+  solveLower: { readonly transposed: boolean };
 }
 
 export type CoreName = keyof CoreParams;
@@ -182,6 +194,45 @@ export function contract(a: NDArray, b: NDArray, { left, right, out }: Contracti
 /** `length` rows, with `values[e] · x[columns[e]]` added to row `rows[e]`. The indices must be in range. */
 export function sparseProduct(values: NDArray, rows: NDArray, columns: NDArray, x: NDArray, length: number): NDArray {
   return apply("sparseProduct", [values, rows, columns, x], { length });
+}
+
+/** The lower factor of the symmetric matrix whose lower triangle is `a`'s. All NaN unless that is positive definite. */
+export function cholesky(a: NDArray): NDArray {
+  return apply("cholesky", [a], {});
+}
+
+/** `l⁻¹ · b`, or `l⁻ᵀ · b`, for the lower triangle of `l[n, n]` and `b[n, width]`. */
+export function solveLower(l: NDArray, b: NDArray, transposed = false): NDArray {
+  return apply("solveLower", [l, b], { transposed });
+}
+
+/** The product of two matrices, of which the first may be read `transposed`. */
+export function times(a: NDArray, b: NDArray, transposed = false): NDArray {
+  return contract(a, b, { left: transposed ? "ji" : "ij", right: "jk", out: "ik" });
+}
+
+/** `u[i] · v[j]`, as elementwise work that fuses with its neighbours. */
+export function outer(u: NDArray, v: NDArray): NDArray {
+  const shape = [u.size, v.size];
+  return mul(broadcast(u, shape, [0]), broadcast(v, shape));
+}
+
+/** Each element's position along one axis of `shape`, as int32. */
+export function positions(shape: Shape, axis: number): NDArray {
+  return broadcast(iota(shape[axis]), shape, [axis]);
+}
+
+/** Whether each element lies on or under the diagonal of the last two axes, raised by `offset`. */
+export function underDiagonal(shape: Shape, offset = 0): NDArray {
+  return elementwise("le", positions(shape, shape.length - 1), add(positions(shape, shape.length - 2), offset));
+}
+
+export function lowerTriangle(x: NDArray, offset = 0): NDArray {
+  return select(underDiagonal(x.shape, offset), x, 0);
+}
+
+export function identity(size: number, dtype: DType, columns = size): NDArray {
+  return convert(elementwise("eq", positions([size, columns], 0), positions([size, columns], 1)), dtype);
 }
 
 /** `x` with a batch axis, the last: its own if it is `batched`, and otherwise a repetition. */

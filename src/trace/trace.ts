@@ -1,4 +1,5 @@
 import { ConcreteArray, isTraced, Literal, NDArray } from "./array.js";
+import { watch } from "./debug.js";
 import { TraceError } from "./errors.js";
 import { execute } from "./ir/interpret.js";
 import { Emitter, hasEffects, Program, Variable, walk, type Atom, type Primitive } from "./ir/program.js";
@@ -86,7 +87,9 @@ export function bind<Params>(primitive: Primitive<Params>, operands: readonly ND
     const atoms = operands.map((operand) => trace.atomOf(operand));
     return trace.emit(primitive, atoms, params).map((variable) => new Tracer(trace, variable));
   }
-  if (!primitive.heavy) return primitive.evaluate(operands, params, primitive.infer(operands, params));
+  if (!primitive.heavy) {
+    return watch(primitive.name, operands, primitive.evaluate(operands, params, primitive.infer(operands, params)));
+  }
   const inputs = new Map(operands.map((operand) => [operand, new Variable(operand)]));
   const single = new Emitter();
   const outputs = single.emit(

@@ -1,8 +1,9 @@
 import type { NDArray } from "../array.js";
-import type { Flags } from "../lists.js";
-import { withBatch } from "../ops.js";
+import { cut, interleave, pick, type Flags } from "../lists.js";
+import { core, moveAxis, withBatch } from "../ops.js";
+import type { ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
-import { walk, type Program } from "./program.js";
+import { walk, type Primitive, type Program } from "./program.js";
 
 /**
  * Runs a program on `size` cases at once. The flagged inputs have a batch axis, and so do the flagged results.
@@ -46,4 +47,28 @@ export function batchProgram(
     return outputs.map((y, i) => (flags[i] ? withBatch(y, found[i], size) : y));
   });
   return { program: built, batched: flags };
+}
+
+/** The types that one member of a batch sees. */
+export function memberTypes(inputs: readonly ArrayType[], batched: Flags): ArrayType[] {
+  return inputs.map(({ shape, dtype }, i) => ({ dtype, shape: batched[i] ? shape.slice(0, -1) : shape }));
+}
+
+/** The batching rule that suits any primitive: a scan over the members. */
+export function batchByLoop<Params>(
+  this: Primitive<Params>,
+  inputs: readonly NDArray[],
+  batched: Flags,
+  params: Params,
+  size: number,
+): [NDArray[], Flags] {
+  const shared = pick(inputs, batched, false);
+  const body = build([...shared, ...pick(memberTypes(inputs, batched), batched)], (operands) => {
+    const [constants, members] = cut(operands, shared.length);
+    return bind(this, interleave(batched, members, constants), params);
+  });
+  const sequences = pick(inputs, batched).map((x) => moveAxis(x, x.ndim - 1, 0));
+  const loop = { constants: shared.length, carries: 0, length: size, reverse: false, body };
+  const stacks = bind(core.scan, [...shared, ...sequences], loop);
+  return [stacks.map((y) => moveAxis(y, 0, y.ndim - 1)), stacks.map(() => true)];
 }

@@ -1,4 +1,5 @@
 import type { NDArray } from "../array.js";
+import { debuggingNaNs, watch } from "../debug.js";
 import { walk, type Program } from "./program.js";
 
 /** The reference interpreter: evaluates each equation in turn, on concrete arrays. */
@@ -7,7 +8,8 @@ export function interpret(program: Program, inputs: readonly NDArray[]): NDArray
     program,
     inputs,
     (array) => array,
-    ({ primitive, params, outputs }, operands) => primitive.evaluate(operands, params, outputs),
+    ({ primitive, params, outputs }, operands) =>
+      watch(primitive.name, operands, primitive.evaluate(operands, params, outputs)),
   );
 }
 
@@ -22,5 +24,5 @@ export function setExecutor(next: Executor): void {
 }
 
 export function execute(program: Program, inputs: readonly NDArray[]): NDArray[] {
-  return executor(program, inputs);
+  return (debuggingNaNs() ? interpret : executor)(program, inputs);
 }

@@ -63,6 +63,8 @@ export interface Primitive<Params = unknown> {
   readonly heavy?: boolean;
   /** It acts on the world: it is never dropped, merged or moved out of a loop. */
   readonly effectful?: boolean;
+  /** It repeats work on purpose, to save memory: its expansion is not merged with equal equations outside it. */
+  readonly distinct?: boolean;
 }
 
 /** The programs among an equation's parameters. */

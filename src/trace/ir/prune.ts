@@ -21,3 +21,8 @@ export function prune(
     read: program.inputs.map((variable) => live.has(variable)),
   };
 }
+
+/** The program without the inputs that are not `kept`, which it must not read. */
+export function keepInputs({ inputs, equations, outputs }: Program, kept: Flags): Program {
+  return new Program(pick(inputs, kept), equations, outputs);
+}

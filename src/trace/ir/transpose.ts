@@ -1,7 +1,7 @@
 import type { NDArray } from "../array.js";
-import { count, cut, repeat, spread, type Flags } from "../lists.js";
-import { addTangents } from "../ops.js";
-import { bind } from "../trace.js";
+import { count, cut, pick, repeat, spread, type Flags } from "../lists.js";
+import { addTangents, instantiate } from "../ops.js";
+import { bind, build, replay } from "../trace.js";
 import { jvpProgram } from "./jvp.js";
 import { Variable, type Atom, type Equation, type Program, type Tangent } from "./program.js";
 import { prune } from "./prune.js";
@@ -68,4 +68,18 @@ export function linearizeProgram(program: Program, varied: Flags): Linearization
     return spread(cut(results, residuals.length)[1], varied);
   };
   return { forward, linear, nonzero, backward };
+}
+
+/**
+ * `pullBack` for the body of a primitive, which `linear` flags the inputs of:
+ * (the other inputs, nonzero cotangents) → (a cotangent for each linear input).
+ */
+export function transposeProgram(program: Program, linear: Flags, nonzero: Flags): Program {
+  const { known, staged, residuals } = split(program, linear, repeat(true, nonzero.length));
+  return build([...known.inputs, ...pick(program.outputs, nonzero)], (operands) => {
+    const [values, cotangents] = cut(operands, known.inputs.length);
+    const inputs = [...replay(known, values), ...repeat(null, count(linear))];
+    const results = pullBack(staged, inputs, spread(cotangents, nonzero)).slice(residuals);
+    return pick(program.inputs, linear).map((type, i) => instantiate(results[i], type));
+  });
 }

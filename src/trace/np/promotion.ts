@@ -1,4 +1,4 @@
-import { Literal, type ArrayLike, type NDArray } from "../array.js";
+import { dataOf, isTraced, Literal, type ArrayLike, type NDArray } from "../array.js";
 import { isFloat, promoteTypes, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
 import { broadcastShapes, range, type Shape } from "../shape.js";
@@ -30,6 +30,12 @@ export function promote(
     dtype = promoteTypes(dtype, needed);
   }
   return arrays.map((x) => ops.convert(x, dtype));
+}
+
+/** The dtype that `x` takes to match `other`, if it stands for a JavaScript number which that dtype can hold. */
+export function dtypeBeside(x: NDArray, other: NDArray): DType | undefined {
+  const whole = (): boolean => !isTraced(x) && dataOf(x).every((value) => value === (value | 0));
+  return x.weak && (isFloat(other.dtype) || (other.dtype === "int32" && whole())) ? other.dtype : undefined;
 }
 
 /** `x` stretched to `shape`, which it must broadcast to. */

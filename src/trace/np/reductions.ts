@@ -79,7 +79,7 @@ function extreme(name: ReductionName, x: NDArray, axes: number[], owner: string)
 function position(name: ReductionName, whole: NDArray, axes: number[], owner: string): NDArray {
   const x = merged(whole, axes);
   const best = op("or", op("eq", x, restore(extreme(name, x, [0], owner), x, [0])), op("ne", x, x));
-  return ops.reduce("reduceMin", ops.select(best, ops.broadcast(ops.iota(x.shape[0]), x.shape, [0]), x.shape[0]), [0]);
+  return ops.reduce("reduceMin", ops.select(best, ops.positions(x.shape, 0), x.shape[0]), [0]);
 }
 
 /** Multiplies by halves, so that the derivative needs no division and is right at zeros. */

@@ -1,9 +1,10 @@
 import { wrap, type NDArray } from "../array.js";
 import { allocate, type TypedArray } from "../dtype.js";
 import { ShapeError, TraceError } from "../errors.js";
+import { batchByLoop } from "../ir/batch.js";
 import type { Primitive, Tangent, Variable } from "../ir/program.js";
 import type { Flags } from "../lists.js";
-import { formatType, sizeOf, type ArrayType } from "../shape.js";
+import { formatType, sameType, sizeOf, type ArrayType } from "../shape.js";
 import { bind } from "../trace.js";
 
 /** The transpose rule of a primitive that is linear in no operand. */
@@ -19,6 +20,11 @@ export function demand(holds: boolean, name: string, inputs: readonly ArrayType[
   if (!holds) throw new ShapeError(`${name} takes ${expected} but got (${inputs.map(formatType).join(", ")}).`);
 }
 
+/** Whether two lists of values have the same types. */
+export function sameTypes(a: readonly ArrayType[], b: readonly ArrayType[]): boolean {
+  return a.length === b.length && a.every((type, i) => sameType(type, b[i]));
+}
+
 /** The rules of a primitive with one result, which is batched whenever an operand is. */
 export interface SingleRules<Params> extends Pick<Primitive<Params>, "name" | "heavy" | "expand"> {
   infer(inputs: readonly ArrayType[], params: Params): ArrayType;
@@ -26,7 +32,8 @@ export interface SingleRules<Params> extends Pick<Primitive<Params>, "name" | "h
   evaluate(out: TypedArray, inputs: readonly NDArray[], params: Params, type: ArrayType): void;
   jvp(tangents: readonly Tangent[], primals: readonly NDArray[], result: NDArray, params: Params): Tangent;
   transpose(cotangent: NDArray, inputs: readonly (NDArray | Variable)[], params: Params): Tangent[];
-  batch(inputs: readonly NDArray[], batched: Flags, params: Params, size: number): NDArray;
+  /** `null` where nothing is better than a loop over the members. */
+  batch(inputs: readonly NDArray[], batched: Flags, params: Params, size: number): NDArray | null;
 }
 
 export function single<Params>(rules: SingleRules<Params>): Primitive<Params> {
@@ -44,7 +51,10 @@ export function single<Params>(rules: SingleRules<Params>): Primitive<Params> {
       return [results, [rules.jvp(tangents, primals, results[0], params)]];
     },
     transpose: ([cotangent], inputs, params) => rules.transpose(cotangent!, inputs, params),
-    batch: (inputs, batched, params, size) => [[rules.batch(inputs, batched, params, size)], [true]],
+    batch(...args) {
+      const result = rules.batch(...args);
+      return result ? [[result], [true]] : batchByLoop.apply(this, args);
+    },
   };
   return primitive;
 }

@@ -1,6 +1,8 @@
 import { dataOf, type NDArray } from "../array.js";
 import { castNumber, dtypes, isFloat, type DType } from "../dtype.js";
+import { memberTypes } from "../ir/batch.js";
 import { Variable, type Primitive, type Tangent } from "../ir/program.js";
+import type { Flags } from "../lists.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, mul, neg, select, sub, type CoreParams, type ElementwiseName } from "../ops.js";
 import { sameShape, type ArrayType, type Shape } from "../shape.js";
@@ -150,8 +152,15 @@ export function scalarOf(name: ElementwiseName, dtype: DType): Elementwise["scal
   return dtype === "int32" ? integer : scalar;
 }
 
-function shapeOf(inputs: readonly ArrayType[]): Shape {
+/** The shape of operands that have one shape or are scalars. */
+export function shapeOf(inputs: readonly ArrayType[]): Shape {
   return inputs.find(({ shape }) => shape.length)?.shape ?? [];
+}
+
+/** Such operands, some with a batch axis, brought to one shape again. */
+export function alignBatch(inputs: readonly NDArray[], batched: Flags, size: number): NDArray[] {
+  const shape = [...shapeOf(memberTypes(inputs, batched)), size];
+  return inputs.map((x, i) => (batched[i] ? ops.broadcast(x, shape) : x.ndim ? ops.withBatch(x, false, size) : x));
 }
 
 function define(name: ElementwiseName): Primitive<ops.NoParams> {
@@ -188,11 +197,7 @@ function define(name: ElementwiseName): Primitive<ops.NoParams> {
       });
     },
     batch(inputs, batched, _, size) {
-      const each = inputs.map((x, i) => ({ dtype: x.dtype, shape: batched[i] ? x.shape.slice(0, -1) : x.shape }));
-      const shape = [...shapeOf(each), size];
-      const align = (x: NDArray, i: number): NDArray =>
-        batched[i] ? ops.broadcast(x, shape) : x.ndim ? ops.withBatch(x, false, size) : x;
-      return op(name, ...inputs.map(align));
+      return op(name, ...alignBatch(inputs, batched, size));
     },
   });
 }

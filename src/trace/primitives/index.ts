@@ -1,9 +1,12 @@
 import { core, type CorePrimitives } from "../ops.js";
+import { cond } from "./cond.js";
 import { convert, elementwisePrimitives } from "./elementwise.js";
 import * as indexing from "./indexing.js";
 import { contract, reduceMax, reduceMin, reduceSum } from "./reductions.js";
 import { scan } from "./scan.js";
 import * as structural from "./structural.js";
+import { cholesky, solveLower } from "./triangular.js";
+import { whileLoop } from "./while.js";
 
 Object.assign(core, {
   ...elementwisePrimitives,
@@ -15,4 +18,8 @@ Object.assign(core, {
   reduceMin,
   contract,
   scan,
+  cond,
+  while: whileLoop,
+  cholesky,
+  solveLower,
 } satisfies CorePrimitives);

@@ -108,8 +108,8 @@ export const sparseProduct = single<CoreParams["sparseProduct"]>({
     const products = ops.mul(ops.gather(cotangent, rows), ops.gather(x, columns));
     return [ops.reduce("reduceSum", products, range(x.ndim - 1, 1)), null, null, null];
   },
-  // The pattern of a sparse matrix is concrete, so it is never batched.
-  batch([values, rows, columns, x], [valuesBatched, , , xBatched], { length }, size) {
+  batch([values, rows, columns, x], [valuesBatched, rowsBatched, columnsBatched, xBatched], { length }, size) {
+    if (rowsBatched || columnsBatched) return null;
     if (!valuesBatched) return ops.sparseProduct(values, rows, columns, x, length);
     const sources = ops.withBatch(ops.gather(x, columns), xBatched, size);
     const weights = ops.broadcast(values, sources.shape, [0, sources.ndim - 1]);

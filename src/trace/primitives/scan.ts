@@ -1,19 +1,20 @@
 // The time loop. Operands are (constants, carries, sequences) and results are (carries, stacked outputs).
 // Whatever a transform tracks may pass from one carry to another between steps, so each rule first finds a fixpoint.
 import { dataOf, wrap, type NDArray } from "../array.js";
+import { atStep } from "../debug.js";
 import { allocate } from "../dtype.js";
 import { batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
 import { Program, Variable, type Atom, type Primitive } from "../ir/program.js";
-import { prune } from "../ir/prune.js";
+import { keepInputs, prune } from "../ir/prune.js";
 import { hoist, split } from "../ir/split.js";
 import { pullBack } from "../ir/transpose.js";
 import { count, cut, fixpoint, interleave, pick, presence, present, repeat, spread, type Flags } from "../lists.js";
 import { addTangents, full, instantiate, withBatch, type ScanParams } from "../ops.js";
 import { sameType, sizeOf, type ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
-import { demand } from "./define.js";
+import { demand, sameTypes } from "./define.js";
 
 /** The type of one step of a sequence. */
 export function stepType({ shape, dtype }: ArrayType): ArrayType {
@@ -40,8 +41,7 @@ export const scan: Primitive<ScanParams> = {
     const [constants, carries, sequences] = groups(inputs, params);
     const given = [...constants, ...carries, ...sequences.map(stepType)];
     const holds =
-      given.length === body.inputs.length &&
-      given.every((type, i) => sameType(type, body.inputs[i])) &&
+      sameTypes(given, body.inputs) &&
       carries.every((type, i) => sameType(type, body.outputs[i])) &&
       sequences.every(({ shape }) => shape[0] === length);
     demand(holds, "scan", inputs, "the operands of its body");
@@ -63,7 +63,8 @@ export const scan: Primitive<ScanParams> = {
         const width = xs.size / length;
         return wrap(dataOf(xs).subarray(t * width, (t + 1) * width), xs.shape.slice(1));
       };
-      const [next, ys] = cut(interpret(body, [...constants, ...carry, ...sequences.map(row)]), start.length);
+      const results = atStep(t, () => interpret(body, [...constants, ...carry, ...sequences.map(row)]));
+      const [next, ys] = cut(results, start.length);
       ys.forEach((y, i) => stacks[i].set(dataOf(y), t * y.size));
       carry = next;
     }
@@ -192,7 +193,7 @@ export const scan: Primitive<ScanParams> = {
     const { program, read } = prune(params.body, used);
     const [constants, , sequences] = groups(read, params);
     const kept = [...constants, ...carries, ...sequences];
-    const body = new Program(pick(program.inputs, kept), program.equations, program.outputs);
+    const body = keepInputs(program, kept);
     return {
       primitive: scan,
       inputs: pick(inputs, kept),

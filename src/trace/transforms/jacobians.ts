@@ -53,8 +53,7 @@ function overBasis(
     nonzero = presence(results);
     return present(results);
   });
-  const [rows, columns] = [0, 1].map((axis) => ops.broadcast(ops.iota(size), [size, size], [axis]));
-  const basis = ops.reshape(ops.convert(ops.elementwise("eq", rows, columns), type.dtype), [...type.shape, size]);
+  const basis = ops.reshape(ops.identity(size, type.dtype), [...type.shape, size]);
   const [results, batched] = mapBatch(program, [...fixed, basis], [...fixed.map(() => false), true], size);
   return spread(
     results.map((result, i) => ops.withBatch(result, batched[i], size)),

@@ -1,6 +1,7 @@
 import type { NDArray } from "../array.js";
 import { ShapeError } from "../errors.js";
 import { cut } from "../lists.js";
+import { dtypeBeside } from "../np/promotion.js";
 import { convert, core, type ScanParams } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { stepType } from "../primitives/scan.js";
@@ -45,6 +46,14 @@ export function stageLoop(
   );
 }
 
+/** The leaves of the carry that a step returns. A JavaScript number among them takes the dtype that went in. */
+export function nextCarry(owner: string, before: unknown, after: unknown): NDArray[] {
+  const [old, def] = flatten(before, owner);
+  return flattenLike(owner, "the carry that the step returns", after, def).map((leaf, i) =>
+    convert(leaf, dtypeBeside(leaf, old[i]) ?? leaf.dtype),
+  );
+}
+
 /** A call of `scan` as the operands and parameters of its primitive, and the structures of its two results. */
 export interface StagedScan {
   readonly operands: NDArray[];
@@ -79,7 +88,7 @@ export function stageScan(
         `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
       );
     }
-    return [flattenLike("scan", "the carry that the step returns", result[0], carry), result[1]];
+    return [nextCarry("scan", before, result[0]), result[1]];
   };
   const [{ program: body, constants, output }, start] = stageLoop("scan", given, carry, (types) =>
     stageTypes("scan", step, def, [...types, ...sequences.map(stepType)]),

@@ -1,0 +1,129 @@
+// A choice among programs of one type. Each rule transforms every branch, and pads them to one type again.
+import type { NDArray } from "../array.js";
+import { batchByLoop, batchProgram } from "../ir/batch.js";
+import { interpret } from "../ir/interpret.js";
+import { jvpProgram } from "../ir/jvp.js";
+import { Emitter, hasEffects, Program, Variable, type Primitive } from "../ir/program.js";
+import { keepInputs, prune } from "../ir/prune.js";
+import { split } from "../ir/split.js";
+import { transposeProgram } from "../ir/transpose.js";
+import { count, cut, interleave, pick, presence, present, repeat, spread, union, type Flags } from "../lists.js";
+import * as ops from "../ops.js";
+import { elementwise as op, type CoreParams } from "../ops.js";
+import { range, sameType, type ArrayType } from "../shape.js";
+import { bind, build } from "../trace.js";
+import { demand, sameTypes } from "./define.js";
+
+const zeros = (types: readonly ArrayType[]): NDArray[] => types.map((type) => ops.full(type, 0));
+
+/**
+ * Runs a batched branch for the members that take it, and gives them its results in place of `others`. The remaining
+ * members borrow the operands of one that takes it: on their own they might loop for ever, or put NaN in a gradient.
+ */
+function runFor(takes: NDArray, branch: Program, operands: NDArray[], batched: Flags, others: NDArray[]): NDArray[] {
+  const choose = (x: NDArray, other: NDArray): NDArray => ops.select(ops.broadcast(takes, x.shape), x, other);
+  const first = ops.reduce("reduceMin", ops.select(takes, ops.iota(takes.size), takes.size));
+  const borrowed = (x: NDArray): NDArray =>
+    ops.withBatch(ops.gather(ops.moveAxis(op("stopGradient", x), x.ndim - 1, 0), first), false, takes.size);
+  const safe = operands.map((x, i) => (batched[i] ? choose(x, borrowed(x)) : x));
+  const needed = ops.convert(op("lt", first, takes.size), "int32");
+  const branches = [build(branch.inputs, () => zeros(branch.outputs)), branch];
+  return bind(cond, [needed, ...safe], { branches }).map((y, i) => choose(y, others[i]));
+}
+
+export const cond: Primitive<CoreParams["cond"]> = {
+  name: "cond",
+
+  infer(inputs, { branches }) {
+    const [[index, ...operands], [{ outputs }]] = [inputs, branches];
+    const alike = branches.every((branch) => sameTypes(branch.inputs, operands) && sameTypes(branch.outputs, outputs));
+    demand(alike && sameType(index, { shape: [], dtype: "int32" }), "cond", inputs, "what its branches take");
+    return outputs.map(({ shape, dtype }) => ({ shape, dtype }));
+  },
+
+  evaluate: ([index, ...operands], { branches }) => interpret(branches[index.item()], operands),
+
+  jvp(primals, [, ...tangents], params) {
+    const given = presence(tangents);
+    const nonzero = union(params.branches.map((branch) => jvpProgram(branch, given).nonzero));
+    const branches = params.branches.map((branch) => jvpProgram(branch, given, nonzero).program);
+    const [results, dots] = cut(bind(cond, [...primals, ...present(tangents)], { branches }), nonzero.length);
+    return [results, spread(dots, nonzero)];
+  },
+
+  // The known choice gives the residuals of all branches, with zeros for those not taken. A residual that is an operand
+  // does not pass through it, or a scan round it would stack a weight at every step.
+  split(inputs, [indexUnknown, ...flags], params, known, staged) {
+    if (indexUnknown) return [staged.emit(cond, inputs, params), params.branches[0].outputs.map(() => true)];
+    const [index, ...operands] = inputs;
+    const unknown = union(params.branches.map((branch) => split(branch, flags).unknown));
+    const parts = params.branches.map((branch) => split(branch, flags, unknown));
+    const results = unknown.length - count(unknown);
+    const computed = parts.map(({ known: { inputs: own, outputs } }) =>
+      outputs.slice(results).filter((atom) => !own.includes(atom as Variable)),
+    );
+
+    const first = parts.map(({ known: part }, taken) => {
+      const emitter = new Emitter();
+      const residuals = computed.flatMap((atoms, i) =>
+        i === taken
+          ? atoms
+          : emitter.inline(
+              build([], () => zeros(atoms)),
+              [],
+            ),
+      );
+      const outputs = [...part.outputs.slice(0, results), ...residuals];
+      return new Program(part.inputs, [...part.equations, ...emitter.equations], outputs);
+    });
+    const values = pick(operands, flags, false);
+    const [knownResults, residuals] = cut(known.emit(cond, [index, ...values], { branches: first }), results);
+
+    // A residual is the same variable in both halves of a split, so it can be named as an input here.
+    const second = parts.map(({ known: part, staged: rest, residuals: skipped }, taken) => {
+      const slots = computed.flatMap((atoms, i) => atoms.map((atom) => (i === taken ? atom : new Variable(atom))));
+      const all = [...part.inputs, ...(slots as Variable[]), ...rest.inputs.slice(skipped)];
+      return new Program(all, rest.equations, rest.outputs);
+    });
+    const read = union(second.map((branch) => prune(branch).read));
+    const given = pick([...values, ...residuals, ...pick(operands, flags)], read);
+    const branches = second.map((branch) => keepInputs(prune(branch).program, read));
+    return [interleave(unknown, staged.emit(cond, [index, ...given], { branches }), knownResults), unknown];
+  },
+
+  transpose(cotangents, inputs, params) {
+    const linear = inputs.map((input) => input instanceof Variable);
+    const branches = params.branches.map((branch) => transposeProgram(branch, linear.slice(1), presence(cotangents)));
+    const values = pick(inputs, linear, false) as NDArray[];
+    return spread(bind(cond, [...values, ...present(cotangents)], { branches }), linear);
+  },
+
+  batch(inputs, flags, params, size) {
+    const [[index, ...operands], [indexBatched, ...given]] = [inputs, flags];
+    const batchAll = (force: Flags): Program[] =>
+      params.branches.map((branch) => batchProgram(branch, given, size, force).program);
+    if (!indexBatched) {
+      const batched = union(params.branches.map((branch) => batchProgram(branch, given, size).batched));
+      return [bind(cond, inputs, { branches: batchAll(batched) }), batched];
+    }
+    if (!size || hasEffects({ primitive: cond, params })) return batchByLoop.call(this, inputs, flags, params, size);
+    const batched = repeat(true, params.branches[0].outputs.length);
+    const branches = batchAll(batched);
+    const results = range(branches.length).reduce(
+      (others, i) => runFor(op("eq", index, i), branches[i], operands, given, others),
+      zeros(branches[0].outputs),
+    );
+    return [results, batched];
+  },
+
+  prune({ inputs, outputs, params }, used) {
+    const pruned = params.branches.map((branch) => prune(branch, used));
+    const read = union(pruned.map((branch) => branch.read));
+    return {
+      primitive: cond,
+      inputs: pick(inputs, [true, ...read]),
+      outputs: pick(outputs, used),
+      params: { branches: pruned.map(({ program }) => keepInputs(program, read)) },
+    };
+  },
+};

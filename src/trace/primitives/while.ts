@@ -1,0 +1,131 @@
+// The loop whose length is not known beforehand. As in scan, each rule first lets the flags of the carries settle.
+import { TraceError } from "../errors.js";
+import { batchByLoop, batchProgram } from "../ir/batch.js";
+import { interpret } from "../ir/interpret.js";
+import { jvpProgram } from "../ir/jvp.js";
+import { hasEffects, Program, Variable, type Primitive } from "../ir/program.js";
+import { keepInputs, prune } from "../ir/prune.js";
+import { split } from "../ir/split.js";
+import { count, cut, fixpoint, interleave, pick, presence, repeat, spread, union, type Flags } from "../lists.js";
+import * as ops from "../ops.js";
+import type { WhileParams } from "../ops.js";
+import { bind, build, replay } from "../trace.js";
+import { demand, sameTypes } from "./define.js";
+
+/** The flags of all operands, and of the carries, once `through` the body adds no more. */
+function settle(flags: Flags, params: WhileParams, through: (inputs: Flags) => Flags): [all: Flags, carries: Flags] {
+  const [constants, start] = cut(flags, params.constants);
+  const carries = fixpoint(start, (carried) => through([...constants, ...carried]));
+  return [[...constants, ...carries], carries];
+}
+
+export const whileLoop: Primitive<WhileParams> = {
+  name: "while",
+  heavy: true,
+
+  infer(inputs, { constants, condition, body }) {
+    const holds =
+      sameTypes(inputs, condition.inputs) &&
+      sameTypes(inputs, body.inputs) &&
+      sameTypes(inputs.slice(constants), body.outputs) &&
+      sameTypes(condition.outputs, [{ shape: [], dtype: "bool" }]);
+    demand(holds, "while", inputs, "the operands of its condition and body");
+    return body.outputs.map(({ shape, dtype }) => ({ shape, dtype }));
+  },
+
+  evaluate(inputs, { constants, condition, body }) {
+    while (interpret(condition, inputs)[0].item()) inputs = [...inputs.slice(0, constants), ...interpret(body, inputs)];
+    return inputs.slice(constants);
+  },
+
+  // One loop over values and tangents: (k, k̇, c, ċ) → (c, ċ).
+  jvp(primals, tangents, params) {
+    const { condition, body } = params;
+    const [nonzero, carried] = settle(presence(tangents), params, (flags) => jvpProgram(body, flags).nonzero);
+    const { program } = jvpProgram(body, nonzero, carried);
+    const added = count(nonzero) - count(carried);
+    const paired = <T>(all: readonly T[]): T[] => {
+      const [k, c, dk, dc] = cut(all, params.constants, carried.length, added);
+      return [...k, ...dk, ...c, ...dc];
+    };
+    const dots = primals.flatMap((primal, i) => (nonzero[i] ? [ops.instantiate(tangents[i], primal)] : []));
+    const unread = dots.map((dot) => new Variable(dot));
+    const results = bind(whileLoop, paired([...primals, ...dots]), {
+      constants: params.constants + added,
+      condition: new Program(paired([...condition.inputs, ...unread]), condition.equations, condition.outputs),
+      body: new Program(paired(program.inputs), program.equations, program.outputs),
+    });
+    const [last, dLast] = cut(results, carried.length);
+    return [last, spread(dLast, carried)];
+  },
+
+  // There is nowhere to stack residuals, so the unknown results come from running the whole loop again.
+  split(inputs, unknownInputs, params, known, staged) {
+    const [unknown, carried] = settle(unknownInputs, params, (flags) => split(params.body, flags).unknown);
+    const whole = staged.emit(whileLoop, inputs, params);
+    if (split(params.condition, unknown).unknown[0]) return [whole, whole.map(() => true)];
+    const knownPart = (program: Program, force: Flags): Program => {
+      const { known: part, residuals } = split(program, unknown, force);
+      return prune(
+        part,
+        part.outputs.map((_, i) => i < part.outputs.length - residuals),
+      ).program;
+    };
+    const results = known.emit(whileLoop, pick(inputs, unknown, false), {
+      constants: params.constants - count(unknown) + count(carried),
+      condition: knownPart(params.condition, []),
+      body: knownPart(params.body, carried),
+    });
+    return [interleave(carried, pick(whole, carried), results), carried];
+  },
+
+  transpose() {
+    throw new TraceError(
+      "Reverse mode cannot go through whileLoop, or foriLoop with traced bounds: it must keep every step, and their " +
+        "number is not known beforehand. Use scan, foriLoop with numbers as bounds, or forward mode (jvp, jacfwd).",
+    );
+  },
+
+  // Where members stop at different times, the loop goes on until all have, and those that have keep their carry.
+  batch(inputs, given, params, size) {
+    let { condition, body } = params;
+    let [batched, carried] = settle(given, params, (flags) => batchProgram(body, flags, size).batched);
+    const uneven = batchProgram(condition, batched, size).batched[0];
+    if (uneven) {
+      if (hasEffects({ primitive: whileLoop, params })) return batchByLoop.call(this, inputs, given, params, size);
+      carried = repeat(true, carried.length);
+      batched = [...given.slice(0, params.constants), ...carried];
+      body = build(body.inputs, (operands) => {
+        const [going] = replay(params.condition, operands);
+        return replay(params.body, operands).map((next, i) => ops.select(going, next, operands[params.constants + i]));
+      });
+    }
+    const { program: each } = batchProgram(condition, batched, size);
+    condition = build(each.inputs, (operands) => {
+      const going = ops.convert(replay(each, operands)[0], "int32");
+      return [ops.elementwise("ne", ops.reduce("reduceSum", going), 0)];
+    });
+    body = batchProgram(body, batched, size, carried).program;
+    const operands = inputs.map((x, i) => (batched[i] ? ops.withBatch(x, given[i], size) : x));
+    return [bind(whileLoop, operands, { ...params, condition, body }), carried];
+  },
+
+  prune({ inputs, outputs, params }, used) {
+    const test = prune(params.condition);
+    const readBy = (carries: Flags): Flags[] =>
+      cut(union([test.read, prune(params.body, carries).read]), params.constants);
+    const carries = fixpoint(used, (flags) => readBy(flags)[1]);
+    const [constants] = readBy(carries);
+    const kept = [...constants, ...carries];
+    return {
+      primitive: whileLoop,
+      inputs: pick(inputs, kept),
+      outputs: pick(outputs, carries),
+      params: {
+        constants: count(constants),
+        condition: keepInputs(test.program, kept),
+        body: keepInputs(prune(params.body, carries).program, kept),
+      },
+    };
+  },
+};
