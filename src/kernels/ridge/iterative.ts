@@ -1,5 +1,5 @@
 import type { FloatType } from "../../trace/dtype.js";
-import { Descent, MARGIN } from "./descent.js";
+import { Descent } from "./descent.js";
 import { Gradient } from "./gradient.js";
 import { directCost, passCost, planIterative, precisionFor, TOLERANCE, type Plan, type RidgeOptions } from "./plan.js";
 import { compress, deflate, invertLowRank, lowRank, type LowRank } from "./preconditioner.js";
@@ -23,7 +23,7 @@ interface Start {
   readonly centre: Means;
   /** The solution of the sketched problem, `[outputs, features]`. */
   readonly weights: Float64Array;
-  /** The norm of each centred target. */
+  /** The standard deviation of each target. */
   readonly spreads: Float64Array;
 }
 
@@ -114,7 +114,9 @@ export class IterativeSolver {
     sketch.free();
     const { sum, squares, count } = sketch.targets;
     // A constant target has no spread to measure errors by; without a bias its size serves.
-    const spreads = squares.map((square, k) => Math.sqrt(Math.max(square - sum[k] ** 2 / count, 1e-6 * square)));
+    const spreads = squares.map((square, k) =>
+      Math.sqrt(Math.max(square - sum[k] ** 2 / count, 1e-6 * square) / count),
+    );
     return { plan: revised, precision, approximation, centre, weights, spreads };
   }
 
@@ -134,22 +136,22 @@ export class IterativeSolver {
   *#iterate({ plan, precision, approximation, centre, weights, spreads }: Start): Passes<Solution | undefined> {
     const space = this.#space;
     const options = this.#options;
-    const { ridge, features, dtype } = options;
-    const descents = Array.from(
-      spreads,
-      (spread, k) => new Descent(weights.subarray(k * features, (k + 1) * features), TOLERANCE[dtype] * spread),
-    );
+    const { ridge, rows, features, dtype } = options;
+    const steps = new Float64Array(weights.length);
+    const descents = Array.from(spreads, (spread, k) => {
+      const own = (all: Float64Array): Float64Array => all.subarray(k * features, (k + 1) * features);
+      return new Descent(own(weights), own(steps), { tolerance: TOLERANCE[dtype] * spread, rows });
+    });
+    const measure = { ridge, centre, precision: precision === "float32" ? dtype : precision };
     let precondition = invertLowRank(space, approximation, ridge);
     const strongest = approximation.basis.view(0, Math.min(plan.deflated, approximation.basis.rows));
 
     for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
-      const gradient = new Gradient(space, weights, centre, ridge, precision === "float32" ? dtype : "float64");
+      const gradient = new Gradient(space, weights, iteration > 0 ? { ...measure, steps } : measure);
       if (iteration === 0 && strongest.rows > 0) {
-        const q = space.from(
-          space.scoped(() => Float64Array.from(space.as(precision, strongest).data)),
-          features,
-        );
-        const images = new Gradient(space, Float64Array.from(q.data), { x: centre.x }, ridge, precision);
+        // The images are those of the rounded vectors.
+        const q = space.copy(space.clone(strongest), space.as(precision, strongest));
+        const images = new Gradient(space, Float64Array.from(q.data), { ridge, precision, centre: { x: centre.x } });
         yield (block) => {
           gradient.add(block);
           images.add(block);
@@ -158,19 +160,14 @@ export class IterativeSolver {
       } else yield (block) => gradient.add(block);
 
       const vectors = gradient.finish();
-      descents.forEach((descent, k) => descent.search(vectors.view(k, 1).data));
+      descents.forEach((descent, k) => descent.search(vectors.view(k, 1).data, gradient.peaks[k]));
       precondition(vectors);
       descents.forEach((descent, k) => descent.turn(vectors.view(k, 1).data));
       space.free(vectors);
 
-      const open = descents.filter(({ done }) => !done);
-      if (open.length === 0) return throughMeans(weights, centre);
-      if (!open.every(({ error }) => error < Infinity)) return undefined;
-      const left = open.reduce(
-        (most, { error, rate }) => Math.max(most, Math.log(error / MARGIN) / -Math.log(Math.min(rate, 0.9))),
-        0,
-      );
-      if (iteration >= 2 && left * passCost(options, descents.length) > this.#budget) return undefined;
+      if (descents.every(({ done }) => done)) return throughMeans(weights, centre);
+      const affordable = Math.min(MAX_ITERATIONS, this.#budget / passCost(options, descents.length));
+      if (!descents.every(({ remaining }) => remaining <= Math.max(1, affordable))) return undefined;
     }
     return undefined;
   }

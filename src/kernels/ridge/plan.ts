@@ -1,5 +1,4 @@
 import type { FloatType } from "../../trace/dtype.js";
-import { MARGIN } from "./descent.js";
 import type { Problem } from "./rows.js";
 
 export type Solver = "auto" | "cholesky" | "iterative";
@@ -82,7 +81,9 @@ export function planIterative(options: RidgeOptions, precision: FloatType, dimen
   // A sketch distorts the strong directions by about this much, and each pass shrinks the error by as much.
   const distortion = Math.min(0.9, Math.max(0.03, Math.sqrt((dimension / buckets) * (1 - buckets / rows))));
   const withDeflation = (deflated: number, rate: number): Plan => {
-    const passes = 1 + Math.max(1, Math.log((TOLERANCE[dtype] * MARGIN) / (0.1 * distortion)) / Math.log(rate) - 0.5);
+    // The sketch's own solution errs by about the distortion times the misfit, which is taken to be a tenth.
+    const goal = TOLERANCE[dtype] / 20;
+    const passes = 1 + Math.max(1, Math.log(goal / (0.1 * distortion)) / Math.log(rate) - 0.5);
     const deflation = 2 * rows * features * deflated * WIDTH[precision];
     return { buckets, rank, deflated, setUp, iterations: passes * passCost(options, outputs) + deflation };
   };

@@ -1,3 +1,4 @@
+import { Generator } from "../../trace/generator.js";
 import { Update } from "../machine.js";
 import { diagonal, dot, type HeapMatrix, type Workspace } from "./workspace.js";
 
@@ -26,6 +27,9 @@ export function lowRank(space: Workspace, f: HeapMatrix, ridge: number): LowRank
     : undefined;
 }
 
+/** How many test vectors each row goes into: enough that rows with a direction to themselves are told apart. */
+const MIXED = 4;
+
 /**
  * Rows `F` such that `FᵀF` is the randomized Nyström approximation of `aᵀa`, where `a` is a sketch. They are `a`
  * projected onto an orthonormal basis, a form in which no rounding error can make `FᵀF` exceed `aᵀa` by much.
@@ -33,8 +37,13 @@ export function lowRank(space: Workspace, f: HeapMatrix, ridge: number): LowRank
 export function compress(space: Workspace, a: HeapMatrix, rank: number): HeapMatrix {
   if (rank >= a.rows) return space.clone(a, "float64");
   return space.scoped(() => {
-    // Rows of a sketch are random mixtures of the data: better test vectors than noise, by half a power iteration.
-    const range = space.as("float64", space.product(a.view(0, rank), a.T));
+    // Mixtures of the rows are better test vectors than noise, by half a power iteration.
+    const mixtures = space.zeros(a.dtype, rank, a.columns);
+    const random = new Generator(1);
+    for (let i = 0; i < a.rows * MIXED; i++) {
+      space.add(mixtures.view(random.integer(rank), 1), a.view(Math.floor(i / MIXED), 1), random.normal());
+    }
+    const range = space.as("float64", space.product(mixtures, a.T));
     // Cholesky QR, shifted so that it cannot break down. Each round brings the rows 1e6 times nearer to independence.
     for (let round = 0; round < (a.dtype === "float32" ? 1 : 3); round++) {
       const factor = space.product(range, range.T);

@@ -25,7 +25,7 @@ function expectAgreement(data, options, mostPasses = 12) {
 }
 
 describe.each(["float64", "float32"])("iterative predictions match the direct ones in %s", (dtype) => {
-  const sizes = { rows: 6000, features: 130, dtype };
+  const sizes = { rows: 5500, features: 100, dtype };
 
   test.each([true, false])("on a reservoir, fitBias %s", (fitBias) => {
     expectAgreement(reservoir(sizes), { ridge: 1, fitBias }, 7);
@@ -36,7 +36,7 @@ describe.each(["float64", "float32"])("iterative predictions match the direct on
   });
 
   test("with many outputs", () => {
-    expectAgreement(reservoir({ ...sizes, outputs: 30 }), { ridge: 0.1 });
+    expectAgreement(reservoir({ ...sizes, outputs: 20 }), { ridge: 0.1 });
   });
 
   test("with fewer rows than features, on new rows too", () => {
@@ -49,6 +49,16 @@ describe.each(["float64", "float32"])("iterative predictions match the direct on
   test("when the first rows are nothing like the rest", () => {
     const input = (t, random) => (t < 2000 ? 1e-4 : t % 1500 < 5 ? 20 : 2) * random.normal() + t / 3000;
     expectAgreement(reservoir({ ...sizes, input }), { ridge: 1e-3 });
+  });
+
+  test("when single rows have a direction to themselves", () => {
+    for (const features of [5, 40]) {
+      const data = noise({ ...sizes, rows: 5000, features });
+      data.x = data.x.map((value, i) =>
+        i % features < features / 2 ? value : i === (i % features) * (37 * features + 1) ? 30 : 0,
+      );
+      expectAgreement(data, { ridge: 1 });
+    }
   });
 
   test("with a flat spectrum and a large mean", () => {
