@@ -16,7 +16,7 @@ export const SCRATCH_BYTES = 1 << 20;
 /** Work is counted in multiply-adds of a dense product. A thread is not worth handing less than this. */
 export const LEAST_SHARE = 1e5;
 /** The work that takes about as long as starting a worker. */
-const START_WORK = 3e8;
+const START_WORK = 6e8;
 const CALL_WORDS = 1 << 14;
 
 interface Crew {

@@ -26,7 +26,24 @@ export type Operand<T extends ValueType = ValueType> = Expression<T> | number;
 export function write(code: Code, output: Output): void {
   if (typeof code === "number") output.bytes.push(code);
   else if (typeof code === "function") code(output);
-  else if (code) for (let i = 0; i < code.length; i++) write(code[i], output);
+  else if (code) {
+    // This mostly runs cold, where a call for every byte would double the time.
+    for (let i = 0, count = code.length; i < count; i++) {
+      const part = code[i];
+      if (typeof part === "number") output.bytes.push(part);
+      else write(part, output);
+    }
+  }
+}
+
+/** `code` after its length in bytes. The length is padded to four bytes, so that it can be filled in afterwards. */
+export function sized(code: Code): Code {
+  return (output) => {
+    const start = output.bytes.push(0, 0, 0, 0);
+    write(code, output);
+    const length = output.bytes.length - start;
+    for (let i = 0; i < 4; i++) output.bytes[start - 4 + i] = ((length >> (7 * i)) & 127) | (i < 3 ? 128 : 0);
+  };
 }
 
 export function flatten(code: Code): number[] {

@@ -1,4 +1,4 @@
-import { flatten, typeCodes, unsigned, write } from "./code.js";
+import { flatten, sized, typeCodes, unsigned, write } from "./code.js";
 import type { Code, Expression, Operand, Output, Statement, ValueType } from "./code.js";
 import { expression } from "./instructions.js";
 
@@ -50,7 +50,6 @@ interface Entry {
 }
 
 const list = (items: readonly Code[]): Code => [unsigned(items.length), items];
-const sized = (code: Code): Code => list(flatten(code));
 const section = (id: number, items: readonly Code[]): Code => [id, sized(list(items))];
 /** Names come from the compiler, never from users, so they are ASCII. */
 const text = (name: string): Code => list(Array.from(name, (letter) => letter.charCodeAt(0)));

@@ -3,9 +3,10 @@ import { shiftOf } from "../../heap.js";
 import * as plain from "../../js/routines/dense.js";
 import { Update, type Address, type Heap, type Routines } from "../../machine.js";
 import { LEAST_SHARE, type Pool, type Task } from "../../threads/pool.js";
-import { BLOCK_COLUMNS, FULL, product } from "./product.js";
+import { blockedProduct, FULL, product } from "./product.js";
 import { packSparse } from "./sliced.js";
 import { packedProduct, scatteredProduct } from "./sparse.js";
+import { cut, tiles } from "./split.js";
 import { PANEL, substitute, substituteRows } from "./triangular.js";
 import type { Unit } from "./unit.js";
 import { matvec, vecmat } from "./vector.js";
@@ -15,17 +16,6 @@ const STREAMED = 2;
 const GATHERED = 6;
 /** Factors of up to so many rows take less time in plain JavaScript than generating code would. */
 const SMALL = 32;
-
-/**
- * Cuts `length` into at most `parts` ranges of `[start, count]`. They start on multiples of 16 and none is shorter, so
- * every element takes the path, and gets the rounding, that it would have in the whole.
- */
-function cut(length: number, parts: number): [number, number][] {
-  const groups = length >> 4;
-  const count = Math.max(1, Math.min(Math.ceil(parts), groups));
-  const bound = (i: number): number => (i === count ? length : 16 * Math.floor((groups * i) / count));
-  return Array.from({ length: count }, (_, i) => [bound(i), bound(i + 1) - bound(i)]);
-}
 
 type Makers = { [Name in keyof Routines]: (work: number) => Routines[Name] };
 
@@ -42,28 +32,16 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
     m: number, n: number, k: number,
     a: Address, aRow: number, aColumn: number,
     b: Address, bRow: number, bColumn: number,
-    c: Address, cRow: number, update: Update, diagonal = FULL,
+    c: Address, cRow: number, update: Update, lower = false,
   ): void {
-    const work = (m + STREAMED) * (n + STREAMED) * k * (diagonal === FULL ? 1 : 0.5);
-    const threads = pool.threadsFor(work);
-    // More tasks than threads even out their speeds, but every task packs its operands again.
-    const tasks = threads === 1 ? 1 : threads * Math.min(32, Math.max(diagonal === FULL ? 1 : 3, Math.sqrt(work / threads / 3e7)));
-    const across = Math.min(tasks, Math.max(n / BLOCK_COLUMNS, Math.round(Math.sqrt((tasks * n) / m))));
-    const columns = cut(n, across);
-    const calls = [];
-    for (const [j, width] of columns) {
-      const top = diagonal === FULL ? 0 : j;
-      for (const [offset, height] of cut(m - top, (tasks / columns.length) * (diagonal === FULL ? 1 : 2 * (m - top) / m))) {
-        const i = top + offset;
-        calls.push([
-          height, width, k,
-          a + i * aRow * size, aRow, aColumn,
-          b + j * bColumn * size, bRow, bColumn,
-          c + (i * cRow + j) * size, cRow, update, Math.min(FULL, diagonal + i - j),
-        ]);
-      }
-    }
-    pool.run(taskOf(product), calls);
+    const work = (m + STREAMED) * (n + STREAMED) * k * (lower ? 0.5 : 1);
+    const calls = tiles(m, n, work, pool.threadsFor(work), lower).map(([i, j, rows, columns]) => [
+      rows, columns, k,
+      a + i * aRow * size, aRow, aColumn,
+      b + j * bColumn * size, bRow, bColumn,
+      c + (i * cRow + j) * size, cRow, update, lower ? i - j : FULL,
+    ]);
+    pool.run(taskOf(lower ? blockedProduct : product), calls);
   }
 
   /** Right-looking: factor a diagonal block, solve the rows below it, and take their Gram matrix from the rest. */
@@ -84,7 +62,21 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
         taskOf(substituteRows),
         ranges.map(([i, rows]) => [rows, block, corner, panel + i * stride * size, stride]),
       );
-      multiply(rest, rest, block, panel, stride, 1, panel, 1, stride, panel + block * size, stride, Update.subtract, 0);
+      multiply(
+        rest,
+        rest,
+        block,
+        panel,
+        stride,
+        1,
+        panel,
+        1,
+        stride,
+        panel + block * size,
+        stride,
+        Update.subtract,
+        true,
+      );
     }
     return 0;
   }
@@ -96,8 +88,8 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
 
   return {
     matmul: choose("matmul", product, STREAMED, multiply),
-    gram: choose("gram", product, 1, (k, n, x, stride, c, update) =>
-      multiply(n, n, k, x, 1, stride, x, stride, 1, c, n, update, 0),
+    gram: choose("gram", blockedProduct, 1, (k, n, x, stride, c, update) =>
+      multiply(n, n, k, x, 1, stride, x, stride, 1, c, n, update, true),
     ),
     matvec: choose("matvec", matvec, STREAMED, (m, k, a, stride, x, y) => {
       const ranges = cut(m, pool.threadsFor(STREAMED * m * k));

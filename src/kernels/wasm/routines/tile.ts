@@ -17,10 +17,10 @@ export const panelBytes = (k: Int, stepBytes: number): Int => add(mul(k, stepByt
  * `pack(count, k, from, laneBytes, stepBytes, to)` copies a strided `[count, k]` block into panels of `[k, width]`.
  * The last panel is filled up with repeats of the last lane.
  */
-export function definePack({ module, size, lanes, gather }: Workshop, width: number): Callee {
+export function definePack({ module, size, lanes, gather }: Workshop, width: number, name?: string): Callee {
   const vectors = range(width / lanes);
   const packedStep = width * size;
-  return module.function({ params: 6 }, (fn, count, k, from, laneBytes, stepBytes, to) => {
+  return module.function({ name, params: 6 }, (fn, count, k, from, laneBytes, stepBytes, to) => {
     const [panel, whole, row, p, q, end, out] = fn.locals("i32", 7);
     const offsets = fn.locals("i32", width);
     const copyWholePanels = [
