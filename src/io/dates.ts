@@ -1,0 +1,91 @@
+// The ways people write one date. A time without a zone is taken as UTC, so no result depends on the machine.
+import { LONGEST_VALUE, toAscii } from "./numbers.js";
+import type { Cell } from "./table.js";
+
+/** A date as it was written, not yet checked against the calendar. */
+export interface WrittenDate {
+  readonly year: number;
+  /** With a `separator`, these two are as if the month came first. */
+  readonly month: number;
+  readonly day: number;
+  /** Milliseconds from midnight UTC. */
+  readonly clock: number;
+  /** What separates day and month, when both are numbers before the year and so could be either way round. */
+  readonly separator?: string;
+  readonly shortYear?: boolean;
+}
+
+const CLOCK = /(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?$/;
+const LANGUAGES = ["en", "de", "fr", "es", "it", "nl", "pt"];
+
+let monthNames: Map<string, number> | undefined;
+
+function monthNamed(word: string): number {
+  if (!monthNames) {
+    monthNames = new Map([["sept", 9]]);
+    for (const language of LANGUAGES) {
+      for (const month of ["long", "short"] as const) {
+        const { format } = new Intl.DateTimeFormat(language, { month, timeZone: "UTC" });
+        for (let m = 0; m < 12; m++) monthNames.set(format(Date.UTC(2000, m)).toLowerCase().replace(".", ""), m + 1);
+      }
+    }
+  }
+  return monthNames.get(word) ?? NaN;
+}
+
+function clockOf([, hours, minutes, seconds = "0", half, sign, zoneHours, zoneMinutes]: RegExpExecArray): number {
+  const [h, m, s] = [Number(hours), Number(minutes), Number(seconds.replace(",", "."))];
+  if (h > (half ? 12 : 24) || m > 59 || s >= 61) return NaN;
+  const hour = half ? (h % 12) + (half === "p" ? 12 : 0) : h;
+  const zone = sign ? Number(`${sign}1`) * (Number(zoneHours) * 60 + Number(zoneMinutes ?? 0)) : 0;
+  return Math.round(((hour * 60 + m - zone) * 60 + s) * 1000);
+}
+
+/** Milliseconds from midnight for a cell that is a time of day and no more, or NaN. */
+export function parseClock(cell: Cell): number {
+  const match = typeof cell === "string" && cell.length <= LONGEST_VALUE && CLOCK.exec(toAscii(cell).toLowerCase());
+  return match && match.index === 0 ? clockOf(match) : NaN;
+}
+
+function parseCalendar(text: string, clock: number): WrittenDate | undefined {
+  const date = (year: string, month: Cell, day: Cell, separator?: string): WrittenDate | undefined => {
+    const shortYear = year.length === 2;
+    const century = shortYear ? (Number(year) < 69 ? 2000 : 1900) : 0;
+    if (Number.isNaN(month)) return undefined;
+    return { year: century + Number(year), month: Number(month), day: Number(day), clock, separator, shortYear };
+  };
+  let m;
+  if ((m = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/.exec(text))) return date(m[1], m[3], m[4]);
+  if ((m = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)$/.exec(text))) {
+    return date(m[4], m[1], m[3], m[2]);
+  }
+  if ((m = /^(\d{4})[-/m](\d\d?)$/.exec(text))) return date(m[1], m[2], 1);
+  if ((m = /^(\d\d?)[-/](\d{4})$/.exec(text))) return date(m[2], m[1], 1);
+  if ((m = /^(\d{4})[- ]?q([1-4])$/.exec(text))) return date(m[1], 3 * Number(m[2]) - 2, 1);
+  if ((m = /^q([1-4])[-/ ](\d{4})$/.exec(text))) return date(m[2], 3 * Number(m[1]) - 2, 1);
+  if ((m = /^(\d{4})年(\d\d?)月(?:(\d\d?)日)?$/.exec(text))) return date(m[1], m[2], m[3] ?? 1);
+
+  const words = text.replace(/^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b/g, "");
+  text = words.replace(/[-/., ]+/g, " ").trim();
+  if ((m = /^(\d\d?) ?(\p{L}+) ?(\d{4}|\d\d)$/u.exec(text))) return date(m[3], monthNamed(m[2]), m[1]);
+  if ((m = /^(\p{L}+) (?:(\d\d?) )?(\d{4}|\d\d)$/u.exec(text))) return date(m[3], monthNamed(m[1]), m[2] ?? 1);
+  if ((m = /^(\d{4}) (\p{L}+)(?: (\d\d?))?$/u.exec(text))) return date(m[1], monthNamed(m[2]), m[3] ?? 1);
+  return undefined;
+}
+
+/** The parts of the date in `cell`, if it is written as one. */
+export function parseDate(cell: Cell): WrittenDate | undefined {
+  if (typeof cell === "number" || cell.length < 5 || cell.length > LONGEST_VALUE) return undefined;
+  const text = toAscii(cell).toLowerCase();
+  const clock = CLOCK.exec(text);
+  if (!clock) return parseCalendar(text, 0);
+  return parseCalendar(text.slice(0, clock.index).replace(/(?:,? |(?<=\d)t)$/, ""), clockOf(clock));
+}
+
+/** Milliseconds since 1970 at the start of this day, or NaN if the calendar has no such day. */
+export function startOfDay(year: number, month: number, day: number): number {
+  const date = new Date(0);
+  date.setUTCFullYear(year, month - 1, day);
+  const exists = date.getUTCFullYear() === year && date.getUTCMonth() === month - 1 && date.getUTCDate() === day;
+  return exists ? date.getTime() : NaN;
+}

@@ -1,0 +1,191 @@
+// CSV, TSV and space-aligned text as a table.
+import { DataError } from "../trace/errors.js";
+import { describe } from "../trace/options.js";
+import { parseClock } from "./dates.js";
+import { Layout } from "./layout.js";
+import { isNumber, missingTest } from "./numbers.js";
+import { findDelimiter, forEachRow, isEmpty, isValue, rowsOf, SPACES, typicalRows, type Row } from "./rows.js";
+import { mention, type ReadOptions, type Table } from "./table.js";
+
+/** A spreadsheet's `#N/A`, `#DIV/0!` or `####` in the first column does not start a comment. */
+const COMMENT = /^[ \t]*(?:#(?!N\/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])|\/\/|% ).*$/gm;
+/** The layout is learnt from this many lines, or fewer if they are very long. */
+const HEAD = { lines: 400, leastLines: 8, characters: 200_000 };
+
+function headOf(text: string): string {
+  let [lines, characters] = [0, 0];
+  for (const { 0: line, index } of text.matchAll(/[^\n]+/g)) {
+    if (lines++ >= HEAD.lines || (characters > HEAD.characters && lines > HEAD.leastLines)) return text.slice(0, index);
+    characters += line.length;
+  }
+  return text;
+}
+
+/** `text` with every line before `line` made blank. */
+function blankAbove(text: string, line: number): string {
+  let start = 0;
+  for (let passed = 1; passed < line; passed++) {
+    start = text.indexOf("\n", start) + 1;
+    if (!start) throw new DataError(`The option header names line ${line}, but the file ends on line ${passed}.`);
+  }
+  return "\n".repeat(line - 1) + text.slice(start);
+}
+
+function lineOf(text: string, line: number): string {
+  return text.split("\n", line)[line - 1] ?? "";
+}
+
+/** NumPy and gnuplot write the names as the last comment above the data. */
+function commentedHeader(source: string, start: number, delimiter: string, width: number): Row | undefined {
+  const comment = /^\s*(?:#+|\/\/|%)(.*)/.exec(lineOf(source, start - 1));
+  const cells = comment && rowsOf(comment[1], delimiter).at(0)?.cells;
+  const isName = (cell: string): boolean => !isValue(cell) && (width > 1 || !cell.includes(" "));
+  return cells?.length === width && cells.every(isName) ? { line: start - 1, cells } : undefined;
+}
+
+/** pandas heads unnamed columns with 0, 1, 2, after an empty cell for the index. */
+function isNumbering({ cells }: Row): boolean {
+  return cells.length > 1 && cells.every((cell, i) => cell === (i ? String(i - 1) : ""));
+}
+
+/** One name a column, from a header that may have more or fewer cells than the rows have. */
+function namesOf(header: Row, body: readonly Row[], width: number, text: string, delimiter: string): string[] {
+  let names = [...header.cells];
+  if (delimiter === SPACES && names.length > width) {
+    const line = lineOf(text, header.line).trim();
+    names = line.split(/\t|\s{2,}/).map((name) => name.trim());
+  }
+  const rows = body.filter(({ cells }) => cells.length === width).map(({ cells }) => cells);
+  if (names.length === width - 1) {
+    // R and pandas give no name to the row labels, and a date with a time is two words.
+    const counts = rows.length > 2 && rows.every(([cell], i) => cell === String(i + Number(rows[0][0] !== "0")));
+    const labels = delimiter === SPACES && rows.every(([cell]) => !isNumber(cell));
+    if (delimiter === SPACES && rows.every((cells) => parseClock(cells[1]) >= 0)) names.splice(1, 0, "");
+    else if (counts || labels) names.unshift("");
+  }
+  const unnamedValues = rows.some((cells) => cells.slice(names.length).some(Boolean));
+  if (unnamedValues || (delimiter === SPACES && names.length > width)) {
+    throw new DataError(
+      `Line ${header.line} has ${header.cells.length} column names but the rows below it have ${width} cells. ` +
+        `Quote any cell that holds the delimiter ${describe(delimiter)}, name the right line with the option ` +
+        `header, or set header to false.`,
+    );
+  }
+  return Array.from({ length: Math.max(width, names.length) }, (_, column) => names[column] ?? "");
+}
+
+function checkQuotes({ line, broken }: Row): void {
+  if (broken) throw new DataError(`Line ${line} has a quote that is not closed, or text after one. Mend that line.`);
+}
+
+/** Gathers the rows from the table's first on, and sets aside what is not data. */
+class Body {
+  readonly cells: string[][];
+  readonly places: number[] = [];
+  readonly notes: number[] = [];
+  readonly gaps: number[] = [];
+  readonly short: number[] = [];
+  /** Rows since the last row of data. They are the footer, unless more data follow. */
+  pending: Row[] = [];
+  #pendingText = false;
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly names: readonly string[],
+    private readonly delimiter: string,
+  ) {
+    this.cells = names.map(() => []);
+  }
+
+  add(row: Row): void {
+    checkQuotes(row);
+    const isGap = isEmpty(row) && !(this.layout.width === 1 && row.cells.length === 1);
+    const inFooter = row.cells.length < this.layout.width && this.#pendingText;
+    if (isGap || inFooter || !this.layout.isData(row)) {
+      this.pending.push(row);
+      this.#pendingText ||= !isGap;
+      return;
+    }
+    for (const held of this.pending) this.#interrupt(held);
+    [this.pending, this.#pendingText] = [[], false];
+    this.#keep(row);
+  }
+
+  /** Deals with a row that is not plainly data, now that it has turned out to be inside the table. */
+  #interrupt(row: Row): void {
+    const { layout } = this;
+    const repeatsNames = row.cells.every((cell, column) => cell === this.names[column]);
+    const isNote = layout.width > 1 && !row.cells.slice(1).some(Boolean) && !isValue(row.cells[0] ?? "");
+    if (isEmpty(row)) this.gaps.push(row.line);
+    else if (repeatsNames || isNote || layout.isSummary(row)) this.notes.push(row.line);
+    else if (layout.width > 1 && layout.isNames(row)) {
+      throw new DataError(
+        `Line ${row.line} (${describe(row.cells.join(this.delimiter))}) has words where the rows around it have ` +
+          `values. If the table starts there, set header to ${row.line}; if they mark gaps, list them in missing.`,
+      );
+    } else this.#keep(row);
+  }
+
+  #keep({ line, cells }: Row): void {
+    const width = this.names.length;
+    const isShort = cells.length < this.layout.width;
+    const isLong = cells.length > width && cells.slice(width).some(Boolean) && !cells[width].startsWith("#");
+    if (isLong || (isShort && this.delimiter === SPACES)) {
+      const cure = isLong ? "Quote any cell that holds the delimiter" : "Write NA in place of an empty cell";
+      throw new DataError(
+        `Line ${line} has ${cells.length} cells but the table has ${width} columns. ${cure}, or set delimiter.`,
+      );
+    }
+    if (isShort) this.short.push(line);
+    for (let column = 0; column < width; column++) this.cells[column].push(cells[column] ?? "");
+    this.places.push(line);
+  }
+}
+
+/** The table in `source`. What lies around it is skipped, with a warning unless it is a comment above or below. */
+export function readDelimited(source: string, options: ReadOptions, warnings: string[]): Table {
+  const declared = /^"?sep=(.)"?[,;\t]*$/im.exec(lineOf(source, 1))?.[1];
+  const headerLine = typeof options.header === "number" ? options.header : undefined;
+  let text = blankAbove(source, headerLine ?? (declared ? 2 : 1));
+  // A line that the user calls the header is one, even if it looks like a comment.
+  if (headerLine) text = text.replace(/^(\n*)[ \t]*(?:#+|\/\/)/, "$1");
+  text = text.replace(COMMENT, "");
+
+  const head = headOf(text);
+  const delimiter = options.delimiter ?? declared ?? findDelimiter(head, options.decimal !== undefined, warnings);
+  const rows = rowsOf(head, delimiter);
+  const given = options.header ? rows.find((row) => !isEmpty(row)) : undefined;
+  const below = rows.filter(({ line }) => line > (given?.line ?? 0));
+  if (!typicalRows(below).length) rows.forEach(checkQuotes);
+  const layout = new Layout(below, missingTest(options.missing));
+
+  let { header, start } = layout.findStart(below);
+  const first = below.find(({ line }) => line === start)!;
+  if (options.header !== undefined) header = given;
+  else if (!header && isNumbering(first)) [header, start] = [first, start + 1];
+  else header ??= commentedHeader(source, start, delimiter, layout.width);
+  if (!header && options.header === undefined) {
+    warnings.push(`The file has no column names, so line ${start} was read as data. If it holds names, set header.`);
+  }
+
+  const data = rows.filter(({ line }) => line >= start);
+  const names = header ? namesOf(header, data, layout.width, text, delimiter) : first.cells.map(() => "");
+  const body = new Body(layout, names, delimiter);
+  const above: number[] = [];
+  forEachRow(text, delimiter, (row) => {
+    if (row.line >= start || row.broken) body.add(row);
+    else if (row.line !== header?.line && !isEmpty(row)) above.push(row.line);
+  });
+
+  const footer = body.pending.filter((row) => !isEmpty(row)).map(({ line }) => line);
+  const report = (lines: readonly number[], sentence: (where: string) => string): void => {
+    if (lines.length) warnings.push(sentence(mention("line", lines)));
+  };
+  report(above, (where) => `Skipped ${where}, above the data.`);
+  report(body.gaps, (where) => `Skipped empty rows or comments inside the table, on ${where}.`);
+  report(body.notes, (where) => `Skipped notes, totals or repeated names inside the table, on ${where}.`);
+  report(body.short, (where) => `Too few cells on ${where}; the last columns there are taken as missing.`);
+  report(footer, (where) => `Skipped ${where}, below the data.`);
+  const columns = names.map((name, column) => ({ name, cells: body.cells[column] }));
+  return { columns, places: body.places, unit: "line", delimiter };
+}

@@ -1,0 +1,56 @@
+// What every text format is first turned into: named columns of cells that remember where they came from.
+
+/** What to say when a file cannot speak for itself. By default each is found from the file. */
+export interface ReadOptions {
+  /** The text encoding, such as `"shift_jis"`. Default: UTF-8, UTF-16 or, failing those, Windows-1252. */
+  encoding?: string;
+  /** The character between cells; `" "` stands for any run of spaces and tabs. */
+  delimiter?: string;
+  /** The decimal mark. The other of the two then separates thousands. */
+  decimal?: "." | ",";
+  /** The line (from 1) that holds the column names; `true` for the first row, `false` when there is none. */
+  header?: boolean | number;
+  /** Whether `01/02/2024` is the first of February. */
+  dayFirst?: boolean;
+  /** The name of the column of dates, or `false` to read no dates and keep the rows in the file's order. */
+  time?: string | false;
+  /** More markers of a missing value, such as `[-999, "void"]`. */
+  missing?: readonly (string | number)[];
+}
+
+/** Trimmed text, or a number from a format that has numbers of its own. */
+export type Cell = string | number;
+
+export interface Column {
+  /** Empty when the file gives none. */
+  readonly name: string;
+  readonly cells: readonly Cell[];
+}
+
+export interface Table {
+  readonly columns: readonly Column[];
+  /** For each row, its line or record in the file, from 1. */
+  readonly places: readonly number[];
+  readonly unit: "line" | "record";
+  readonly delimiter?: string;
+}
+
+const MOST_LISTED = 20;
+
+/** `["a", "b", "c"]` as "a, b and c". A long list ends with how many more there are. */
+export function listing<Item>(items: readonly Item[], show: (item: Item) => string = String): string {
+  const words = items.slice(0, MOST_LISTED).map((item) => show(item));
+  if (items.length > MOST_LISTED) words.push(`${items.length - MOST_LISTED} more`);
+  return words.length > 1 ? `${words.slice(0, -1).join(", ")} and ${words.at(-1)}` : words.join("");
+}
+
+/** "line 3", or "lines 3, 5 and 8". */
+export function mention(unit: string, places: readonly number[]): string {
+  return `${unit}${places.length > 1 ? "s" : ""} ${listing(places)}`;
+}
+
+/** Where `rows` of `table` are in the file, in words. */
+export function locate(table: Table, rows: readonly number[]): string {
+  const places = rows.map((row) => table.places[row]);
+  return mention(table.unit, places);
+}

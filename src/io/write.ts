@@ -1,0 +1,54 @@
+import Papa from "papaparse";
+import { dataOf, NDArray } from "../trace/array.js";
+import { ShapeError } from "../trace/errors.js";
+import { np } from "../trace/index.js";
+import { checkOptions, describe, is, type Rules } from "../trace/options.js";
+
+export interface CsvOptions {
+  /** One name a feature. Default: `column1`, `column2` and so on. */
+  columns?: readonly string[];
+  /** One date a row, written in UTC as a first column named `time`. Default: none. */
+  time?: readonly Date[] | null;
+}
+
+const isDate = is.rule("a valid Date", (value) => value instanceof Date && !Number.isNaN(value.getTime()));
+const rules: Rules<CsvOptions> = { columns: is.listOf(is.string), time: is.either(is.listOf(isDate), is.oneOf(null)) };
+
+/** Spreadsheets run a cell that begins like this, also where they split the line at a semicolon or a tab. */
+const FORMULA = /(^|[;\t\r\n])(?=[ "]*[=+\-@])/g;
+
+/**
+ * A series, `[time, features]` or `[time]`, as CSV text that `readSeries` reads back exactly. A name that a spreadsheet
+ * would run as a formula gets a leading apostrophe.
+ */
+export function writeCsv(
+  values: NDArray | readonly number[] | readonly (readonly number[])[],
+  options?: CsvOptions,
+): string {
+  const { columns, time } = checkOptions("writeCsv", options, rules);
+  const array = values instanceof NDArray ? values : np.array(values);
+  if (array.ndim < 1 || array.ndim > 2) {
+    throw new ShapeError(`writeCsv takes [time] or [time, features] but got ${describe(array)}.`);
+  }
+  const [rows, features = 1] = array.shape;
+  if (columns && columns.length !== features) {
+    throw new ShapeError(`writeCsv got ${columns.length} column names for ${features} features.`);
+  }
+  if (time && time.length !== rows) throw new ShapeError(`writeCsv got ${time.length} dates for ${rows} rows.`);
+
+  const names = Array.from({ length: features }, (_, i) => columns?.[i].replace(FORMULA, "$1'") ?? `column${i + 1}`);
+  // Quotes keep a name from being read as a comment, or as holding another delimiter.
+  const lines = [Papa.unparse([time ? ["time", ...names] : names], { quotes: (name: string) => /[^\w ]/.test(name) })];
+  const wholeDays = time?.every((date) => date.getTime() % 86_400_000 === 0);
+  const data = dataOf(array);
+  // Spreadsheets want an empty cell for a gap, but without a date the row itself could be empty, and be lost.
+  const gap = time ? "" : "NaN";
+  for (let row = 0; row < rows; row++) {
+    const cells = Array.from(data.subarray(row * features, (row + 1) * features), (x) =>
+      Number.isNaN(x) ? gap : String(x),
+    );
+    if (time) cells.unshift(time[row].toISOString().replace(wholeDays ? /T.*/ : ".000", ""));
+    lines.push(cells.join(","));
+  }
+  return `${lines.join("\n")}\n`;
+}
