@@ -1,0 +1,10 @@
+export { inProcess, type Executor, type ExecutorSession } from "./search/executor.js";
+export { parseSearchLog } from "./search/log.js";
+export { redis, startWorker, type RedisOptions, type SearchWorker, type SearchWorkerOptions } from "./search/redis.js";
+export { search, type SearchOptions, type SearchProgress } from "./search/search.js";
+export { choice, integer, logUniform, uniform } from "./search/space.js";
+export type { Choice, Dimension, Params, ParamsOf, ParamValue, Range, Space } from "./search/space.js";
+export { threads } from "./search/threads.js";
+export type { Job, Objective, Score, SearchResult, Trial } from "./search/trial.js";
+export { timeSplits, validationLoss } from "./search/validation.js";
+export type { Fittable, SplitOptions, TimeSplit, ValidationOptions } from "./search/validation.js";

@@ -1,0 +1,147 @@
+import { OptionError } from "../../trace/errors.js";
+import { Generator } from "../../trace/generator.js";
+import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
+import { inProcess, type Executor } from "./executor.js";
+import { openLog } from "./log.js";
+import { gridSize, propose, type Plan } from "./samplers.js";
+import { toDimensions, type Params, type ParamsOf, type Space } from "./space.js";
+import { ranked, summarize, type Objective, type SearchResult, type Trial } from "./trial.js";
+
+export interface SearchProgress<P = Params> {
+  /** The trial that has just finished. It is already in the log. */
+  readonly trial: Trial<P>;
+  /** Undefined while every trial has failed. */
+  readonly best: SearchResult<P>["best"] | undefined;
+  /** Trials finished, with those from the log. */
+  readonly done: number;
+  readonly total: number;
+}
+
+export interface SearchOptions<P = Params> {
+  /** Default `"tpe"`. */
+  sampler?: "tpe" | "random" | "grid";
+  /** How many trials in all, with those already in the log. Default 50, or the whole grid. */
+  trials?: number;
+  /** How many values the grid takes from each range. Default 5. */
+  gridPoints?: number;
+  /** Seeds the sampler, and makes `seeds`. Default 0. */
+  seed?: number;
+  /** How many seeds each trial is averaged over, or a list of them. All trials get the same ones. Default 1. */
+  seeds?: number | readonly number[];
+  /** A JSON Lines file that gets each finished trial. If it exists, the search resumes from it. Node only. */
+  log?: string | URL;
+  /** Where trials run: `inProcess()` (the default), `threads()` or `redis({ url })`. */
+  executor?: Executor;
+  onProgress?: (progress: SearchProgress<P>) => void;
+  /** Ends the search, which then rejects with the signal's reason. Finished trials stay in the log. */
+  signal?: AbortSignal;
+}
+
+const isPath = is.rule("a path", (value) => (typeof value === "string" && value !== "") || value instanceof URL);
+const rules: Rules<SearchOptions> = {
+  sampler: is.oneOf("tpe", "random", "grid"),
+  trials: is.count(1),
+  gridPoints: is.count(2),
+  seed: is.integer,
+  seeds: is.either(
+    is.count(1),
+    is.rule("a list of whole numbers", (value) => is.listOf(is.integer).accepts(value) && (value as []).length > 0),
+  ),
+  log: isPath,
+  executor: is.rule("inProcess(), threads() or redis({ url })", (value) =>
+    is.function.accepts((value as Executor | null)?.open),
+  ),
+  onProgress: is.function,
+  signal: is.rule("an AbortSignal", (value) => value instanceof AbortSignal),
+};
+
+function toPlan(space: Space, { sampler = "tpe", seed = 0, seeds = 1, gridPoints }: SearchOptions): Plan {
+  if (gridPoints && sampler !== "grid") throw new OptionError(`search: gridPoints needs sampler: "grid".`);
+  const random = new Generator(seed);
+  return {
+    space: toDimensions(space),
+    sampler,
+    seed,
+    seeds: typeof seeds === "number" ? Array.from({ length: seeds }, () => random.integer(2 ** 31)) : [...seeds],
+    gridPoints: sampler === "grid" ? (gridPoints ?? 5) : undefined,
+  };
+}
+
+/** Hands over outcomes in the order they come. Unlike `Promise.race` in a loop, it watches each promise once. */
+class Arrivals {
+  readonly #settled: Promise<Trial>[] = [];
+  #wake = (): void => {};
+
+  watch(outcome: Promise<Trial>): void {
+    const arrive = (): void => {
+      this.#settled.push(outcome);
+      this.#wake();
+    };
+    outcome.then(arrive, arrive);
+  }
+
+  async next(): Promise<Trial> {
+    if (!this.#settled.length) await new Promise<void>((resolve) => (this.#wake = resolve));
+    return this.#settled.shift()!;
+  }
+}
+
+async function runSearch(
+  objective: Objective | string | URL,
+  plan: Plan,
+  options: SearchOptions,
+): Promise<SearchResult> {
+  const { executor = inProcess(), onProgress, signal } = options;
+  const count = plan.sampler === "grid" ? Math.min(options.trials ?? Infinity, gridSize(plan)) : (options.trials ?? 50);
+  signal?.throwIfAborted();
+  const log = await openLog(options.log, plan);
+  const finished = [...log.trials];
+  const logged = new Set(finished.map(({ id }) => id));
+  const total = count + finished.filter(({ id }) => id >= count).length;
+  if (finished.length === total) return summarize(plan.space, finished);
+
+  const session = await executor.open(objective, log.id);
+  const running = new Map<number, Params>();
+  const arrivals = new Arrivals();
+  const abort = (): void => arrivals.watch(Promise.reject(signal?.reason));
+  signal?.addEventListener("abort", abort);
+  try {
+    let best = ranked(finished).at(0);
+    for (let id = 0; finished.length < total;) {
+      signal?.throwIfAborted();
+      for (; id < count && running.size < session.concurrency; id++) {
+        if (logged.has(id)) continue;
+        const params = propose(plan, id, finished, [...running.values()]);
+        running.set(id, params);
+        arrivals.watch(session.run({ id, params, seeds: plan.seeds }));
+      }
+      const trial = await arrivals.next();
+      log.append(trial);
+      running.delete(trial.id);
+      finished.push(trial);
+      best = ranked(best ? [best, trial] : [trial]).at(0);
+      onProgress?.({ trial, best, done: finished.length, total });
+    }
+  } finally {
+    signal?.removeEventListener("abort", abort);
+    await session.close();
+  }
+  return summarize(plan.space, finished);
+}
+
+/**
+ * Looks for the parameters in `space` that minimize `objective`: a function, or the path or URL of a module whose
+ * default export is one. A trial that throws or gives no finite loss is recorded, and the search goes on; it rejects
+ * only if all of them do.
+ */
+export async function search<const S extends Space>(
+  objective: Objective<ParamsOf<S>> | string | URL,
+  space: S,
+  options?: SearchOptions<ParamsOf<S>>,
+): Promise<SearchResult<ParamsOf<S>>> {
+  checkValue("search", "the objective", objective, is.either(is.function, isPath));
+  // The samplers hold to the space's types, but work on any space alike.
+  const settings = checkOptions("search", options as SearchOptions | undefined, rules);
+  const result = await runSearch(objective as Objective | string | URL, toPlan(space, settings), settings);
+  return result as SearchResult<ParamsOf<S>>;
+}
