@@ -1,0 +1,7 @@
+export { plotActivity, type ActivityOptions } from "./activity.js";
+export { plotAttractor, type AttractorOptions } from "./attractor.js";
+export type { FigureOptions } from "./figure.js";
+export { plotForecast, type ForecastOptions } from "./forecast.js";
+export { plotJacobian, type JacobianOptions } from "./jacobian.js";
+export { plotSearch, type SearchReport } from "./search.js";
+export type { Plottable } from "./series.js";
