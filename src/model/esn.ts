@@ -82,7 +82,7 @@ export class ESN<
   Names extends string = never,
   Pool extends AnyNode = Reservoir,
   Head extends AnyNode = Ridge,
-> extends Model<Names> {
+> extends Model<NoInfer<Names>> {
   constructor(options: ESNOptions<Pool, Head>) {
     const node = is.rule("a node", (value) => value instanceof Node);
     const rules = { ...echoRules, name: nameRule, reservoir: node, readout: node, returnReservoirActivity: is.boolean };

@@ -26,9 +26,9 @@ export interface ModelOptions {
 }
 
 /** A `[delay, width]` buffer for each delayed edge, in the order of `edges` and newest row first; and each node's state. */
-export type ModelState = readonly [feedbackBuffers: readonly NDArray[], states: ReadonlyMap<AnyNode, State>];
+export type ModelState = readonly [feedbackBuffers: readonly NDArray[], states: Map<AnyNode, State>];
 
-export type ModelParams = ReadonlyMap<AnyNode, Readonly<Record<string, Matrix>>>;
+export type ModelParams = Map<AnyNode, Readonly<Record<string, Matrix>>>;
 
 /** Models built from other models share their nodes, and so they share what is on its way along their edges too. */
 const lines = new WeakMap<Edge, DelayLine>();
@@ -150,7 +150,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   }
 
   /** The pure `run`: the last state, and every node's `[time, outputDim]` activity. It is bound. */
-  _run(state: ModelState, xs: PerNode<NDArray>): [ModelState, ReadonlyMap<AnyNode, NDArray>] {
+  _run(state: ModelState, xs: PerNode<NDArray>): [ModelState, Map<AnyNode, NDArray>] {
     const [own, keys] = inward(this, state);
     const [last, outputs] = pureRun(this._graph, own, xs);
     return [outward(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];

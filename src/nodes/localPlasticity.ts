@@ -1,3 +1,4 @@
+import { DTypeError } from "../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { activate, activationRule } from "./activations.js";
@@ -56,9 +57,6 @@ const definition = recurrent<LocalPlasticityOptions>(
   { lr: 1, activation: "tanh", localRule: "oja", eta: 1e-3, bcmTheta: 0, synapseNormalization: false, epochs: 1 },
 );
 
-const synapses = (W: NDArray | SparseMatrix): SparseMatrix =>
-  W instanceof SparseMatrix ? W : SparseMatrix.fromDense(W);
-
 /**
  * A reservoir whose synapses learn without targets, each from the r of the two units that it joins. Entries of `W`
  * that start at zero stay there. The state holds r as `internal`.
@@ -77,7 +75,7 @@ export class LocalPlasticityReservoir extends Recurrent<LocalPlasticityParams, L
     const { bias = bernoulli, lr, eta, bcmTheta } = this.options;
     const { W, Win } = this._connections(inputDim, uniform);
     const params = {
-      W: synapses(W),
+      W: W instanceof SparseMatrix ? W : SparseMatrix.fromDense(W),
       Win,
       bias: this._bias(bias),
       lr: this._perUnit("lr", lr!),
@@ -94,8 +92,12 @@ export class LocalPlasticityReservoir extends Recurrent<LocalPlasticityParams, L
   }
 
   override _learn(before: State, x: NDArray): Lesson<LocalPlasticityParams> {
-    const { eta, bcmTheta } = this.params;
-    const W = this.params.W as SparseMatrix;
+    const { W, eta, bcmTheta } = this.params;
+    if (!(W instanceof SparseMatrix)) {
+      throw new DTypeError(
+        `${this} learns on the entries of a sparse W, but its W is dense. Use SparseMatrix.fromDense.`,
+      );
+    }
     const state = this._step(before, x);
     const [pre, post] = [np.take(before.internal, W.columns, 0), np.take(state.internal, W.rows, 0)];
     let weights = W.values.add(rules[this.options.localRule!](W.values, pre, post, bcmTheta).mul(eta));

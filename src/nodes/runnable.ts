@@ -106,13 +106,13 @@ export abstract class Runnable<Names extends string = never> {
    * Runs over a series: `[time, inputDim]` → `[time, outputDim]`. Each of several series starts from the state before
    * the call, and the state at the end of the last one is kept.
    */
-  run<X extends Data, Options extends RunOptions = object>(x: X, options?: Options): RunResult<Names, X, Options> {
+  run<X extends Data, Options extends RunOptions>(x: X, options?: Options): RunResult<Names, X, Options> {
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: run`, options, runRules);
     return complete(this._graph, run(newJob(), this._graph, x, wanted)) as RunResult<Names, X, Options>;
   }
 
   /** `run`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
-  async runAsync<X extends Data, Options extends RunOptions & AsyncOptions = object>(
+  async runAsync<X extends Data, Options extends RunOptions & AsyncOptions>(
     x: X,
     options?: Options,
   ): Promise<RunResult<Names, X, Options>> {
@@ -141,7 +141,7 @@ export abstract class Runnable<Names extends string = never> {
   }
 
   /** `run`, while the online nodes learn at each step from where they left off. They send their own outputs. */
-  partialFit<X extends Data | null, Options extends RunOptions = object>(
+  partialFit<X extends Data | null, Options extends RunOptions>(
     x: X,
     y?: Data | null,
     options?: Options,
@@ -151,10 +151,7 @@ export abstract class Runnable<Names extends string = never> {
   }
 
   /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`. */
-  generate<Options extends GenerateOptions = object>(
-    steps: number,
-    options?: Options,
-  ): RunResult<Names, null, Options> {
+  generate<Options extends GenerateOptions>(steps: number, options?: Options): RunResult<Names, null, Options> {
     const owner = `${this._graph.label}: generate`;
     checkValue(owner, "steps", steps, is.count());
     const wanted = checkOptions<GenerateOptions>(owner, options, { ...runRules, from: reference });

@@ -66,26 +66,24 @@ const merged = ({ now }: Cell, { params, learner }: Partial<Plastic>): Plastic =
   learner: { ...now.learner, ...learner },
 });
 
-const pick = <Tree extends object>(tree: Tree, like: object): Tree =>
-  Object.fromEntries(Object.entries(tree).filter(([name]) => Object.hasOwn(like, name))) as Tree;
+const pick = <Tree extends object>(tree: Tree, names: readonly string[]): Tree =>
+  Object.fromEntries(Object.entries(tree).filter(([name]) => names.includes(name))) as Tree;
 
 function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
   const { dtype } = cell.now;
   return cell.lend((node) => node._learn!(state, x, y?.astype(dtype) ?? np.zeros([0], { dtype })), values);
 }
 
-/** Which entries each behaviour's rule returns, found by tracing it once. */
-const returned = new WeakMap<object, Plastic>();
+/** The names of the entries that each behaviour's rule returns, found by tracing it once. */
+const returned = new WeakMap<object, Record<keyof Plastic, string[]>>();
 
 function plasticPart(cell: Cell): Plastic {
   const { now, behaviour } = cell;
   if (!returned.has(behaviour)) {
-    const probe = (state: State, x: NDArray, y: NDArray): [] => {
+    const probe = (state: State, x: NDArray, y: NDArray): null => {
       const { params = {}, learner = {} } = learn(cell, now, state, x, cell.supervised ? y : undefined);
-      cell.conform("the params from _learn", params, pick(now.params, params));
-      cell.conform("the learner from _learn", learner, pick(now.learner, learner));
-      returned.set(behaviour, { params, learner });
-      return [];
+      returned.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
+      return null;
     };
     stage(cell.label, probe, [now.state, np.zeros([now.inputDim], { dtype: now.dtype }), now.state.out]);
   }
@@ -148,5 +146,5 @@ export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "fi
 
 /** What an offline fit returned, as parameters of the same shapes and dtypes as before. */
 export function checkedParams(cell: Cell, params: object = {}): object {
-  return cell.conform("the params from _fit", params, pick(cell.now.params, params));
+  return cell.conform("the params from _fit", params, pick(cell.now.params, Object.keys(params)));
 }

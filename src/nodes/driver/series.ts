@@ -94,7 +94,8 @@ function checkFinite({ subject, gaps }: Reading, data: TypedArray, width?: numbe
 
 function readOne(reading: Reading, value: unknown): NDArray {
   let data: TypedArray;
-  let [length, width] = [0, 1];
+  let length: number;
+  let width = 1;
   if (value instanceof NDArray && (value.ndim === 1 || value.ndim === 2)) {
     [length, width = 1] = value.shape;
     data = readArray(reading, value);

@@ -48,26 +48,41 @@ function checkTarget(cell: Cell, y: NDArray | undefined): void {
   );
 }
 
+/** The number of outputs that `_init` gives for a made-up input, which is the right one if it does not depend on it. */
+function guessOutputDim(cell: Cell, inputDim: number): number | undefined {
+  try {
+    return cell.create(inputDim, { outputDim: undefined, dtype: "float64" }).outputDim;
+  } catch {
+    return undefined;
+  }
+}
+
+const circular = ({ label }: Cell): GraphError =>
+  new GraphError(
+    `The size of ${label} depends on itself, through feedback. Give a node on that loop the option outputDim.`,
+  );
+
 /**
  * Checks that data of these shapes fits the graph, and initializes the cells that have not seen any. Without
  * `inputs`, sizes come from the cells' options alone.
  */
 export function initializeGraph(graph: Graph, inputs?: Feed, targets?: Feed): void {
   for (const cell of graph.cells) checkTarget(cell, targets?.get(cell));
+  const guesses = new Map<Cell, number | undefined>();
   const outputDim = (cell: Cell): number | undefined => cell.known.outputDim ?? widthOf(targets?.get(cell));
+  const sentTo = (cell: Cell): number[] =>
+    graph.into(cell).map(({ from }) => outputDim(from) ?? guesses.get(from) ?? NaN);
   const waiting = [...graph.order];
   while (waiting.length > 0) {
-    const at = waiting.findIndex((cell) => graph.into(cell).every(({ from }) => outputDim(from) !== undefined));
-    if (at < 0) {
-      throw new GraphError(
-        `${graph.label}: the size of ${waiting[0].label} depends on itself, through feedback. ` +
-          `Give a node on that loop the option outputDim.`,
-      );
+    const ready = waiting.findIndex((cell) => !sentTo(cell).includes(NaN));
+    const cell = waiting[ready] ?? waiting.find((one) => (outputDim(one) ?? guesses.get(one)) === undefined);
+    const [x, sent] = [inputs?.get(cell), sentTo(cell)];
+    let inputDim = sent.reduce((sum, width) => sum + (Number.isNaN(width) ? 1 : width), widthOf(x) ?? 0);
+    if (ready < 0) {
+      if (guesses.set(cell, guessOutputDim(cell, inputDim)).get(cell) === undefined) throw circular(cell);
+      continue;
     }
-    const [cell] = waiting.splice(at, 1);
-    const x = inputs?.get(cell);
-    const sent = graph.into(cell).map(({ from }) => outputDim(from)!);
-    let inputDim = sent.reduce((sum, width) => sum + width, widthOf(x) ?? 0);
+    waiting.splice(ready, 1);
     if (!inputs && (cell.snapshot || graph.inputs.includes(cell))) inputDim = cell.known.inputDim ?? cell.now.inputDim;
     if (inputDim !== (cell.known.inputDim ?? inputDim)) throw wrongInput(graph, cell, x, sent);
     if (inputDim === 0 && cell.known.inputDim !== 0) {
@@ -75,6 +90,7 @@ export function initializeGraph(graph: Graph, inputs?: Feed, targets?: Feed): vo
     }
     const dtype = precision(graph, cell) ?? widest([x?.dtype]) ?? "float64";
     cell.snapshot ??= cell.create(inputDim, { outputDim: outputDim(cell), dtype });
+    if (cell.snapshot.outputDim !== (guesses.get(cell) ?? cell.snapshot.outputDim)) throw circular(cell);
   }
   for (const { from, delay, line } of graph.delayed) {
     line.buffer ??= np.zeros([delay, from.now.outputDim], { dtype: from.now.dtype });
