@@ -48,21 +48,21 @@ function squaredCorrelation(a: Float64Array, b: Float64Array): number {
  * the input `k` steps ago and what a readout recalls of it on held-out steps. The first `2 · kMax` steps are not learned
  * from. A copy is fitted, so `model` stays as it is; its readout must be free to take `kMax` outputs.
  */
-export function memoryCapacity<Names extends string>(
-  model: Model<Names> | AnyNode,
+export function memoryCapacity(
+  model: Model | Model<string> | AnyNode,
   options: MemoryCapacityOptions & { asList?: false },
 ): number;
 /** The capacity of each delay from 1 to `kMax`. */
-export function memoryCapacity<Names extends string>(
-  model: Model<Names> | AnyNode,
+export function memoryCapacity(
+  model: Model | Model<string> | AnyNode,
   options: MemoryCapacityOptions & { asList: true },
 ): number[];
-export function memoryCapacity<Names extends string>(
-  model: Model<Names> | AnyNode,
+export function memoryCapacity(
+  model: Model | Model<string> | AnyNode,
   options: MemoryCapacityOptions,
 ): number | number[];
-export function memoryCapacity<Names extends string>(
-  model: Model<Names> | AnyNode,
+export function memoryCapacity(
+  model: Model | Model<string> | AnyNode,
   options: MemoryCapacityOptions,
 ): number | number[] {
   const runnable = is.rule("a model with a readout", (value) => value instanceof Runnable);
@@ -84,7 +84,7 @@ export function memoryCapacity<Names extends string>(
   const inputs = (from: number, to: number): NDArray => wrap(u.slice(from, to), [to - from, 1]);
   const targets = allocate("float64", (split - kMax) * kMax, `${owner}: a table of delayed inputs`);
   for (let t = kMax, at = 0; t < split; t++) for (let k = 1; k <= kMax; k++) targets[at++] = u[t - k];
-  const copy: Runnable<Names> = model._clone();
+  const copy = model._clone() as Runnable;
   copy.fit(inputs(kMax, split), wrap(targets, [split - kMax, kMax]), { warmup: kMax });
   const recalled: unknown = copy.run(inputs(split, u.length));
   if (!(recalled instanceof NDArray) || recalled.shape[1] !== kMax) {
