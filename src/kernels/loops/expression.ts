@@ -1,0 +1,190 @@
+// Scalar expressions over loop counters: what one iteration of a loop nest computes.
+import { castNumber, type DType } from "../../trace/dtype.js";
+import { keyOf } from "../../trace/identity.js";
+import type { ElementwiseName } from "../../trace/ops.js";
+import { elementwiseRules, scalarOf } from "../../trace/primitives/elementwise.js";
+import type { Combiner } from "../../trace/primitives/reductions.js";
+
+/** Flat storage for the elements of one array. A bool takes four bytes, like an int32. */
+export interface Buffer {
+  readonly id: number;
+  readonly dtype: DType;
+  readonly size: number;
+  /** The caller writes or reads it, so it lasts for the whole program. */
+  readonly external: boolean;
+  /** The buffer whose storage it takes over: that is how a loop updates its carry in place. */
+  replaces?: Buffer;
+}
+
+/** `offset + Σ stride · term`, in elements. A term is a counter, or for an indirect access any int32 expression. */
+export interface Index {
+  readonly offset: number;
+  readonly terms: readonly (readonly [term: Expression, stride: number])[];
+}
+
+interface Common {
+  readonly id: number;
+  readonly dtype: DType;
+  /** What it is computed from; for a load, the terms of its index. */
+  readonly operands: readonly Expression[];
+  /** The counters that it varies with. */
+  readonly counters: readonly Counter[];
+}
+
+/** Runs from 0 up to `extent`. */
+export interface Counter extends Common {
+  readonly kind: "counter";
+  readonly name: string;
+  readonly extent: number;
+}
+
+export interface Load extends Common {
+  readonly kind: "load";
+  readonly buffer: Buffer;
+  readonly index: Index;
+}
+
+/** Combines its one operand over every value of `counter`. */
+export interface Reduce extends Common {
+  readonly kind: "reduce";
+  readonly combiner: Combiner;
+  readonly counter: Counter;
+}
+
+export type Operation = Exclude<ElementwiseName, "stopGradient">;
+
+export type Expression =
+  | Counter
+  | Load
+  | Reduce
+  | (Common & { readonly kind: "constant"; readonly value: number })
+  | (Common & { readonly kind: "convert" })
+  | (Common & { readonly kind: "operation"; readonly name: Operation });
+
+export function bytesOf(dtype: DType): number {
+  return dtype === "float64" ? 8 : 4;
+}
+
+export function fixedIndex(offset: number): Index {
+  return { offset, terms: [] };
+}
+
+export function indexOf(term: Expression): Index {
+  return term.kind === "constant" ? fixedIndex(term.value) : { offset: 0, terms: [[term, 1]] };
+}
+
+/** `start + Σ strides[i] · coordinates[i]` */
+export function combine(start: Index, coordinates: readonly Index[], strides: readonly number[]): Index {
+  const sums = new Map(start.terms);
+  let { offset } = start;
+  coordinates.forEach((coordinate, axis) => {
+    offset += coordinate.offset * strides[axis];
+    for (const [term, stride] of coordinate.terms) sums.set(term, (sums.get(term) ?? 0) + stride * strides[axis]);
+  });
+  return { offset, terms: [...sums].filter(([, stride]) => stride).sort(([a], [b]) => a.id - b.id) };
+}
+
+export function indexKey({ offset, terms }: Index): string {
+  return terms.reduce((key, [term, stride]) => `${key}+${term.id}*${stride}`, String(offset));
+}
+
+/** How far a load moves for each step of `counter`; `undefined` if it jumps about. */
+export function strideAlong({ index }: Load, counter: Counter): number | undefined {
+  if (index.terms.some(([term]) => term !== counter && term.counters.includes(counter))) return undefined;
+  return index.terms.find(([term]) => term === counter)?.[1] ?? 0;
+}
+
+/** Every expression under `roots` once, operands first. The operands of one that `opens` rejects are left out. */
+export function subexpressions(
+  roots: readonly Expression[],
+  opens?: (expression: Expression) => boolean,
+): Set<Expression> {
+  const found = new Set<Expression>();
+  const visit = (expression: Expression): void => {
+    if (found.has(expression)) return;
+    if (opens?.(expression) ?? true) expression.operands.forEach(visit);
+    found.add(expression);
+  };
+  roots.forEach(visit);
+  return found;
+}
+
+/** The largest parts of `roots` that the `bound` counters determine: what is computed before the next loop starts. */
+export function invariants(roots: readonly Expression[], bound: readonly Counter[]): Expression[] {
+  const determined = ({ counters }: Expression): boolean => counters.every((counter) => bound.includes(counter));
+  return [...subexpressions(roots, (expression) => !determined(expression))].filter(determined);
+}
+
+/** Makes expressions so that equal ones are the same object, which removes common subexpressions as it goes. */
+export class Algebra {
+  readonly #made = new Map<string, Expression>();
+
+  #intern<Kind extends Expression>(
+    key: string,
+    dtype: DType,
+    operands: readonly Expression[],
+    own: Omit<Kind, keyof Common>,
+  ): Kind {
+    key += `:${dtype}:${operands.map(({ id }) => id).join()}`;
+    let expression = this.#made.get(key);
+    if (!expression) {
+      const counters = [...new Set(operands.flatMap((operand) => operand.counters))];
+      expression = { ...own, id: this.#made.size, dtype, operands, counters } as unknown as Expression;
+      if (expression.kind === "counter") counters.push(expression);
+      if (expression.kind === "reduce" && counters.includes(expression.counter))
+        counters.splice(counters.indexOf(expression.counter), 1);
+      this.#made.set(key, expression);
+    }
+    return expression as Kind;
+  }
+
+  counter(name: string, extent: number): Counter {
+    return this.#intern<Counter>(`${name}<${extent}`, "int32", [], { kind: "counter", name, extent });
+  }
+
+  constant(number: number, dtype: DType): Expression {
+    const value = castNumber(number, dtype);
+    return this.#intern<Expression & { kind: "constant" }>(keyOf(value), dtype, [], { kind: "constant", value });
+  }
+
+  load(buffer: Buffer, index: Index): Load {
+    const terms = index.terms.map(([term]) => term);
+    return this.#intern<Load>(`${buffer.id}[${indexKey(index)}]`, buffer.dtype, terms, { kind: "load", buffer, index });
+  }
+
+  convert(x: Expression, dtype: DType): Expression {
+    if (x.dtype === dtype) return x;
+    if (x.kind === "constant") return this.constant(x.value, dtype);
+    if (dtype === "bool") return this.apply("ne", x, this.constant(0, x.dtype));
+    if (x.dtype === "bool") return this.apply("select", x, this.constant(1, dtype), this.constant(0, dtype));
+    return this.#intern("convert", dtype, [x], { kind: "convert" });
+  }
+
+  apply(name: ElementwiseName, ...operands: Expression[]): Expression {
+    if (name === "stopGradient") return operands[0];
+    const given = operands[operands.length - 1].dtype;
+    const dtype = elementwiseRules[name].compares ? "bool" : given;
+    const values = operands.map((operand) => (operand.kind === "constant" ? operand.value : undefined));
+    if (!values.includes(undefined)) {
+      const value = scalarOf(name, given)(...(values as [number, number, number]));
+      return this.constant(dtype === "int32" ? value | 0 : value, dtype);
+    }
+    if (name === "mul" && values.includes(1)) return operands[1 - values.indexOf(1)];
+    return this.#intern<Expression & { kind: "operation" }>(name, dtype, operands, { kind: "operation", name });
+  }
+
+  reduce(combiner: Combiner, counter: Counter, body: Expression): Reduce {
+    return this.#intern<Reduce>(`${combiner} over ${counter.id}`, body.dtype, [body], {
+      kind: "reduce",
+      combiner,
+      counter,
+    });
+  }
+
+  /** An index as a number to compute with. */
+  valueOf({ offset, terms }: Index): Expression {
+    const parts = terms.map(([term, stride]) => this.apply("mul", term, this.constant(stride, "int32")));
+    if (offset || !parts.length) parts.push(this.constant(offset, "int32"));
+    return parts.reduce((sum, part) => this.apply("add", sum, part));
+  }
+}

@@ -1,0 +1,134 @@
+// The loop program: what is left of the IR once arrays have become buffers. Every backend prints it.
+import type { ConcreteArray } from "../../trace/array.js";
+import type { FloatType } from "../../trace/dtype.js";
+import type { Equation } from "../../trace/ir/program.js";
+import type { Routines } from "../machine.js";
+import { subexpressions, type Buffer, type Counter, type Expression, type Load } from "./expression.js";
+
+export interface Store {
+  readonly target: Load;
+  readonly value: Expression;
+  /** It adds to what is there. */
+  readonly adds?: boolean;
+  /** Only later stores of its nest want the value, so it never reaches memory. */
+  transient?: boolean;
+}
+
+/**
+ * Nested loops, outermost first. An iteration computes the values in order, where a load of an earlier store's target
+ * gives that store's value, and then writes them all.
+ */
+export interface Nest {
+  readonly kind: "nest";
+  readonly counters: readonly Counter[];
+  readonly stores: readonly Store[];
+}
+
+/** An argument of a call: a number, or the address of an element. */
+export type Argument = number | { readonly reads: Load } | { readonly writes: Load } | { readonly updates: Load };
+
+/** A tuned routine, for calls of about `work` multiply-adds. */
+export interface RoutineCall {
+  readonly kind: "routine";
+  readonly name: keyof Routines;
+  readonly dtype: FloatType;
+  readonly work: number;
+  readonly args: readonly Argument[];
+}
+
+/** An equation that is left to its primitive's `evaluate`. The arguments are its operands, then its results. */
+export interface HostCall {
+  readonly kind: "host";
+  readonly equation: Equation;
+  readonly args: readonly Argument[];
+}
+
+export type Call = RoutineCall | HostCall;
+
+/** Steps in order. A `counted` loop takes as many as the caller asks for, up to its counter's extent. */
+export interface Loop {
+  readonly kind: "loop";
+  readonly counter: Counter;
+  readonly reverse: boolean;
+  readonly counted: boolean;
+  readonly blocks: readonly [body: Block];
+}
+
+/** Runs its first block, and while that leaves `test` true, the second and then the first again. */
+export interface While {
+  readonly kind: "while";
+  readonly test: Load;
+  readonly blocks: readonly [condition: Block, body: Block];
+}
+
+/** Runs block number `test`. */
+export interface Branch {
+  readonly kind: "branch";
+  readonly test: Load;
+  readonly blocks: readonly Block[];
+}
+
+export type Statement = Nest | Call | Loop | While | Branch;
+export type Block = Statement[];
+
+export interface LoopProgram {
+  readonly inputs: readonly Buffer[];
+  readonly outputs: readonly Buffer[];
+  /** Arrays that stood in the program itself. */
+  readonly constants: ReadonlyMap<ConcreteArray, Buffer>;
+  /** What depends on the stable inputs alone. It runs again only when one of them changes. */
+  readonly prelude: Block;
+  readonly main: Block;
+}
+
+export function placeOf(argument: Exclude<Argument, number>): Load {
+  return Object.values(argument)[0];
+}
+
+/** The statements of a block and of all the blocks inside it, each before its own blocks. */
+export function statementsOf(block: Block): Statement[] {
+  return block.flatMap((statement) =>
+    "blocks" in statement ? [statement, ...statement.blocks.flatMap(statementsOf)] : [statement],
+  );
+}
+
+/** What a statement reads from memory and writes to it, its blocks included. */
+export interface Accesses {
+  readonly reads: readonly Load[];
+  readonly writes: readonly Load[];
+}
+
+const known = new WeakMap<Statement, Accesses>();
+
+/** The expressions that a nest evaluates. */
+export function rootsOf({ stores }: Nest): Expression[] {
+  return stores.flatMap(({ target, value }) => [value, ...target.operands]);
+}
+
+function findAccesses(statement: Statement): Accesses {
+  if (statement.kind === "nest") {
+    const writes = statement.stores.map(({ target }) => target);
+    const loads = [...subexpressions(rootsOf(statement))].filter((expression) => expression.kind === "load");
+    const added = statement.stores.filter(({ adds }) => adds).map(({ target }) => target);
+    return { reads: [...loads.filter((load) => !writes.includes(load)), ...added], writes };
+  }
+  if ("args" in statement) {
+    const places = statement.args.filter((argument) => typeof argument !== "number");
+    const without = (role: string): Load[] => places.filter((place) => !(role in place)).map(placeOf);
+    return { reads: without("writes"), writes: without("reads") };
+  }
+  const inner = statement.blocks.flat().map(accessesOf);
+  return {
+    reads: [...inner.flatMap(({ reads }) => reads), ...("test" in statement ? [statement.test] : [])],
+    writes: inner.flatMap(({ writes }) => writes),
+  };
+}
+
+export function accessesOf(statement: Statement): Accesses {
+  let accesses = known.get(statement);
+  if (!accesses) known.set(statement, (accesses = findAccesses(statement)));
+  return accesses;
+}
+
+/** A printed program. Its buffers lie at `base`, and `count` is the number of steps of a counted loop. */
+export type Entries = Record<"prelude" | "main", (base: number, count: number) => void>;

@@ -1,0 +1,111 @@
+// How the primitives that move, index and reduce become values and nests.
+import type { CoreParams, ReductionName, Window } from "../../trace/ops.js";
+import { combiners, keptAxes, neutral } from "../../trace/primitives/reductions.js";
+import { sizeOf } from "../../trace/shape.js";
+import { indexOf, type Index } from "../loops/expression.js";
+import type { Builder, Rule } from "./builder.js";
+import { mapped, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
+
+/** Longer float32 sums are taken in float64, since their rounding errors grow with their length. */
+const LONG_SUM = 1024;
+
+function windowed<Kind extends Value>({ algebra }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
+  return remapped(
+    algebra,
+    x,
+    sizes,
+    starts.map((start, axis) => ({ axis, start, step: steps[axis] })),
+  ) as Kind;
+}
+
+function zeroed(builder: Builder, target: Stored): Stored {
+  return builder.write(target, uniformOf(target.shape, builder.constant(0, target.dtype), 0));
+}
+
+/** The coordinates in an array of `length` rows that an index and the coordinates after its own name. */
+function indexed(builder: Builder, indices: Value, length: number, coordinates: readonly Index[]): Index[] {
+  const { algebra } = builder;
+  const rank = indices.shape.length;
+  const index = algebra.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));
+  return [indexOf(algebra.apply("max", index, builder.constant(0, "int32"))), ...coordinates.slice(rank)];
+}
+
+function reduction(name: ReductionName): Rule<CoreParams[ReductionName]> {
+  const combiner = combiners[name];
+  return ({ builder, operands: [x], types: [{ shape, dtype }], depth, destination }, { axes }) => {
+    const { algebra } = builder;
+    const extents = axes.map((axis) => x.shape[axis]);
+    const count = sizeOf(extents);
+    if (!count) return uniformOf(shape, builder.constant(neutral(combiner), dtype), depth);
+    const wide = combiner === "add" && dtype === "float32" && count > LONG_SUM ? "float64" : dtype;
+    const ordered = transposed(algebra, x, [...keptAxes(x.shape, axes), ...axes]);
+    const merged = reshaped(algebra, ordered, [...shape, count]);
+    const at: Value["at"] = (outer) => {
+      const element = (inner: Index[]) => algebra.convert((merged ?? ordered).at([...outer, ...inner]), wide);
+      return algebra.convert(builder.reduce(combiner, merged ? [count] : extents, element), dtype);
+    };
+    return builder.write(destination(), { shape, dtype, depth, cost: count, at });
+  };
+}
+
+export const arrayRules = {
+  convert: ({ builder, operands, types: [type], depth }) =>
+    mapped(type, operands, depth, (x) => builder.algebra.convert(x, type.dtype)),
+
+  iota({ builder: { algebra }, types: [{ shape, dtype }] }): Value {
+    return { shape, dtype, depth: 0, cost: 0, at: ([i]) => algebra.valueOf(i), flat: (i) => algebra.valueOf(i) };
+  },
+
+  broadcast: ({ builder, operands: [x] }, { shape, axes }) =>
+    remapped(
+      builder.algebra,
+      builder.cheap(x),
+      shape,
+      axes.map((axis) => ({ axis })),
+    ),
+
+  reshape: ({ builder, operands: [x] }, { shape }) =>
+    reshaped(builder.algebra, x, shape) ?? reshaped(builder.algebra, builder.dense(x), shape)!,
+
+  transpose: ({ builder, operands: [x] }, { axes }) => transposed(builder.algebra, x, axes),
+
+  slice: ({ builder, operands: [x] }, window) => windowed(builder, x, window),
+
+  embed({ builder, operands: [x], destination }, window) {
+    const result = zeroed(builder, destination());
+    builder.write(windowed(builder, result, window), x);
+    return result;
+  },
+
+  concatenate({ builder, operands, destination }, { axis }) {
+    const result = destination();
+    let start = 0;
+    for (const x of operands) {
+      const starts = x.shape.map((_, i) => (i === axis ? start : 0));
+      builder.write(windowed(builder, result, { starts, sizes: x.shape, steps: starts.map(() => 1) }), x);
+      start += x.shape[axis];
+    }
+    return result;
+  },
+
+  gather({ builder, operands: [operand, indices], types: [{ shape, dtype }], depth }) {
+    const x = builder.cheap(operand);
+    const at: Value["at"] = (coordinates) => x.at(indexed(builder, indices, x.shape[0], coordinates));
+    return { shape, dtype, depth, cost: indices.cost + 1, at };
+  },
+
+  scatterAdd({ builder, operands: [updates, indices], depth, destination }, { length }) {
+    const result = zeroed(builder, destination());
+    builder.nest(
+      depth,
+      updates.shape,
+      (at) => [result.at(indexed(builder, indices, length, at)), updates.at(at)],
+      true,
+    );
+    return result;
+  },
+
+  reduceSum: reduction("reduceSum"),
+  reduceMax: reduction("reduceMax"),
+  reduceMin: reduction("reduceMin"),
+} satisfies { [Name in keyof CoreParams]?: Rule<CoreParams[Name]> };

@@ -1,0 +1,136 @@
+import type { ConcreteArray } from "../../trace/array.js";
+import { MAX_ELEMENTS, type DType } from "../../trace/dtype.js";
+import { MemoryError } from "../../trace/errors.js";
+import type { Combiner } from "../../trace/primitives/reductions.js";
+import { formatType, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
+import {
+  Algebra,
+  indexOf,
+  type Buffer,
+  type Counter,
+  type Expression,
+  type Index,
+  type Load,
+} from "../loops/expression.js";
+import { mergeNests } from "../loops/merge.js";
+import type { Block, Statement } from "../loops/program.js";
+import { mergedStride, ORIGIN, viewOf, type Stored, type Value } from "./value.js";
+
+/** The counters of loops over `shape`, and the coordinates that they give. An axis of one element needs no loop. */
+function loopsOver(algebra: Algebra, prefix: string, shape: Shape): [Counter[], Index[]] {
+  const counters: Counter[] = [];
+  const coordinates = shape.map((extent) => {
+    if (extent === 1) return ORIGIN;
+    counters.push(algebra.counter(prefix + counters.length, extent));
+    return indexOf(counters[counters.length - 1]);
+  });
+  return [counters, coordinates];
+}
+
+/**
+ * A loop program in the making. A statement goes into the outermost open block in which its operands are known, which
+ * is what hoists invariant work out of loops, and work on the weights alone into the prelude.
+ */
+export class Builder {
+  readonly algebra = new Algebra();
+  readonly constants = new Map<ConcreteArray, Buffer>();
+  /** The prelude, the main block, and the bodies that are being lowered. */
+  readonly blocks: Block[] = [[], []];
+  /** Nothing is hoisted above this depth: a branch's work must not be done unless it is taken. */
+  floor = 0;
+  readonly #copies = new Map<Value, Stored>();
+  #buffers = 0;
+
+  /** The depth of the innermost open block. */
+  get depth(): number {
+    return this.blocks.length - 1;
+  }
+
+  emit(depth: number, statement: Statement): void {
+    this.blocks[depth].push(statement);
+  }
+
+  /** The statements that `fill` leaves in a new innermost block. */
+  block(fill: () => void): Block {
+    this.blocks.push([]);
+    fill();
+    return mergeNests(this.blocks.pop()!);
+  }
+
+  /** A new row-major array. */
+  allocate(type: ArrayType, depth: number, external = false): Stored {
+    const size = sizeOf(type.shape);
+    if (size > MAX_ELEMENTS)
+      throw new MemoryError(
+        `A ${formatType(type)} array does not fit in memory. Use a smaller size, or work in parts.`,
+      );
+    const buffer = { id: this.#buffers++, dtype: type.dtype, size, external };
+    return viewOf(this.algebra, type.shape, { buffer, start: ORIGIN, strides: stridesOf(type.shape) }, depth);
+  }
+
+  /** A nest over `shape` that stores one element at each of its coordinates. */
+  nest(depth: number, shape: Shape, store: (coordinates: Index[]) => [Expression, Expression], adds = false): void {
+    if (!sizeOf(shape)) return;
+    const [counters, coordinates] = loopsOver(this.algebra, "i", shape);
+    const [target, value] = store(coordinates);
+    this.emit(depth, { kind: "nest", counters, stores: [{ target: target as Load, value, adds }] });
+  }
+
+  /** `combiner` over the elements of a space of `shape`, which is not empty. */
+  reduce(combiner: Combiner, shape: Shape, element: (coordinates: Index[]) => Expression): Expression {
+    const [counters, coordinates] = loopsOver(this.algebra, "r", shape);
+    return counters.reduceRight((body, counter) => this.algebra.reduce(combiner, counter, body), element(coordinates));
+  }
+
+  /** Computes `value` into `target`, in the block of `target`. */
+  write(target: Stored, value: Value): Stored {
+    if (value.view === target.view) return target;
+    const [to, from] = [target.flat, value.flat];
+    if (to && from) this.nest(target.depth, [sizeOf(value.shape)], ([position]) => [to(position), from(position)]);
+    else this.nest(target.depth, value.shape, (coordinates) => [target.at(coordinates), value.at(coordinates)]);
+    return target;
+  }
+
+  /** `value` in row-major memory: as it is, or else copied there once. */
+  dense(value: Value): Stored {
+    if (value.view && mergedStride(value as Stored) === 1) return value as Stored;
+    if (!this.#copies.has(value)) this.#copies.set(value, this.write(this.allocate(value, value.depth), value));
+    return this.#copies.get(value)!;
+  }
+
+  /** `value` in memory, with any strides. */
+  strided(value: Value): Stored {
+    if (value.view) return value as Stored;
+    if (!value.uniform || sizeOf(value.shape) === 1) return this.dense(value);
+    const { view } = this.dense({ ...value, shape: [] });
+    return viewOf(this.algebra, value.shape, { ...view, strides: value.shape.map(() => 0) }, value.depth);
+  }
+
+  /** `value` in a form whose elements may be read many times. */
+  cheap(value: Value): Value {
+    return value.cost ? this.dense(value) : value;
+  }
+
+  /** The first element of an array in memory, whose address a call takes. */
+  start({ view }: Stored): Load {
+    return this.algebra.load(view.buffer, view.start);
+  }
+
+  constant(value: number, dtype: DType): Expression {
+    return this.algebra.constant(value, dtype);
+  }
+}
+
+/** What lowering one equation has at hand. */
+export interface Site {
+  readonly builder: Builder;
+  readonly operands: readonly Value[];
+  /** The types of the results. */
+  readonly types: readonly ArrayType[];
+  /** The outermost block that the equation can go in. */
+  readonly depth: number;
+  /** Row-major memory for a result: where it is finally wanted if that is known, which saves a copy. */
+  destination(result?: number): Stored;
+}
+
+export type Rule<Params> = (site: Site, params: Params) => Value | Value[];

@@ -1,0 +1,116 @@
+// From the IR to a loop program.
+import { Literal, type ConcreteArray } from "../../trace/array.js";
+import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
+import { cut } from "../../trace/lists.js";
+import type { CoreName, CoreParams, ElementwiseName, ScanParams } from "../../trace/ops.js";
+import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
+import { markTransients, mergeNests } from "../loops/merge.js";
+import type { LoopProgram } from "../loops/program.js";
+import { arrayRules } from "./arrays.js";
+import { Builder, type Rule, type Site } from "./builder.js";
+import { controlRules, emitScan, type LowerBody } from "./control.js";
+import { coreName, isElementwise, sharedVariables } from "./fusion.js";
+import { productRules } from "./products.js";
+import { simplify } from "./simplify.js";
+import { mapped, ORIGIN, uniformOf, viewOf, type Stored, type Value } from "./value.js";
+
+/** A longer chain of operations is cut by a store, which bounds the depth of expressions. */
+const LONGEST_CHAIN = 64;
+
+function constantOf(builder: Builder, array: ConcreteArray): Value {
+  if (array instanceof Literal) return uniformOf([], builder.constant(array.value, array.dtype), 0);
+  if (!builder.constants.has(array)) builder.constants.set(array, builder.allocate(array, 0, true).view.buffer);
+  return viewOf(
+    builder.algebra,
+    array.shape,
+    { buffer: builder.constants.get(array)!, start: ORIGIN, strides: stridesOf(array.shape) },
+    0,
+  );
+}
+
+/** What has no rule is evaluated by the host, on copies of its operands. */
+function onHost({ builder, operands, types, depth, destination }: Site, equation: Equation): Value[] {
+  const reads = operands.map((x) => ({ reads: builder.start(builder.dense(x)) }));
+  const results = types.map((_, i) => destination(i));
+  builder.emit(depth, {
+    kind: "host",
+    equation,
+    args: [...reads, ...results.map((y) => ({ writes: builder.start(y) }))],
+  });
+  return results;
+}
+
+const lowerBody: LowerBody = (builder, program, inputs, targets) => {
+  const shared = sharedVariables(program);
+  const wanted = new Map<Atom, Stored | undefined>(
+    program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse(),
+  );
+
+  const lowerEquation = (equation: Equation, given: Value[]): Value[] => {
+    const { outputs: types } = equation;
+    const name = coreName(equation);
+    const rule = rules[name as keyof typeof rules] as Rule<unknown> | undefined;
+    // What may never end, or may act on the world, stays where it was written.
+    const movable = isElementwise(name) || (rule && !(name! in control));
+    if (movable && !sizeOf(types[0].shape)) return [uniformOf(types[0].shape, builder.constant(0, types[0].dtype), 0)];
+    const depth = movable ? Math.max(builder.floor, ...given.map((x) => x.depth)) : builder.depth;
+    const operands = given.map((x) => (x.depth < depth ? builder.cheap(x) : x));
+    const destination = (i = 0): Stored => {
+      const target = wanted.get(types[i]);
+      return target?.depth === depth ? target : builder.allocate(types[i], depth);
+    };
+    const site = { builder, operands, types, depth, destination };
+    const results = isElementwise(name)
+      ? mapped(types[0], operands, depth, (...elements) => builder.algebra.apply(name, ...elements))
+      : (rule?.(site, equation.params) ?? onHost(site, equation));
+    return [results]
+      .flat()
+      .map((y, i) => (y.cost > (shared.has(types[i]) ? 0 : LONGEST_CHAIN) ? builder.write(destination(i), y) : y));
+  };
+
+  const results = walk<Value>(program, inputs, (array) => constantOf(builder, array), lowerEquation);
+  targets.forEach((target, i) => target && builder.write(target, results[i]));
+};
+
+const control = controlRules(lowerBody);
+const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreParams[Name]> } = {
+  ...arrayRules,
+  ...productRules,
+  ...control,
+};
+
+function finish(builder: Builder, inputs: readonly Stored[], outputs: readonly Stored[]): LoopProgram {
+  const [prelude, main] = builder.blocks.map(mergeNests);
+  const [from, to] = [inputs, outputs].map((values) => values.map(({ view }) => view.buffer));
+  const program = { inputs: from, outputs: to, constants: builder.constants, prelude, main };
+  markTransients(program);
+  return program;
+}
+
+function externals(builder: Builder, types: readonly ArrayType[], stable = 0): Stored[] {
+  return types.map((type, i) => builder.allocate(type, i < stable ? 0 : 1, true));
+}
+
+/** The loop program of `program`, whose first `stable` inputs seldom change. */
+export function lower(program: Program, stable: number): LoopProgram {
+  const builder = new Builder();
+  const [inputs, outputs] = [externals(builder, program.inputs, stable), externals(builder, program.outputs)];
+  lowerBody(builder, simplify(program), inputs, outputs);
+  return finish(builder, inputs, outputs);
+}
+
+/**
+ * The loop program of a scan that takes up to `params.length` steps a call. The carries stay in their buffers from
+ * one call to the next, which are inputs and outputs both.
+ */
+export function lowerScan(params: ScanParams): LoopProgram {
+  const builder = new Builder();
+  const body = simplify(params.body);
+  const stacked = ({ shape, dtype }: ArrayType): ArrayType => ({ shape: [params.length, ...shape], dtype });
+  const [fixed, rows] = cut(body.inputs, params.constants + params.carries);
+  const inputs = externals(builder, [...fixed, ...rows.map(stacked)], params.constants);
+  const stacks = externals(builder, body.outputs.slice(params.carries).map(stacked));
+  const [constants, carries, sequences] = cut(inputs, params.constants, params.carries);
+  emitScan(builder, lowerBody, { ...params, body }, [constants, carries, sequences, stacks], true);
+  return finish(builder, inputs, [...carries, ...stacks]);
+}

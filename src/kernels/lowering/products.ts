@@ -1,0 +1,249 @@
+// How products and factorizations become expressions, nests or calls of tuned routines.
+import { isFloat, type FloatType } from "../../trace/dtype.js";
+import type { Contraction, CoreParams } from "../../trace/ops.js";
+import { extentsOf } from "../../trace/primitives/reductions.js";
+import { range, sizeOf } from "../../trace/shape.js";
+import { combine, fixedIndex, indexKey, indexOf, type Expression, type Index } from "../loops/expression.js";
+import type { Argument } from "../loops/program.js";
+import { packedSparseBytes, Update, type Routines } from "../machine.js";
+import type { Builder, Rule, Site } from "./builder.js";
+import { mergedStride, reshaped, transposed, uniformOf, viewOf, type Stored, type Value } from "./value.js";
+
+/** Sums of up to so many products are written out, and fuse with what uses them. */
+const UNROLLED = 4;
+/** Up to so many multiply-adds, a plain nest is as fast as a routine, and saves generating one. */
+const SMALL_PRODUCT = 256;
+/** A batch of products is a loop of calls only if each has this many multiply-adds; else SIMD goes across the batch. */
+const LARGE_PRODUCT = 4096;
+
+function callRoutine(
+  { builder, types }: Site,
+  depth: number,
+  name: keyof Routines,
+  work: number,
+  args: Argument[],
+): void {
+  builder.emit(depth, { kind: "routine", name, dtype: types[0].dtype as FloatType, work, args });
+}
+
+/** The letters of a contraction by their role: on both sides and kept, on the left only, on the right only, summed. */
+function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "columns" | "summed", string[]> {
+  const kept = (onLeft: boolean, onRight: boolean): string[] =>
+    [...out].filter((letter) => left.includes(letter) === onLeft && right.includes(letter) === onRight);
+  return {
+    batch: kept(true, true),
+    rows: kept(true, false),
+    columns: kept(false, true),
+    summed: [...left].filter((letter) => !out.includes(letter)),
+  };
+}
+
+/** The contraction element by element. */
+function contractByElements(site: Site, params: Contraction, summed: string[], extents: number[]): Value {
+  const {
+    builder,
+    types: [{ shape, dtype }],
+    depth,
+  } = site;
+  const { algebra } = builder;
+  const work = sizeOf(shape) * sizeOf(extents);
+  const [a, b] = site.operands.map((x) => (sizeOf(x.shape) < work ? builder.cheap(x) : x));
+  const term = (outer: readonly Index[], inner: readonly Index[]): Expression => {
+    const [letters, coordinates] = [params.out + summed.join(""), [...outer, ...inner]];
+    const element = (x: Value, own: string): Expression =>
+      x.at([...own].map((letter) => coordinates[letters.indexOf(letter)]));
+    return algebra.apply("mul", element(a, params.left), element(b, params.right));
+  };
+  const value = { shape, dtype, depth, cost: sizeOf(extents) + Math.max(a.cost, b.cost) };
+  if (sizeOf(extents) > UNROLLED) {
+    return builder.write(site.destination(), {
+      ...value,
+      at: (outer) => builder.reduce("add", extents, (inner) => term(outer, inner)),
+    });
+  }
+  const places = extents.reduce<Index[][]>(
+    (all, extent) => all.flatMap((place) => range(extent).map((i) => [...place, fixedIndex(i)])),
+    [[]],
+  );
+  const at: Value["at"] = (outer) =>
+    places.map((inner) => term(outer, inner)).reduce((sum, next) => algebra.apply("add", sum, next));
+  return { ...value, at, flat: shape.length === 1 ? (position) => at([position]) : undefined };
+}
+
+/** `x` with each group of letters merged into one axis; it is copied only if its strides do not allow that. */
+function grouped(builder: Builder, x: Value, letters: string, groups: string[][]): Stored {
+  const ordered = transposed(
+    builder.algebra,
+    builder.strided(x),
+    groups.flat().map((letter) => letters.indexOf(letter)),
+  );
+  let next = 0;
+  const axes = groups.map((group) => group.map(() => next++));
+  const stored = axes.every((group) => (mergedStride(ordered, group) ?? -1) >= 0) ? ordered : builder.dense(ordered);
+  const shape = axes.map((group) => sizeOf(group.map((axis) => stored.shape[axis])));
+  return viewOf(
+    builder.algebra,
+    shape,
+    { ...stored.view, strides: axes.map((group) => mergedStride(stored, group)!) },
+    x.depth,
+  );
+}
+
+/** `c[i] = a[i] · b[i]` for matrices with a leading batch axis, by the routine that suits their shapes and strides. */
+function multiply(site: Site, a: Stored, b: Stored, c: Stored, member: Index, depth: number): void {
+  const [[, m, k], [, , n]] = [a.shape, b.shape];
+  const [[, aRow, aColumn], [, bRow, bColumn]] = [a.view.strides, b.view.strides];
+  const [A, B, C] = [a, b, c].map(({ view }) =>
+    site.builder.algebra.load(view.buffer, combine(view.start, [member], view.strides)),
+  );
+  const [left, right, out] = [{ reads: A }, { reads: B }, { writes: C }];
+  const call = (name: keyof Routines, ...args: Argument[]): void => callRoutine(site, depth, name, m * n * k, args);
+  if (n === 1 && bRow === 1 && aColumn === 1) call("matvec", m, k, left, aRow, right, out);
+  else if (n === 1 && bRow === 1 && aRow === 1) call("vecmat", k, m, right, left, aColumn, out);
+  else if (m === 1 && aColumn === 1 && bColumn === 1) call("vecmat", k, n, left, right, bRow, out);
+  else if (m === 1 && aColumn === 1 && bRow === 1) call("matvec", n, k, right, bColumn, left, out);
+  else call("matmul", m, n, k, left, aRow, aColumn, right, bRow, bColumn, out, n, Update.set);
+}
+
+/** Whether the product is `xᵀ · x` for a row-major `x`. */
+function isGram({ shape: [count, m], view: a }: Stored, { shape: [, , n], view: b }: Stored): boolean {
+  const same = a.buffer === b.buffer && indexKey(a.start) === indexKey(b.start) && a.strides[2] === b.strides[1];
+  return same && count === 1 && m === n && a.strides[1] === 1 && b.strides[2] === 1;
+}
+
+/** The symmetric matrix whose lower triangle is that of `x`, or with `above`, the one that has that value there. */
+function fromLower({ algebra }: Builder, x: Stored, above?: Expression): Value {
+  const at: Value["at"] = ([i, j]) =>
+    algebra.apply(
+      "select",
+      algebra.apply("le", algebra.valueOf(j), algebra.valueOf(i)),
+      x.at([i, j]),
+      above ?? x.at([j, i]),
+    );
+  return { shape: x.shape, dtype: x.dtype, depth: x.depth, cost: 2, at };
+}
+
+const contract: Rule<Contraction> = (site, params) => {
+  const {
+    builder,
+    operands,
+    types: [{ shape, dtype }],
+    depth,
+  } = site;
+  const { algebra } = builder;
+  const { batch, rows, columns, summed } = rolesOf(params);
+  const lengths = extentsOf(operands, params);
+  const extents = (letters: string[]): number[] => letters.map((letter) => lengths.get(letter)!);
+  const [count, m, n, k] = [batch, rows, columns, summed].map((letters) => sizeOf(extents(letters)));
+  if (k === 0) return uniformOf(shape, builder.constant(0, dtype), depth);
+  const worthACall =
+    count === 1 ? m * n > 1 && m * n * k > SMALL_PRODUCT : Math.min(m, n) > 1 && m * n * k >= LARGE_PRODUCT;
+  if (k <= UNROLLED || !isFloat(dtype) || !worthACall) return contractByElements(site, params, summed, extents(summed));
+  // A routine writes rows of the left operand by columns of the right, so the side whose letters come first goes left.
+  if (
+    rows.length &&
+    params.out.indexOf(columns[0]) >= 0 &&
+    params.out.indexOf(columns[0]) < params.out.indexOf(rows[0])
+  ) {
+    return contract(
+      { ...site, operands: operands.toReversed() },
+      { ...params, left: params.right, right: params.left },
+    );
+  }
+
+  const a = grouped(builder, operands[0], params.left, [batch, rows, summed]);
+  const b = grouped(builder, operands[1], params.right, [batch, summed, columns]);
+  const order = [...batch, ...rows, ...columns];
+  const arranged = (c: Value): Value => {
+    const whole = reshaped(algebra, c, extents(order)) ?? reshaped(algebra, builder.dense(c), extents(order))!;
+    return transposed(
+      algebra,
+      whole,
+      [...params.out].map((letter) => order.indexOf(letter)),
+    );
+  };
+  if (isGram(a, b)) {
+    const c = builder.allocate({ shape: [n, n], dtype }, depth);
+    const args = [k, n, { reads: builder.start(b) }, b.view.strides[1], { writes: builder.start(c) }, Update.set];
+    callRoutine(site, depth, "gram", (n * n * k) / 2, args);
+    return arranged(fromLower(builder, c));
+  }
+  const inOrder = order.join("") === params.out;
+  const result = inOrder ? site.destination() : builder.allocate({ shape: extents(order), dtype }, depth);
+  const c = reshaped(algebra, result, [count, m, n]) as Stored;
+  if (count === 1) multiply(site, a, b, c, fixedIndex(0), depth);
+  else {
+    const counter = algebra.counter("member", count);
+    const body = builder.block(() => multiply(site, a, b, c, indexOf(counter), builder.depth));
+    builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
+  }
+  return inOrder ? result : arranged(c);
+};
+
+/** A matrix that stays the same over many products is packed for them once, in the block where it is known. */
+const sparseProduct: Rule<CoreParams["sparseProduct"]> = (site, { length: m }) => {
+  const { builder, operands, depth } = site;
+  const [
+    values,
+    ,
+    ,
+    {
+      shape: [n, ...rest],
+      dtype,
+    },
+  ] = operands;
+  const [count, width] = [values.shape[0], sizeOf(rest)];
+  const [v, rows, columns, x] = operands.map((operand) => ({ reads: builder.start(builder.dense(operand)) }));
+  const result = site.destination();
+  const y = { writes: builder.start(result) };
+  const known = Math.max(...operands.slice(0, 3).map((operand) => operand.depth));
+  if (known === depth)
+    callRoutine(site, depth, "sparseProduct", count * width, [m, width, count, v, rows, columns, x, y]);
+  else {
+    const words = Math.ceil(packedSparseBytes(m, n, width, count, dtype as FloatType) / 4);
+    const packed = builder.start(builder.allocate({ shape: [words], dtype: "int32" }, known));
+    callRoutine(site, known, "packSparse", count, [m, n, width, count, v, rows, columns, { writes: packed }]);
+    callRoutine(site, depth, "packedProduct", count * width, [m, n, width, { reads: packed }, x, y]);
+  }
+  return result;
+};
+
+const cholesky: Rule<CoreParams["cholesky"]> = (site) => {
+  const {
+    builder,
+    operands: [a],
+    depth,
+  } = site;
+  const [n] = a.shape;
+  const { algebra } = builder;
+  const factor = builder.write(builder.allocate(a, depth), a);
+  const corner = builder.start(factor);
+  callRoutine(site, depth, "cholesky", n ** 3 / 6, [n, { updates: corner }]);
+  // A failure leaves NaN in the corner, and must give NaN above the diagonal too.
+  return fromLower(
+    builder,
+    factor,
+    algebra.apply("select", algebra.apply("eq", corner, corner), builder.constant(0, a.dtype), corner),
+  );
+};
+
+const solveLower: Rule<CoreParams["solveLower"]> = (site, params) => {
+  const {
+    builder,
+    operands: [l, b],
+    depth,
+  } = site;
+  const [n, width] = b.shape;
+  const factor = { reads: builder.start(builder.dense(l)) };
+  const result = builder.write(site.destination(), b);
+  callRoutine(site, depth, "solveLower", (n * n * width) / 2, [
+    n,
+    width,
+    factor,
+    { updates: builder.start(result) },
+    Number(params.transposed),
+  ]);
+  return result;
+};
+
+export const productRules = { contract, sparseProduct, cholesky, solveLower };

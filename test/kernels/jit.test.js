@@ -1,0 +1,176 @@
+import { afterEach, describe, expect, test, vi } from "vitest";
+import * as tw from "tracewell";
+import { compilations } from "../../src/kernels/kernel.js";
+import { layOut } from "../../src/kernels/loops/layout.js";
+import { lower } from "../../src/kernels/lowering/lower.js";
+import { scanChunks } from "../../src/kernels/stream.js";
+import { wasmMachine } from "../../src/kernels/wasm/machine.js";
+import { callback } from "../../src/trace/callback.js";
+import { stage } from "../../src/trace/stage.js";
+import { expectClose } from "../close.js";
+
+const { np, jit, grad, vmap, scan, cond, whileLoop, makeSource, SparseMatrix } = tw;
+
+const filled = (shape, dtype = "float64") =>
+  np
+    .sin(np.arange(shape.reduce((a, b) => a * b, 1)).mul(1.7))
+    .reshape(shape)
+    .astype(dtype);
+const ring = (n, shift) => {
+  const rows = [...Array(n).keys()];
+  return SparseMatrix.fromEntries(
+    [n, n],
+    rows,
+    rows.map((i) => (i + shift) % n),
+    filled([n]),
+  );
+};
+
+afterEach(() => tw.setBackend("wasm"));
+
+// Sizes beyond those of the random programs: routines, nests in parts, and several partial sums.
+const large = {
+  "a long elementwise nest": [(x) => np.tanh(x).mul(x).add(np.cos(x)), [70001]],
+  "a tall nest with a broadcast": [(x) => x.sub(x.mean(0)), [9001, 5]],
+  "reductions on each axis": [(x) => [x.sum(), x.sum(0), x.max(1), x.T.min([0, 2]), x.argmax(2)], [37, 70, 67]],
+  "matrix products": [(a, b) => [a.matmul(b), b.T.matmul(a.T), a.matmul(b).T.add(1)], [33, 41], [41, 19]],
+  "vector products": [
+    (a, v) => [a.matmul(v), v.matmul(a), a.T.matmul(v), v.matmul(a.T), np.flip(v).matmul(a)],
+    [31, 31],
+    [31],
+  ],
+  "a Gram matrix": [(x) => x.T.matmul(x), [50, 21]],
+  "a batch of products": [(a, b) => [a.matmul(b), vmap(np.matmul)(a, b)], [3, 17, 18], [3, 18, 19]],
+  "a product with a constant": [grad((w, x) => x.matmul(w).sum()), [30, 20], [40, 30]],
+  "carries that swap and shift": [
+    (a, xs) => scan(([p, q, line], x) => [[q, p.add(x), np.roll(line, 1).add(q)], line], [a, a.neg(), a], xs),
+    [9],
+    [7, 9],
+  ],
+  "a sparse product in a loop, and in a batch": [
+    (xs) =>
+      vmap((one) => scan((h, x) => [np.tanh(ring(23, 3).astype(x.dtype).matmul(h).add(x)), h], one.get(0), one))(xs),
+    [5, 6, 23],
+  ],
+  "branches and open loops": [
+    (x) =>
+      whileLoop(
+        (v) => v.abs().sum().less(100),
+        (v) =>
+          cond(
+            v.sum().greater(0),
+            () => v.mul(-1.5),
+            () => v.mul(2).add(1),
+          ),
+        x,
+      ),
+    [7],
+  ],
+};
+
+describe.each(["js", "wasm"])("on %s", (backend) => {
+  test.each(Object.keys(large))("%s agrees with the interpreter", (name) => {
+    const [f, ...shapes] = large[name];
+    for (const [dtype, tolerance] of [
+      ["float64", 1e-12],
+      ["float32", 2e-5],
+    ]) {
+      const args = shapes.map((shape) => filled(shape, dtype));
+      expectClose(jit(f, { backend })(...args), jit(f, { backend: "interpreter" })(...args), tolerance);
+    }
+  });
+
+  test("one kernel serves every length, weight and sparse pattern", () => {
+    tw.setBackend(backend);
+    const run = (W, length) => scan((h, x) => [np.tanh(W.matmul(h).add(x)), h], np.zeros([11]), filled([length, 11]));
+    run(ring(11, 1), 300);
+    const before = compilations();
+    const actual = run(ring(11, 4), 9000);
+    expect(compilations()).toBe(before);
+    tw.setBackend("interpreter");
+    expectClose(actual, run(ring(11, 4), 9000));
+  });
+
+  test("a reversed scan crosses its chunks", () => {
+    tw.setBackend(backend);
+    const [total, sums] = scan((sum, x) => [sum.add(x), sum.add(x)], 0, np.ones([10000]), { reverse: true });
+    expectClose([total, sums], [10000, np.arange(10000, 0, -1)]);
+  });
+
+  test("the host is called at every step, and may run the same kernel meanwhile", () => {
+    let depth = 0;
+    const again = (x) => [depth++ < 2 ? f(x.mul(np.ones([1 << 20]).matmul(np.ones([1 << 20]))).div(1 << 20)) : x];
+    const f = jit((x) => scan((c) => [callback("again", again, [c], [c])[0].add(x), null], x, null, { length: 2 })[0], {
+      backend,
+    });
+    expect(f(np.array([1])).item()).toBe(7);
+  });
+});
+
+test("numbers keep the dtype of arrays under jit, and strings stay strings", () => {
+  const f = jit((x, factor, how) => (how === "scale" ? x.mul(np.subtract(1, factor)) : x));
+  const x = np.ones([1], { dtype: "float32" });
+  expect([f(x, 0.25, "scale").dtype, f(x, 0.5, "scale").item(), f(x, 0.5, "keep").item()]).toEqual(["float32", 0.5, 1]);
+});
+
+test("an elementwise chain is one loop, with dead and repeated work gone", () => {
+  const source = makeSource((x) => (np.cos(x), np.tanh(x).add(np.tanh(x).mul(2))))(np.ones([5]));
+  expect([/for \(/g, /tanh/g, /cos/g].map((word) => source.match(word)?.length)).toEqual([1, 1, undefined]);
+});
+
+test("buffers are reused", () => {
+  const chain = (x) => [...Array(20)].reduce((y) => y.sub(y.mean()).mul(2), x);
+  const { program } = stage("test", chain, [np.ones([1000])]);
+  expect(layOut(lower(program, 0)).bytes).toBeLessThan(4.1 * 8000);
+});
+
+test("names from users stay out of generated code", () => {
+  const name = "process.exit(1)";
+  const f = (x) => ({ [name]: callback(name, (y) => [y], [x[name]], [x[name]]) });
+  expect(makeSource(f)({ [name]: 1 })).not.toContain("exit");
+});
+
+test("memory levels off over many compiled functions", () => {
+  const churn = () => {
+    for (let i = 0; i < 150; i++) jit((x) => x.add(1))(np.ones([1000]));
+    return wasmMachine().heap.used;
+  };
+  expect(churn()).toBe(churn());
+});
+
+test("an abandoned stream gives its memory back", () => {
+  const abandon = () => {
+    for (const { count } of scanChunks((c, x) => [c, x], 0, np.ones([100]), { chunk: 7 })) return count;
+  };
+  abandon();
+  const before = wasmMachine().heap.used;
+  expect([abandon(), wasmMachine().heap.used]).toEqual([7, before]);
+});
+
+test("a program that cannot fit is refused", () => {
+  const f = jit((x) => np.outer(x, x).matmul(np.outer(x, x)).sum());
+  expect(() => f(np.ones([40000]))).toThrow(tw.MemoryError);
+});
+
+test("without code generation, the interpreter takes over and says so once", async () => {
+  vi.resetModules();
+  const fresh = await import("tracewell");
+  const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+  const forbid = function () {
+    throw new EvalError("forbidden");
+  };
+  vi.stubGlobal("Function", forbid);
+  vi.stubGlobal("WebAssembly", { Module: forbid });
+  try {
+    const results = ["wasm", "js"].map((backend) =>
+      fresh
+        .jit((x) => x.add(1), { backend })(1)
+        .item(),
+    );
+    expect([...results, fresh.getBackend(), warn.mock.calls.length]).toEqual([2, 2, "interpreter", 1]);
+  } finally {
+    vi.unstubAllGlobals();
+    warn.mockRestore();
+    vi.resetModules();
+  }
+});
