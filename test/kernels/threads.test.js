@@ -72,6 +72,15 @@ test("workers start only when work has added up", () => {
   expect([pool.threadsFor(1e12), pool.workers]).toEqual([1, 0]);
 });
 
+test("after a short job was held up, short jobs run alone for a while, and long ones do not", () => {
+  const { pool } = createPool();
+  start(pool, 2);
+  const slow = { run: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5) };
+  pool.divide(slow, 1e6, () => [[]]);
+  expect([pool.threadsFor(1e12), pool.threadsFor(1e6)]).toEqual([2, 1]);
+  expect(Array.from({ length: 5000 }, () => pool.threadsFor(1e6)).at(-1)).toBe(2);
+});
+
 test("every call runs once, also in memory that is newer than the workers", () => {
   const { heap, pool, share, onWorker } = createPool();
   start(pool, 3);
@@ -114,10 +123,13 @@ test("workers do not keep a process alive", () => {
 
 describe.each(["float32", "float64"])("in %s", (dtype) => {
   function results(arena) {
-    const routine = (name) => wasmMachine().routine(name, dtype, 1e12);
+    const machine = wasmMachine();
+    const routine = (name) => machine.routine(name, dtype, 1e12);
     const data = arena.inexact(400_000);
     const outputs = {};
     const record = (name, out, call, matters = () => true) => {
+      // Uses up any spell of working alone that a busy machine has caused.
+      for (const work of [1e8, 2e5]) while (getThreads() > 1 && machine.pool.threadsFor(work) === 1);
       call(out.at);
       outputs[name] = out.read().filter((_, i) => matters(i));
     };

@@ -17,7 +17,14 @@ export const SCRATCH_BYTES = 1 << 20;
 export const LEAST_SHARE = 1e5;
 /** The work that takes about as long as starting a worker. */
 const START_WORK = 6e8;
+/** Even a slow core does so much work in a millisecond. */
+const MILLISECOND = 3e6;
+/** The work to do alone for each millisecond that a short job was held up. */
+const SOLO_WORK = 200 * MILLISECOND;
 const CALL_WORDS = 1 << 14;
+
+/** The arguments of each call. */
+type Calls = readonly (readonly number[])[];
 
 interface Crew {
   readonly control: Int32Array;
@@ -42,6 +49,7 @@ export class Pool {
   readonly #env: WebAssembly.ModuleImports;
   #crew: Crew | undefined;
   #work = 0;
+  #solo = 0;
 
   /** `patience` is the milliseconds after which a worker that holds a call is taken for dead. */
   constructor(heap: Heap, memory: WebAssembly.Memory, patience = 60_000) {
@@ -78,15 +86,28 @@ export class Pool {
       if (threads === 1 || (this.#work += work) < START_WORK) return 1;
       this.#start(threads);
     }
+    if (work < this.#solo) {
+      this.#solo -= work;
+      return 1;
+    }
     return Math.min(this.#crew!.members.length + 1, Math.floor(work / LEAST_SHARE));
   }
 
+  /** Runs a job of `work` as the calls that `split` makes of it, given the number of threads. */
+  divide(task: Task, work: number, split: (threads: number) => Calls): void {
+    const threads = this.threadsFor(work);
+    const calls = split(threads);
+    if (threads === 1) return this.#runAlone(task, calls);
+    const start = performance.now();
+    this.run(task, calls);
+    // On a busy machine threads lose their cores in the middle of a job, which costs a short one more than it gains.
+    const delay = performance.now() - start - work / MILLISECOND;
+    if (delay > 0.2 && work < 10 * MILLISECOND) this.#solo = Math.min(delay, 4) * SOLO_WORK;
+  }
+
   /** Calls `task.run(...args, scratch)` for all `calls`, which are equally long and independent of each other. */
-  run(task: Task, calls: readonly (readonly number[])[]): void {
-    if (!this.#crew || calls.length < 2) {
-      for (const args of calls) task.run(...args, this.scratch);
-      return;
-    }
+  run(task: Task, calls: Calls): void {
+    if (!this.#crew || calls.length < 2) return this.#runAlone(task, calls);
     const most = Math.floor(CALL_WORDS / Math.max(1, calls[0].length));
     for (let i = 0; i < calls.length; i += most) this.#dispatch(this.#crew.control, task, calls.slice(i, i + most));
   }
@@ -98,6 +119,11 @@ export class Pool {
       this.#heap.free(scratch);
     }
     this.#crew = undefined;
+    this.#solo = 0;
+  }
+
+  #runAlone(task: Task, calls: Calls): void {
+    for (const args of calls) task.run(...args, this.scratch);
   }
 
   #start(threads: number): void {
@@ -119,7 +145,7 @@ export class Pool {
     }
   }
 
-  #dispatch(control: Int32Array, task: Task, calls: readonly (readonly number[])[]): void {
+  #dispatch(control: Int32Array, task: Task, calls: Calls): void {
     const first = control[Slot.end];
     const end = (first + calls.length) | 0;
     let word = Slot.calls;

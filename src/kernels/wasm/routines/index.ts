@@ -35,13 +35,14 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
     c: Address, cRow: number, update: Update, lower = false,
   ): void {
     const work = (m + STREAMED) * (n + STREAMED) * k * (lower ? 0.5 : 1);
-    const calls = tiles(m, n, work, pool.threadsFor(work), lower).map(([i, j, rows, columns]) => [
-      rows, columns, k,
-      a + i * aRow * size, aRow, aColumn,
-      b + j * bColumn * size, bRow, bColumn,
-      c + (i * cRow + j) * size, cRow, update, lower ? i - j : FULL,
-    ]);
-    pool.run(taskOf(lower ? blockedProduct : product), calls);
+    pool.divide(taskOf(lower ? blockedProduct : product), work, (threads) =>
+      tiles(m, n, work, threads, lower).map(([i, j, rows, columns]) => [
+        rows, columns, k,
+        a + i * aRow * size, aRow, aColumn,
+        b + j * bColumn * size, bRow, bColumn,
+        c + (i * cRow + j) * size, cRow, update, lower ? i - j : FULL,
+      ]),
+    );
   }
 
   /** Right-looking: factor a diagonal block, solve the rows below it, and take their Gram matrix from the rest. */
@@ -55,28 +56,13 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
       const rest = n - done - block;
       if (rest <= 0) break;
       const panel = corner + block * stride * size;
-      const threads = pool.threadsFor((rest * block * block) / 2);
       // `cut` may add up to 15 rows to the last range.
-      const ranges = cut(rest, threads * Math.ceil(rest / (PANEL.rows - 16) / threads));
-      pool.run(
-        taskOf(substituteRows),
-        ranges.map(([i, rows]) => [rows, block, corner, panel + i * stride * size, stride]),
+      const parts = (threads: number): number => threads * Math.ceil(rest / (PANEL.rows - 16) / threads);
+      pool.divide(taskOf(substituteRows), rest * block * block, (threads) =>
+        cut(rest, parts(threads)).map(([i, rows]) => [rows, block, corner, panel + i * stride * size, stride]),
       );
-      multiply(
-        rest,
-        rest,
-        block,
-        panel,
-        stride,
-        1,
-        panel,
-        1,
-        stride,
-        panel + block * size,
-        stride,
-        Update.subtract,
-        true,
-      );
+      const trailing = panel + block * size;
+      multiply(rest, rest, block, panel, stride, 1, panel, 1, stride, trailing, stride, Update.subtract, true);
     }
     return 0;
   }
@@ -91,37 +77,34 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
     gram: choose("gram", blockedProduct, 1, (k, n, x, stride, c, update) =>
       multiply(n, n, k, x, 1, stride, x, stride, 1, c, n, update, true),
     ),
-    matvec: choose("matvec", matvec, STREAMED, (m, k, a, stride, x, y) => {
-      const ranges = cut(m, pool.threadsFor(STREAMED * m * k));
-      pool.run(
-        taskOf(matvec),
-        ranges.map(([i, rows]) => [rows, k, a + i * stride * size, stride, x, y + i * size, Update.set]),
-      );
-    }),
-    vecmat: choose("vecmat", vecmat, STREAMED, (k, n, x, a, stride, y) => {
-      const ranges = cut(n, pool.threadsFor(STREAMED * k * n));
-      pool.run(
-        taskOf(vecmat),
-        ranges.map(([j, columns]) => [k, columns, x, 1, a + j * size, stride, y + j * size, Update.set]),
-      );
-    }),
+    matvec: choose("matvec", matvec, STREAMED, (m, k, a, stride, x, y) =>
+      pool.divide(taskOf(matvec), STREAMED * m * k, (threads) =>
+        cut(m, threads).map(([i, rows]) => [rows, k, a + i * stride * size, stride, x, y + i * size, Update.set]),
+      ),
+    ),
+    vecmat: choose("vecmat", vecmat, STREAMED, (k, n, x, a, stride, y) =>
+      pool.divide(taskOf(vecmat), STREAMED * k * n, (threads) =>
+        cut(n, threads).map(([j, columns]) => [k, columns, x, 1, a + j * size, stride, y + j * size, Update.set]),
+      ),
+    ),
     cholesky: () => (n, a) => factor(n, a, n),
     solveLower: () => (n, width, l, b, transposed) => {
       if (n * n * width <= SMALL ** 3 / 2)
         return plain.solveLower(heap[dtype], n, width, l >>> shift, b >>> shift, transposed);
-      const ranges = cut(width, width < 32 ? 1 : pool.threadsFor((n * n * width) / 2));
-      pool.run(
-        taskOf(substitute),
-        ranges.map(([j, columns]) => [n, columns, l, n, b + j * size, width, transposed]),
+      // Fewer than 32 columns cannot be cut, so they are no reason to start workers.
+      pool.divide(taskOf(substitute), width < 32 ? 0 : (n * n * width) / 2, (threads) =>
+        cut(width, threads).map(([j, columns]) => [n, columns, l, n, b + j * size, width, transposed]),
       );
     },
     sparseProduct: () => taskOf(scatteredProduct).run,
     packSparse: () => packSparse(heap, dtype),
     packedProduct: choose("packedProduct", packedProduct, GATHERED, (m, n, width, packed, x, y) => {
-      const parts = pool.threadsFor(heap.int32[packed >>> 2] * (GATHERED + STREAMED * (width - 1)));
-      const calls = [];
-      for (let part = 0; part < parts; part++) calls.push([m, n, width, packed, x, y, part, parts]);
-      pool.run(taskOf(packedProduct), calls);
+      const work = heap.int32[packed >>> 2] * (GATHERED + STREAMED * (width - 1));
+      pool.divide(taskOf(packedProduct), work, (parts) => {
+        const calls = [];
+        for (let part = 0; part < parts; part++) calls.push([m, n, width, packed, x, y, part, parts]);
+        return calls;
+      });
     }),
   };
 }
