@@ -4,6 +4,7 @@ import { keyOf } from "../../trace/identity.js";
 import type { ElementwiseName } from "../../trace/ops.js";
 import { elementwiseRules, scalarOf } from "../../trace/primitives/elementwise.js";
 import type { Combiner } from "../../trace/primitives/reductions.js";
+import { boundsOf, type Bounds } from "./bounds.js";
 
 /** Flat storage for the elements of one array. A bool takes four bytes, like an int32. */
 export interface Buffer {
@@ -29,6 +30,8 @@ interface Common {
   readonly operands: readonly Expression[];
   /** The counters that it varies with. */
   readonly counters: readonly Counter[];
+  /** The least and the greatest that it can be, for an int32 of which that is known. */
+  bounds?: Bounds;
 }
 
 /** Runs from 0 up to `extent`. */
@@ -69,8 +72,15 @@ export function fixedIndex(offset: number): Index {
   return { offset, terms: [] };
 }
 
+/** An int32 expression as an index. Sums and multiples are taken apart, so that what is contiguous can be seen to be. */
 export function indexOf(term: Expression): Index {
-  return term.kind === "constant" ? fixedIndex(term.value) : { offset: 0, terms: [[term, 1]] };
+  if (term.kind === "constant") return fixedIndex(term.value);
+  if (term.kind === "operation" && term.bounds) {
+    const [a, b] = term.operands.map(indexOf);
+    if (term.name === "add" || term.name === "sub") return combine(a, [b], [term.name === "add" ? 1 : -1]);
+    if (term.name === "mul" && !b.terms.length) return combine(fixedIndex(0), [a], [b.offset]);
+  }
+  return { offset: 0, terms: [[term, 1]] };
 }
 
 /** `start + Σ strides[i] · coordinates[i]` */
@@ -115,6 +125,16 @@ export function invariants(roots: readonly Expression[], bound: readonly Counter
   return [...subexpressions(roots, (expression) => !determined(expression))].filter(determined);
 }
 
+function findBounds(expression: Expression): Bounds | undefined {
+  if (expression.kind === "constant") return [expression.value, expression.value];
+  if (expression.kind === "counter") return [0, expression.extent - 1];
+  if (expression.kind !== "operation") return undefined;
+  return boundsOf(
+    expression.name,
+    expression.operands.map(({ bounds }) => bounds),
+  );
+}
+
 /** Makes expressions so that equal ones are the same object, which removes common subexpressions as it goes. */
 export class Algebra {
   readonly #made = new Map<string, Expression>();
@@ -133,6 +153,7 @@ export class Algebra {
       if (expression.kind === "counter") counters.push(expression);
       if (expression.kind === "reduce" && counters.includes(expression.counter))
         counters.splice(counters.indexOf(expression.counter), 1);
+      if (dtype === "int32") expression.bounds = findBounds(expression);
       this.#made.set(key, expression);
     }
     return expression as Kind;
@@ -170,7 +191,24 @@ export class Algebra {
       return this.constant(dtype === "int32" ? value | 0 : value, dtype);
     }
     if (name === "mul" && values.includes(1)) return operands[1 - values.indexOf(1)];
-    return this.#intern<Expression & { kind: "operation" }>(name, dtype, operands, { kind: "operation", name });
+    if (name === "select" && values[0] !== undefined) return operands[values[0] ? 1 : 2];
+    if (name === "and" && dtype === "bool" && values.includes(1)) return operands[1 - values.indexOf(1)];
+    return (
+      this.#settled(name, operands) ??
+      this.#intern<Expression & { kind: "operation" }>(name, dtype, operands, { kind: "operation", name })
+    );
+  }
+
+  /** The result of a clamp, a wrap or a comparison, where the bounds of its operands settle it. */
+  #settled(name: Operation, [a, b]: Expression[]): Expression | undefined {
+    if (!a.bounds || !b?.bounds) return undefined;
+    const [[low, high], [least, most]] = [a.bounds, b.bounds];
+    if (name === "min" || name === "max") {
+      return high <= least ? (name === "min" ? a : b) : most <= low ? (name === "min" ? b : a) : undefined;
+    }
+    if (name === "lt" && (high < least || most <= low)) return this.constant(+(high < least), "bool");
+    if (name === "le" && (high <= least || most < low)) return this.constant(+(high <= least), "bool");
+    return name === "mod" && low >= 0 && high < least ? a : undefined;
   }
 
   reduce(combiner: Combiner, counter: Counter, body: Expression): Reduce {

@@ -53,7 +53,15 @@ export const arrayRules = {
     mapped(type, operands, depth, (x) => builder.algebra.convert(x, type.dtype)),
 
   iota({ builder: { algebra }, types: [{ shape, dtype }] }): Value {
-    return { shape, dtype, depth: 0, cost: 0, at: ([i]) => algebra.valueOf(i), flat: (i) => algebra.valueOf(i) };
+    return {
+      shape,
+      dtype,
+      depth: 0,
+      cost: 0,
+      positional: 0,
+      at: ([i]) => algebra.valueOf(i),
+      flat: (i) => algebra.valueOf(i),
+    };
   },
 
   broadcast: ({ builder, operands: [x] }, { shape, axes }) =>

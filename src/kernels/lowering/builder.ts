@@ -13,7 +13,8 @@ import {
   type Load,
 } from "../loops/expression.js";
 import { mergeNests } from "../loops/merge.js";
-import type { Block, Statement } from "../loops/program.js";
+import { peeled } from "../loops/peel.js";
+import type { Block, Nest, Statement } from "../loops/program.js";
 import { mergedStride, ORIGIN, viewOf, type Stored, type Value } from "./value.js";
 
 /** The counters of loops over `shape`, and the coordinates that they give. An axis of one element needs no loop. */
@@ -71,9 +72,17 @@ export class Builder {
   /** A nest over `shape` that stores one element at each of its coordinates. */
   nest(depth: number, shape: Shape, store: (coordinates: Index[]) => [Expression, Expression], adds = false): void {
     if (!sizeOf(shape)) return;
-    const [counters, coordinates] = loopsOver(this.algebra, "i", shape);
-    const [target, value] = store(coordinates);
-    this.emit(depth, { kind: "nest", counters, stores: [{ target: target as Load, value, adds }] });
+    const axis = shape.findLastIndex((extent) => extent > 1);
+    const over = (start: number, end: number): Nest => {
+      const [counters, coordinates] = loopsOver(
+        this.algebra,
+        "i",
+        shape.map((extent, i) => (i === axis ? end - start : extent)),
+      );
+      const [target, value] = store(coordinates.map((index, i) => (i === axis ? { ...index, offset: start } : index)));
+      return { kind: "nest", counters, stores: [{ target: target as Load, value, adds }] };
+    };
+    for (const nest of peeled(shape[axis] ?? 1, over)) this.emit(depth, nest);
   }
 
   /** `combiner` over the elements of a space of `shape`, which is not empty. */

@@ -1,4 +1,5 @@
 // An array during lowering is a rule for its elements. Composing such rules is what fuses operations.
+import { isFloat } from "../../trace/dtype.js";
 import { range, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey } from "../loops/expression.js";
 import type { Algebra, Buffer, Expression, Index } from "../loops/expression.js";
@@ -21,9 +22,14 @@ export interface Value extends ArrayType {
   readonly view?: View;
   /** The one element, if all are the same. */
   readonly uniform?: Expression;
+  /** For integers that follow from the coordinates alone, the length of that computation. */
+  readonly positional?: number;
 }
 
 export type Stored = Value & { readonly view: View };
+
+/** So much arithmetic on coordinates counts as free. It is never stored, so indices stay open to simplification. */
+const FREE_STEPS = 12;
 
 export const ORIGIN = fixedIndex(0);
 
@@ -73,11 +79,14 @@ export function mapped(
     return uniformOf(type.shape, f(...operands.map((x) => x.uniform!)), depth);
   const at = remembering((coordinates) => f(...operands.map((x) => x.at(x.shape.length ? coordinates : []))));
   const flat = remembering(([position]) => f(...operands.map((x) => (x.shape.length ? x.flat!(position) : x.at([])))));
+  const steps = 1 + Math.max(...operands.map((x) => x.positional ?? (x.uniform ? 0 : Infinity)));
+  const positional = !isFloat(type.dtype) && steps <= FREE_STEPS ? steps : undefined;
   return {
     shape: type.shape,
     dtype: type.dtype,
     depth,
-    cost: 1 + Math.max(...operands.map(({ cost }) => cost)),
+    positional,
+    cost: positional ? 0 : 1 + Math.max(...operands.map(({ cost }) => cost)),
     at,
     flat: operands.every((x) => x.flat ?? !x.shape.length) ? (position) => flat([position]) : undefined,
   };
@@ -95,8 +104,7 @@ export function remapped(algebra: Algebra, x: Value, shape: Shape, sources: read
   if (x.uniform) return uniformOf(shape, x.uniform, x.depth);
   const locate = (coordinates: readonly Index[]): Index[] =>
     sources.map(({ axis, start = 0, step = 1 }) => combine(fixedIndex(start), [coordinates[axis] ?? ORIGIN], [step]));
-  if (!x.view)
-    return { shape, dtype: x.dtype, depth: x.depth, cost: x.cost, at: (coordinates) => x.at(locate(coordinates)) };
+  if (!x.view) return { ...x, shape, flat: undefined, at: (coordinates) => x.at(locate(coordinates)) };
   const { buffer, start, strides } = x.view;
   const strideOn = (axis: number): number =>
     sources.reduce((sum, source, i) => sum + (source.axis === axis ? (source.step ?? 1) * strides[i] : 0), 0);

@@ -68,7 +68,9 @@ export class NestWriter {
       pointer = i32.add(pointer, i32.mul(value, size * stride));
     }
     // An instruction's own offset does not wrap, so it cannot make up for a pointer that went below zero.
-    return load.index.terms.some(([, stride]) => stride < 0) ? [i32.add(pointer, offset), 0] : [pointer, offset];
+    const rising =
+      offset >= 0 && load.index.terms.every(([{ bounds }, stride]) => stride > 0 && bounds && bounds[0] >= 0);
+    return rising ? [pointer, offset] : [i32.add(pointer, offset), 0];
   }
 
   /** The code of a nest. With `part`, its outermost counter runs over that range only, which starts on a whole vector. */

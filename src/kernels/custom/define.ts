@@ -1,0 +1,99 @@
+import { customJvp, customVjp, OptionError, type ArrayLike, type NDArray } from "../../trace/index.js";
+import { isFloat } from "../../trace/dtype.js";
+import { isWeak } from "../../trace/np/promotion.js";
+import { asArray, isDType } from "../../trace/np/creation.js";
+import { checkOptions, checkValue, is } from "../../trace/options.js";
+import { checkShape, type ArrayType } from "../../trace/shape.js";
+import { call, isTracing, traceFlat } from "../../trace/trace.js";
+import { jit } from "../jit.js";
+import {
+  builderAt,
+  checkScalar,
+  inputOf,
+  overIndices,
+  type KernelBuilder,
+  type KernelInput,
+  type Scalar,
+} from "./builder.js";
+
+type Each<Inputs, Item> = { [I in keyof Inputs]: Item };
+
+export interface KernelDefinition<Inputs extends KernelInput[] = KernelInput[]> {
+  /** For error messages. */
+  name?: string;
+  /** The shape and dtype of the result, from those of the inputs. Each defaults to that of the first input. */
+  output?: (...inputs: Extract<Each<NoInfer<Inputs>, ArrayType>, unknown[]>) => Partial<ArrayType>;
+  /** The element of the result at `k.index`. It is traced once, so it must be pure. */
+  body: (k: KernelBuilder, ...inputs: Inputs) => Scalar | number;
+  /** The tangent of the result, linear in `tangents`. Without a rule, the body itself is differentiated. */
+  jvp?: NoInfer<(primals: Each<Inputs, NDArray>, tangents: Each<Inputs, NDArray>, result: NDArray) => NDArray>;
+  /** Instead of `jvp`: a cotangent, or `null` for zero, for each input. */
+  vjp?: NoInfer<(primals: Each<Inputs, NDArray>, cotangent: NDArray, result: NDArray) => readonly (NDArray | null)[]>;
+}
+
+/**
+ * A function of arrays, written for one element of its result. It runs on every backend, by itself and inside every
+ * transform, and fuses with the operations around it. It writes only its own element and reads only its inputs.
+ *
+ * ```ts
+ * const smooth = defineKernel({
+ *   body: ({ index: [i] }, x) => x.wrapped(i.sub(1)).add(x.wrapped(i.add(1))).div(2),
+ * });
+ * ```
+ */
+export function defineKernel<Inputs extends KernelInput[]>(
+  definition: KernelDefinition<Inputs>,
+): (...inputs: Extract<Each<Inputs, ArrayLike>, unknown[]>) => NDArray {
+  const rules = { name: is.string, output: is.function, body: is.function, jvp: is.function, vjp: is.function };
+  const { name, output, body, jvp, vjp } = checkOptions(
+    "defineKernel",
+    definition as unknown as KernelDefinition,
+    rules,
+  );
+  const owner = name === undefined ? "The kernel" : `The kernel ${JSON.stringify(name)}`;
+  checkValue("defineKernel", "body", body, is.function);
+  if (jvp && vjp) throw new OptionError(`${owner} has both jvp and vjp. Give one: it serves both modes.`);
+
+  const whole = (arrays: NDArray[]): NDArray[] => {
+    const given = output?.(...arrays.map(({ shape, dtype }) => ({ shape, dtype })));
+    const dtype = given?.dtype ?? arrays.at(0)?.dtype ?? "float64";
+    checkValue(owner, "the dtype of its output", dtype, isDType);
+    const inputs = arrays.map((array) => inputOf(owner, array));
+    const element = (index: Scalar[]): Scalar =>
+      checkScalar(owner, "its body", body(builderAt(owner, index), ...inputs));
+    return [overIndices(checkShape(`${owner}'s output`, given?.shape ?? arrays[0]?.shape), element).astype(dtype)];
+  };
+  // Indices are recorded although they are constants, so that the compiler sees how they run.
+  const plain = (...arrays: NDArray[]): NDArray => {
+    const { program, constants } = traceFlat(owner, arrays, whole, true);
+    return call(program, [...constants, ...arrays])[0];
+  };
+  const withJvp = (rule: NonNullable<typeof jvp>): typeof plain =>
+    customJvp(plain, (primals, tangents) => {
+      const result = kernel(...primals);
+      return [result, rule(primals, tangents, result)];
+    });
+  const withVjp = (rule: NonNullable<typeof vjp>): typeof plain =>
+    customVjp(
+      plain,
+      (...primals) => {
+        const result = kernel(...primals);
+        return [result, { primals, result }];
+      },
+      ({ primals, result }, cotangent) => [...rule(primals, cotangent, result)],
+    );
+  const kernel: typeof plain = jvp ? withJvp(jvp) : vjp ? withVjp(vjp) : plain;
+  const compiled = jit(plain);
+
+  return (...inputs) => {
+    const given = inputs as ArrayLike[];
+    if (given.length < body.length - 1)
+      throw new OptionError(`${owner} takes ${body.length - 1} inputs but got ${given.length}.`);
+    const arrays = given.map((input) => asArray(owner, input));
+    // A number takes the precision of the arrays beside it.
+    const precision = arrays.find(({ dtype }, i) => isFloat(dtype) && !isWeak(given[i]))?.dtype;
+    return (isTracing() ? kernel : compiled)(
+      ...arrays.map((x, i) => (isWeak(given[i]) ? asArray(owner, x, precision) : x)),
+    );
+  };
+}
