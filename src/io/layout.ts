@@ -17,6 +17,7 @@ const QUALIFIED = /(?:^|\s)[+-]?\d+[.,]\d+(?:\s|$)/;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
 
 const isWord = (cell: string): boolean => /\p{L}/u.test(cell) && !INFINITY.test(cell);
+const hasSummaryLabel = ({ cells }: Row): boolean => SUMMARY.test(cells.find(Boolean) ?? "");
 const kindOf = (cell: string): Kind => (isNumber(cell) ? "number" : parseDate(cell) ? "date" : "text");
 
 /** What each column of a table mostly holds, learnt from its first rows, and how other rows compare. */
@@ -24,11 +25,14 @@ export class Layout {
   /** Undefined for a column that holds no values. */
   readonly #kinds: readonly (Kind | undefined)[];
   readonly #isMissing: (cell: string) => boolean;
+  /** Whether most rows are labelled like "Total sales", so that such a label sets no row apart. */
+  readonly #labelsAreSummaries: boolean;
 
   constructor(rows: readonly Row[], isMissing: (cell: string) => boolean) {
     const typical = typicalRows(rows);
     if (!typical.length) throw new DataError("The file has no rows of numbers.");
     this.#isMissing = isMissing;
+    this.#labelsAreSummaries = 2 * typical.filter(hasSummaryLabel).length > typical.length;
     this.#kinds = typical[0].cells.map((_, column) => {
       const kinds = typical.flatMap(({ cells }) => (isMissing(cells[column]) ? [] : kindOf(cells[column])));
       const prevails = (kind: Kind): boolean => 2 * kinds.filter((one) => one === kind).length >= (kinds.length || 1);
@@ -53,10 +57,9 @@ export class Layout {
 
   /** Whether the row begins as the table's rows do: with a date, or at least not with a word in place of a number. */
   isData(row: Row): boolean {
-    if (SUMMARY.test(row.cells.find(Boolean) ?? "") && (this.#kinds[0] || /total|sum/i.test(row.cells[0])))
-      return false;
     const dates = this.#kinds.indexOf("date");
     if (dates >= 0) return parseDate(row.cells[dates] ?? "") !== undefined;
+    if (this.isSummary(row)) return false;
     const numbers = this.#kinds.indexOf("number");
     const cell = row.cells.at(numbers);
     if (cell === undefined) return false;
@@ -66,7 +69,7 @@ export class Layout {
   }
 
   isSummary(row: Row): boolean {
-    return SUMMARY.test(row.cells.find(Boolean) ?? "");
+    return !this.#labelsAreSummaries && hasSummaryLabel(row);
   }
 
   /** Whether the row has words over most columns of values, and no values. An index often has no name. */

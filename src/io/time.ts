@@ -179,7 +179,7 @@ export function timeOrder(table: Table, instants: readonly number[], warnings: s
   const rows = instants.map((_, row) => row);
   const back = rows.find((row) => instants[row] < instants[row - 1]);
   const sorted = back === undefined ? rows : rows.toSorted((a, b) => instants[a] - instants[b]);
-  const repeats = sorted.filter((row, i) => instants[row] === instants[sorted[i - 1]]);
+  const repeats = sorted.filter((row, i) => instants[row] === instants[sorted[i - 1]]).sort((a, b) => a - b);
   if (repeats.length) warnings.push(`Dates are repeated on ${locate(table, repeats)}.`);
   if (back === undefined) return undefined;
   if (!rows.some((row) => instants[row] > instants[row - 1])) {

@@ -188,6 +188,11 @@ describe("what is ambiguous", () => {
     ]);
   });
 
+  test("a row of totals is not data, unless all rows are labelled so", () => {
+    expect(column("item,x\na,1\nb,2\nTotal,3\n")).toEqual([1, 2]);
+    expect(column("item,x\nTotal sales,1\nTotal sales,2\n")).toEqual([1, 2]);
+  });
+
   test("names that are numbers", () => {
     expect(read("year,2019,2020\n1,2,3\n4,5,6\n").columns).toEqual(["year", "2019", "2020"]);
     expect(read(",0,1\n0,2.5,3\n1,5,6\n")).toMatchObject({

@@ -1,7 +1,8 @@
 import { build } from "esbuild";
 import fc from "fast-check";
-import { choice, integer, logUniform, search, threads, uniform } from "tracewell/hyper";
-import { describe, expect, test } from "vitest";
+import { ESN } from "tracewell";
+import { choice, integer, logUniform, search, threads, uniform, validationLoss } from "tracewell/hyper";
+import { describe, expect, test, vi } from "vitest";
 import { propose } from "../../../src/hyper/search/samplers.js";
 import { positionOf, toDimensions, valueAt } from "../../../src/hyper/search/space.js";
 
@@ -112,6 +113,25 @@ describe("search", () => {
     const onProgress = ({ done }) => done === 3 && controller.abort(new Error("enough"));
     await expect(search(() => ++calls, { x: 1 }, { signal: controller.signal, onProgress })).rejects.toThrow("enough");
     expect(calls).toBe(3);
+  });
+
+  test("trials of one shape compile once", async () => {
+    const series = Array.from({ length: 201 }, (_, t) => Math.sin(t / 5));
+    const objective = (params, { seed }) =>
+      validationLoss(() => new ESN({ ...params, seed }), series.slice(0, -1), series.slice(1), { warmup: 10 });
+    const space = { units: 37, sr: uniform(0.1, 1.2), lr: uniform(0.1, 0.9), ridge: logUniform(1e-6, 1e-2) };
+    const { Module } = WebAssembly;
+    const compile = vi.spyOn(WebAssembly, "Module").mockImplementation(function (bytes) {
+      return new Module(bytes);
+    });
+    const counts = [];
+    const onProgress = () => counts.push(compile.mock.calls.length);
+    const { best } = await search(objective, space, { trials: 6, seeds: 2, onProgress }).finally(() =>
+      compile.mockRestore(),
+    );
+    expect(best.loss).toBeLessThan(0.05);
+    expect(counts[0]).toBeGreaterThan(0);
+    expect(counts.at(-1)).toBe(counts[0]);
   });
 
   test("the entry bundles for a browser with no set-up", async () => {
