@@ -22,16 +22,16 @@ export interface CrossValidationResult extends Readout {
 }
 
 /** `Σ (y - x·w - b)²` over the rows behind `sums`, expanded so that the rows themselves are not needed. */
-function squaredError(space: Workspace, { gram, cross, targets }: Sums, { weights, intercepts }: Solution): number {
+function squaredError(space: Workspace, { gram, cross, totals }: Sums, { weights, intercepts }: Solution): number {
   const features = gram.rows;
   return space.scoped(() => {
     const images = space.product(space.from(weights, features), gram).data;
-    const crosses = cross.data;
+    const [crosses, { count, sum, targetSum, targetSquares }] = [cross.data, totals];
     return intercepts.reduce((total, b, k) => {
       const w = weights.subarray(k * features, (k + 1) * features);
       const slope = dot(w, images, k * features) - 2 * dot(w, crosses, k * features);
-      const level = b * (b * targets.count + 2 * dot(w, crosses, crosses.length - features) - 2 * targets.sum[k]);
-      return total + Math.max(0, targets.squares[k] + slope + level);
+      const level = b * (b * count + 2 * dot(w, sum.data) - 2 * targetSum.data[k]);
+      return total + Math.max(0, targetSquares.data[k] + slope + level);
     }, 0);
   });
 }

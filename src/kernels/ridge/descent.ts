@@ -5,6 +5,7 @@ export interface Goal {
   /** How far one prediction may be from the exact one. */
   readonly tolerance: number;
   readonly rows: number;
+  readonly ridge: number;
 }
 
 /** The last error may be this much more peaked, or shrink this much less, than the step before it. */
@@ -21,8 +22,9 @@ export class Descent {
   readonly #goal: Goal;
   /** The error after each pass, in tolerances. */
   readonly #errors: number[] = [];
-  /** Whether every step so far did what the preconditioner foretold. */
-  #steady = true;
+  /** Whether every step so far had about the length that the preconditioner foretold. */
+  #foretold = true;
+  #worstRate = 0;
   #point: Float64Array | undefined;
   #gradient: Float64Array | undefined;
   readonly #direction: Float64Array;
@@ -60,7 +62,7 @@ export class Descent {
       const curvature = dot(direction, gradient) - slope;
       const length = -slope / curvature;
       this.#peakedness = peak / Math.sqrt(curvature);
-      this.#steady &&= length > 0.5 && length < 2;
+      this.#foretold &&= length > 0.5 && length < 2;
       for (let i = 0; i < point.length; i++) {
         point[i] += length * direction[i];
         gradient[i] = before[i] + length * (gradient[i] - before[i]);
@@ -73,17 +75,18 @@ export class Descent {
   turn(excess: Float32Array | Float64Array): void {
     const point = this.#point;
     if (this.done || !point || !this.#gradient) return;
-    const { tolerance, rows } = this.#goal;
+    const { tolerance, rows, ridge } = this.#goal;
     const energy = dot(excess, this.#gradient);
     const error = energy && Math.sqrt(energy) / tolerance;
     const previous = this.#errors.at(-1);
     const rate = previous ? error / previous : 0;
     this.#errors.push(error);
-    this.#steady &&= rate < 0.5;
+    this.#worstRate = Math.max(this.#worstRate, rate);
 
     // Once the average row is within tolerance, a steady descent may end with one more step that no pass checks.
-    const worstAfter = SAFETY * this.#peakedness * rate * error;
-    const lastStep = previous !== undefined && this.#steady && error ** 2 <= rows && worstAfter <= 1;
+    const worstAfter = SAFETY * this.#peakedness * this.#worstRate * error;
+    const steady = previous !== undefined && this.#foretold && this.#worstRate < 0.5;
+    const lastStep = steady && energy - ridge * dot(excess, excess) <= rows * tolerance ** 2 && worstAfter <= 1;
     this.done = lastStep || error <= 1;
     const keep = this.done ? 0 : rate ** 2;
     const direction = this.#direction;

@@ -1,5 +1,5 @@
 import { NumericalError } from "../../trace/errors.js";
-import { means, throughMeans, type Means, type Solution } from "./solution.js";
+import { throughMeans, type Means, type Solution } from "./solution.js";
 import type { Sums } from "./sums.js";
 import { diagonal, transpose, type HeapMatrix, type Workspace } from "./workspace.js";
 
@@ -20,13 +20,12 @@ export class NormalEquations {
   readonly #scale: Float64Array;
 
   /** Takes over `sums`, and centres them in place. */
-  constructor(space: Workspace, { gram, cross, targets }: Sums, fitBias: boolean) {
-    const [features, outputs] = [gram.rows, cross.rows - 1];
-    const sum = cross.view(outputs, 1);
+  constructor(space: Workspace, { gram, cross, totals }: Sums, fitBias: boolean) {
+    const { sum } = totals;
     this.#space = space;
     this.#gram = gram;
     this.#scale = diagonal(gram);
-    this.#means = means(sum.data, targets.sum, targets.count, fitBias);
+    this.#means = totals.means(fitBias);
     if (!this.#scale.every(Number.isFinite)) {
       throw new NumericalError(
         `${space.owner}: the squares of its inputs are not finite. Scale them down; if a reservoir feeds it, lower sr.`,
@@ -34,7 +33,7 @@ export class NormalEquations {
     }
     this.#means.x.forEach((mean, i) => space.add(gram.view(i, 1), sum.view(0, 1, i + 1), -mean));
     this.#means.y.forEach((mean, k) => space.add(cross.view(k, 1), sum, -mean));
-    this.#right = transpose(cross.view(0, outputs).data, features);
+    this.#right = transpose(cross.data, cross.columns);
   }
 
   /** After the `last` solve the equations are spent, which saves a copy of the matrix. */

@@ -30,9 +30,9 @@ export function solveSums(problem: Omit<Problem, "rows"> & { readonly ridge: num
     const sums = new Sums(space, features, outputs);
     sums.gram.data.set(given.gram);
     sums.cross.data.set(transpose(given.cross, outputs));
-    sums.cross.data.set(given.sum, outputs * features);
-    sums.targets.sum.set(given.targetSum);
-    sums.targets.count = given.count;
+    sums.totals.sum.data.set(given.sum);
+    sums.totals.targetSum.data.set(given.targetSum);
+    sums.totals.count = given.count;
     const origin = { shift: Float64Array.from(given.shift), targetShift: Float64Array.from(given.targetShift) };
     return toReadout(problem, origin, new NormalEquations(space, sums, problem.fitBias).solve(problem.ridge, true));
   } finally {

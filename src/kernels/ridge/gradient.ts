@@ -3,9 +3,6 @@ import type { Block } from "./rows.js";
 import { throughMeans, type Means } from "./solution.js";
 import type { HeapMatrix, Workspace } from "./workspace.js";
 
-/** So many values stay in cache, where the second of two thin products finds them as the first left them. */
-const SLICE_SIZE = 2 ** 16;
-
 export interface GradientOptions {
   readonly ridge: number;
   /** The dtype of the products. */
@@ -51,25 +48,22 @@ export class Gradient {
   add({ x, y }: Block): void {
     const space = this.#space;
     const { matrix } = this.#weights;
-    const slice = matrix.rows < 4 ? Math.max(16, Math.floor(SLICE_SIZE / x.columns)) : x.rows;
-    for (let start = 0; start < x.rows; start += slice) {
-      space.scoped(() => {
-        const rows = space.as(matrix.dtype, x.view(start, Math.min(slice, x.rows - start)));
-        const errors = space.product(matrix, rows.T);
-        this.#toErrors(errors, y, start);
-        space.add(this.#total, space.product(errors, rows));
-        if (this.#steps) this.#watch(space.product(this.#steps.matrix, rows.T), this.#steps.intercepts);
-      });
-    }
+    space.scoped(() => {
+      const rows = space.as(matrix.dtype, x);
+      const errors = space.product(matrix, rows.T);
+      this.#toErrors(errors, y);
+      space.add(this.#total, space.product(errors, rows));
+      if (this.#steps) this.#watch(space.product(this.#steps.matrix, rows.T), this.#steps.intercepts);
+    });
   }
 
-  #toErrors({ data, rows, columns }: HeapMatrix, y: HeapMatrix, start: number): void {
+  #toErrors({ data, rows, columns }: HeapMatrix, y: HeapMatrix): void {
     const targets = this.#centre.y && y.data;
     for (let k = 0; k < rows; k++) {
       const intercept = this.#weights.intercepts[k];
       let sum = 0;
       for (let i = 0; i < columns; i++) {
-        sum += data[k * columns + i] += targets ? intercept - targets[k * y.columns + start + i] : intercept;
+        sum += data[k * columns + i] += targets ? intercept - targets[i * rows + k] : intercept;
       }
       this.#errorSums[k] += sum;
     }

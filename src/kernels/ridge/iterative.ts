@@ -7,7 +7,7 @@ import type { Block, RowBuffer } from "./rows.js";
 import { Sketch } from "./sketch.js";
 import { throughMeans, type Means, type Solution } from "./solution.js";
 import type { Passes } from "./stream.js";
-import type { HeapMatrix, Workspace } from "./workspace.js";
+import { THIN, type HeapMatrix, type Workspace } from "./workspace.js";
 
 /** The most passes of conjugate gradients before the direct solve takes over. */
 const MAX_ITERATIONS = 60;
@@ -112,10 +112,10 @@ export class IterativeSolver {
       weights.set(invertLowRank(space, approximation, ridge)(space.as("float64", right)).data);
     });
     sketch.free();
-    const { sum, squares, count } = sketch.targets;
+    const { count, targetSum, targetSquares } = sketch.totals;
     // A constant target has no spread to measure errors by; without a bias its size serves.
-    const spreads = squares.map((square, k) =>
-      Math.sqrt(Math.max(square - sum[k] ** 2 / count, 1e-6 * square) / count),
+    const spreads = new Float64Array(targetSquares.data).map((square, k) =>
+      Math.sqrt(Math.max(square - targetSum.data[k] ** 2 / count, 1e-6 * square) / count),
     );
     return { plan: revised, precision, approximation, centre, weights, spreads };
   }
@@ -140,7 +140,7 @@ export class IterativeSolver {
     const steps = new Float64Array(weights.length);
     const descents = Array.from(spreads, (spread, k) => {
       const own = (all: Float64Array): Float64Array => all.subarray(k * features, (k + 1) * features);
-      return new Descent(own(weights), own(steps), { tolerance: TOLERANCE[dtype] * spread, rows });
+      return new Descent(own(weights), own(steps), { tolerance: TOLERANCE[dtype] * spread, rows, ridge });
     });
     const measure = { ridge, centre, precision: precision === "float32" ? dtype : precision };
     let precondition = invertLowRank(space, approximation, ridge);
@@ -157,7 +157,10 @@ export class IterativeSolver {
           images.add(block);
         };
         precondition = deflate(space, precondition, q, images.finish());
-      } else yield (block) => gradient.add(block);
+      } else {
+        this.#buffer.light = descents.length < THIN;
+        yield (block) => gradient.add(block);
+      }
 
       const vectors = gradient.finish();
       descents.forEach((descent, k) => descent.search(vectors.view(k, 1).data, gradient.peaks[k]));

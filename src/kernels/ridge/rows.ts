@@ -1,7 +1,7 @@
 import type { FloatType, TypedArray } from "../../trace/dtype.js";
 import { NumericalError } from "../../trace/errors.js";
 import { sweep } from "./sweep.js";
-import { HeapMatrix, type Workspace } from "./workspace.js";
+import { dot, HeapMatrix, type Workspace } from "./workspace.js";
 
 /** What every streaming regression is told beforehand. */
 export interface Problem {
@@ -25,23 +25,92 @@ export interface Origin {
 export interface Block {
   /** `[count, features]`, in the problem's dtype. */
   readonly x: HeapMatrix;
-  /** `[outputs + 1, count]` in float64. The last row is ones, so that a product with `x` also sums its rows. */
+  /** `[count, outputs]`, in float64. */
   readonly y: HeapMatrix;
+  /** `[1, count]`, in float64: a product with it sums the rows. */
+  readonly ones: HeapMatrix;
+  /** `[1, outputs]`: the sum of squares of each target. */
+  readonly targetSquares: HeapMatrix;
 }
 
-/** Enough rows for products to reach their speed, and few enough for float32 to sum them well. */
-export const BLOCK_ROWS = 512;
+/** Enough rows for products to reach their speed and for narrow blocks to be worth a call, but few enough for float32 sums. */
+export function blockRows({ rows, features, outputs }: Problem): number {
+  return Math.max(1, Math.min(rows, Math.max(512, Math.floor(2 ** 16 / (features + outputs + 4)))));
+}
 
-/** The mean of a few spaced rows. It is exact for a constant column, which therefore becomes exactly zero. */
-function roughMean(values: TypedArray, rows: number, mean: Float64Array): void {
-  const columns = mean.length;
-  const samples = Math.min(rows, 32);
-  for (let i = 0; i < samples; i++) {
-    const start = Math.floor(((i + 0.5) * rows) / samples) * columns;
-    for (let j = 0; j < columns; j++) mean[j] += (values[start + j] - mean[j]) / (i + 1);
+/** So many values stay in the second-level cache, beside the rows that they came from. */
+const CACHED_VALUES = 2 ** 15;
+
+/** One side of a block, the states or the targets, while it is being filled. */
+class Columns {
+  readonly values: HeapMatrix;
+  readonly squares: HeapMatrix;
+  readonly shift: Float64Array;
+  readonly #space: Workspace;
+  readonly #origin: HeapMatrix;
+  #hasOrigin: boolean;
+  #held = 0;
+  /** How many of the held rows are shifted already. */
+  #shifted = 0;
+
+  constructor(space: Workspace, dtype: FloatType, capacity: number, columns: number, centred: boolean) {
+    this.#space = space;
+    this.values = space.matrix(dtype, capacity, columns);
+    this.squares = space.zeros(dtype, 1, columns);
+    this.shift = new Float64Array(columns);
+    this.#origin = space.zeros(dtype, 1, columns);
+    this.#hasOrigin = !centred;
   }
-  // Otherwise one bad value would spread to every row, and could not be located.
-  for (let j = 0; j < columns; j++) if (!Number.isFinite(mean[j])) mean[j] = 0;
+
+  /** `count` rows in a form that outlives the growth of the heap, which a view on the heap does not. */
+  hold(data: TypedArray, count: number): HeapMatrix | TypedArray {
+    const { heap, dtype, columns } = this.values;
+    if (data.buffer !== heap[dtype].buffer) return data;
+    const same = data.constructor === heap[dtype].constructor;
+    return same ? new HeapMatrix(heap, data.byteOffset, dtype, count, columns) : data.slice(0, count * columns);
+  }
+
+  append(source: HeapMatrix | TypedArray, start: number, count: number): void {
+    const { columns } = this.values;
+    const resident = source instanceof HeapMatrix;
+    if (resident && this.#hasOrigin && this.#shifted === this.#held) this.#shiftIn(source.view(start, count));
+    else {
+      const rows = (resident ? source.data : source).subarray(start * columns, (start + count) * columns);
+      this.values.data.set(rows, this.#held * columns);
+    }
+    this.#held += count;
+  }
+
+  #shiftIn({ address, rows, columns, dtype }: HeapMatrix): void {
+    const shift = sweep(this.#space.machine, "shift", dtype, dtype);
+    if (this.#shifted === 0) this.squares.data.fill(0);
+    shift(columns, address, this.values.rowAddress(this.#shifted), this.#origin.address, this.squares.address, rows);
+    this.#shifted += rows;
+  }
+
+  /** Takes the mean of a few spaced rows. It is exact for a constant column, which therefore becomes exactly zero. */
+  #findOrigin(): void {
+    const { data, columns } = this.values;
+    const mean = this.shift;
+    const samples = Math.min(this.#held, 32);
+    for (let i = 0; i < samples; i++) {
+      const start = Math.floor(((i + 0.5) * this.#held) / samples) * columns;
+      for (let j = 0; j < columns; j++) mean[j] += (data[start + j] - mean[j]) / (i + 1);
+    }
+    // Otherwise one bad value would spread to every row, and could not be located.
+    this.#origin.data.set(mean.map((value) => (Number.isFinite(value) ? value : 0)));
+    mean.set(this.#origin.data);
+    this.#hasOrigin = true;
+  }
+
+  /** The held rows, shifted. The next row starts a new block. */
+  take(): HeapMatrix {
+    const held = this.#held;
+    if (!this.#hasOrigin) this.#findOrigin();
+    this.#shiftIn(this.values.view(this.#shifted, held - this.#shifted));
+    this.#held = this.#shifted = 0;
+    return this.values.view(0, held);
+  }
 }
 
 /** Turns rows that arrive in any amounts into checked, shifted blocks. */
@@ -50,116 +119,70 @@ export class RowBuffer implements Origin {
   readonly targetShift: Float64Array;
   /** The rows handed on in this pass, the current block included. */
   count = 0;
-  /** The sum of squares of each shifted feature over those rows. */
+  /** The sum of squares of each shifted feature over those rows, unless the pass is `light`. */
   readonly squares: Float64Array;
   /** The row at which a block must end early, if any. */
   boundary = Infinity;
+  /** Set for a pass over rows that were checked before, whose products are so thin that blocks should stay in cache. */
+  light = false;
 
-  readonly #space: Workspace;
-  readonly #problem: Problem;
+  readonly #owner: string;
   readonly #consume: (block: Block) => void;
-  readonly #x: HeapMatrix;
-  readonly #y: HeapMatrix;
-  readonly #origin: HeapMatrix;
-  readonly #blockSquares: HeapMatrix;
-  readonly #targets: Float64Array;
-  #hasOrigin: boolean;
+  readonly #x: Columns;
+  readonly #y: Columns;
+  readonly #ones: HeapMatrix;
   #held = 0;
-  /** How many of the held rows are shifted already. */
-  #shifted = 0;
 
   constructor(space: Workspace, problem: Problem, consume: (block: Block) => void) {
-    const { features, outputs, dtype } = problem;
-    const capacity = Math.max(1, Math.min(problem.rows, BLOCK_ROWS));
-    this.#space = space;
-    this.#problem = problem;
+    const { features, outputs, dtype, fitBias } = problem;
+    const capacity = blockRows(problem);
+    this.#owner = problem.owner;
     this.#consume = consume;
-    this.#x = space.matrix(dtype, capacity, features);
-    this.#y = space.matrix("float64", outputs + 1, capacity);
-    this.#origin = space.zeros(dtype, 1, features);
-    this.#blockSquares = space.zeros(dtype, 1, features);
-    this.#targets = new Float64Array(capacity * outputs);
-    this.#hasOrigin = !problem.fitBias;
-    this.shift = new Float64Array(features);
-    this.targetShift = new Float64Array(outputs);
+    this.#x = new Columns(space, dtype, capacity, features, fitBias);
+    this.#y = new Columns(space, "float64", capacity, outputs, fitBias);
+    this.#ones = space.from(new Float64Array(capacity).fill(1), capacity);
+    this.shift = this.#x.shift;
+    this.targetShift = this.#y.shift;
     this.squares = new Float64Array(features);
   }
 
   add(x: TypedArray, y: TypedArray, count: number): void {
-    const { features, outputs, dtype } = this.#problem;
-    const { heap } = this.#space.machine;
-    // A view on the heap dies when the heap grows, so the states are found again by address and the rest is copied.
-    const onHeap = (data: TypedArray): boolean => data.buffer === heap[dtype].buffer;
-    const inPlace = onHeap(x) && x.constructor === heap[dtype].constructor;
-    const resident = inPlace && new HeapMatrix(heap, x.byteOffset, dtype, count, features);
-    if (!inPlace && onHeap(x)) x = x.slice(0, count * features);
-    if (onHeap(y)) y = y.slice(0, count * outputs);
-
+    const [states, targets] = [this.#x.hold(x, count), this.#y.hold(y, count)];
+    const { rows, columns } = this.#x.values;
+    const capacity = this.light ? Math.min(rows, 8 * Math.ceil(CACHED_VALUES / 8 / columns)) : rows;
     for (let start = 0; start < count;) {
-      const room = Math.min(this.#x.rows, this.boundary - this.count) - this.#held;
-      const end = Math.min(count, start + room);
-      this.#targets.set(y.subarray(start * outputs, end * outputs), this.#held * outputs);
-      if (resident && this.#hasOrigin && this.#shifted === this.#held) this.#shiftIn(resident.view(start, end - start));
-      else {
-        const states = (resident ? resident.data : x).subarray(start * features, end * features);
-        this.#x.data.set(states, this.#held * features);
-      }
-      this.#held += end - start;
-      if (end - start === room) this.flush();
-      start = end;
+      const room = Math.min(capacity, this.boundary - this.count) - this.#held;
+      const taken = Math.min(room, count - start);
+      this.#x.append(states, start, taken);
+      this.#y.append(targets, start, taken);
+      this.#held += taken;
+      start += taken;
+      if (taken === room) this.flush();
     }
-  }
-
-  #shiftIn({ address, rows, columns, dtype }: HeapMatrix): void {
-    const shift = sweep(this.#space.machine, "shift", dtype, dtype);
-    shift(columns, address, this.#x.rowAddress(this.#shifted), this.#origin.address, this.#blockSquares.address, rows);
-    this.#shifted += rows;
   }
 
   /** Hands on the rows that are held. */
   flush(): void {
     const held = this.#held;
     if (held === 0) return;
-    const { features, outputs } = this.#problem;
-    const targets = this.#targets;
-    if (!this.#hasOrigin) {
-      roughMean(this.#x.data, held, this.shift);
-      roughMean(targets, held, this.targetShift);
-      this.#origin.data.set(this.shift);
-      this.shift.set(this.#origin.data);
-      this.#hasOrigin = true;
+    const [x, y] = [this.#x.take(), this.#y.take()];
+    const [squares, targetSquares] = [this.#x.squares, this.#y.squares];
+    if (!this.light) {
+      this.#checkFinite("input", x, squares);
+      this.#checkFinite("target", y, targetSquares);
+      const { data } = squares;
+      for (let j = 0; j < data.length; j++) this.squares[j] += data[j];
     }
-    this.#shiftIn(this.#x.view(this.#shifted, held - this.#shifted));
-    const block = { x: this.#x.view(0, held), y: this.#y.view(0, outputs + 1, held) };
-
-    const squares = this.#blockSquares.data;
-    let total = 0;
-    for (let j = 0; j < features; j++) {
-      total += squares[j];
-      this.squares[j] += squares[j];
-    }
-    squares.fill(0);
-    if (!Number.isFinite(total)) this.#checkFinite("input", block.x.data, features);
-
-    const y = block.y.data;
-    total = 0;
-    for (let k = 0; k < outputs; k++) {
-      const shift = this.targetShift[k];
-      for (let i = 0; i < held; i++) total += y[k * held + i] = targets[i * outputs + k] - shift;
-    }
-    y.fill(1, outputs * held);
-    if (!Number.isFinite(total)) this.#checkFinite("target", targets.subarray(0, held * outputs), outputs);
-
     this.count += held;
-    this.#held = this.#shifted = 0;
-    this.#consume(block);
+    this.#held = 0;
+    this.#consume({ x, y, ones: this.#ones.view(0, 1, held), targetSquares });
   }
 
-  #checkFinite(what: "input" | "target", values: TypedArray, columns: number): void {
-    const at = values.findIndex((value) => !Number.isFinite(value));
+  #checkFinite(what: "input" | "target", { data, columns }: HeapMatrix, { data: squares }: HeapMatrix): void {
+    const at = Number.isFinite(dot(squares, squares)) ? -1 : data.findIndex((value) => !Number.isFinite(value));
     if (at < 0) return;
     throw new NumericalError(
-      `${this.#problem.owner} needs finite values to fit, but its ${what} is ${values[at]} in column ${at % columns} ` +
+      `${this.#owner} needs finite values to fit, but its ${what} is ${data[at]} in column ${at % columns} ` +
         `of training row ${this.count + Math.floor(at / columns)}. ` +
         (what === "input" ? "If a reservoir feeds it, the states diverged: lower sr or inputScaling." : "Replace it."),
     );

@@ -17,12 +17,6 @@ export interface Means {
   readonly y: Float64Array;
 }
 
-export function means(sum: ArrayLike<number>, targetSum: ArrayLike<number>, count: number, fitBias: boolean): Means {
-  const mean = (total: ArrayLike<number>): Float64Array =>
-    Float64Array.from(total).map((x) => (fitBias ? x / count : 0));
-  return { x: mean(sum), y: mean(targetSum) };
-}
-
 /** `weights` with the intercepts that take the mean row to the mean target. */
 export function throughMeans(weights: Float64Array, { x, y }: Means): Solution {
   return { weights, intercepts: y.map((mean, k) => mean - dot(x, weights, k * x.length)) };

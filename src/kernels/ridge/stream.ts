@@ -1,7 +1,7 @@
 import type { TypedArray } from "../../trace/dtype.js";
 import { DataError, StateError } from "../../trace/errors.js";
 import { currentMachine } from "../backend.js";
-import { BLOCK_ROWS, RowBuffer, type Block, type Problem } from "./rows.js";
+import { blockRows, RowBuffer, type Block, type Problem } from "./rows.js";
 import { Workspace } from "./workspace.js";
 
 /**
@@ -20,7 +20,7 @@ export abstract class StreamingFit<Options extends Problem, Result> {
   #count: number | undefined;
 
   constructor(protected readonly options: Options) {
-    this.space = new Workspace(currentMachine(), options.owner, Math.ceil(options.rows / BLOCK_ROWS));
+    this.space = new Workspace(currentMachine(), options.owner, Math.ceil(options.rows / blockRows(options)));
     try {
       this.buffer = new RowBuffer(this.space, options, (block) => {
         this.#step ??= (this.#solver = this.solve(block)).next();
@@ -54,6 +54,7 @@ export abstract class StreamingFit<Options extends Problem, Result> {
       );
     }
     this.#passes++;
+    this.buffer.light = false;
     this.#step = this.#solver.next();
     this.buffer.rewind();
     return this.#step.done === true;

@@ -1,26 +1,44 @@
 import type { FloatType } from "../../trace/dtype.js";
 import { Update } from "../machine.js";
 import type { Block } from "./rows.js";
-import { dot, type HeapMatrix, type Workspace } from "./workspace.js";
+import type { Means } from "./solution.js";
+import type { HeapMatrix, Workspace } from "./workspace.js";
 
-/** The number of rows, and the sum and the sum of squares of each shifted target. */
-export class TargetSums {
+/** The number of rows, and the sums of the shifted rows and targets. */
+export class Totals {
   count = 0;
-  readonly sum: Float64Array;
-  readonly squares: Float64Array;
+  /** `[1, features]`. */
+  readonly sum: HeapMatrix;
+  /** `[1, outputs]` each. */
+  readonly targetSum: HeapMatrix;
+  readonly targetSquares: HeapMatrix;
+  readonly #space: Workspace;
 
-  constructor(outputs: number) {
-    this.sum = new Float64Array(outputs);
-    this.squares = new Float64Array(outputs);
+  constructor(space: Workspace, features: number, outputs: number) {
+    this.#space = space;
+    this.sum = space.zeros("float64", 1, features);
+    this.targetSum = space.zeros("float64", 1, outputs);
+    this.targetSquares = space.zeros("float64", 1, outputs);
   }
 
-  add({ data, columns }: HeapMatrix): void {
-    this.count += columns;
-    for (let k = 0; k < this.sum.length; k++) {
-      const row = data.subarray(k * columns, (k + 1) * columns);
-      this.sum[k] += dot(row, data, data.length - columns);
-      this.squares[k] += dot(row, row);
-    }
+  /** Adds a block. Call it within `Workspace.scoped`. */
+  add({ x, y, ones, targetSquares }: Block): void {
+    const space = this.#space;
+    this.count += x.rows;
+    space.add(this.sum, space.product(space.as(x.dtype, ones), x));
+    space.add(this.targetSum, space.product(ones, y));
+    space.add(this.targetSquares, targetSquares);
+  }
+
+  merge(other: Totals): void {
+    this.count += other.count;
+    for (const name of ["sum", "targetSum", "targetSquares"] as const) this.#space.add(this[name], other[name]);
+  }
+
+  means(fitBias: boolean): Means {
+    const mean = ({ data }: HeapMatrix): Float64Array =>
+      new Float64Array(data).map((sum) => (fitBias ? sum / this.count : 0));
+    return { x: mean(this.sum), y: mean(this.targetSum) };
   }
 }
 
@@ -31,9 +49,9 @@ const BLOCKS_BETWEEN_MOVES = 4;
 export class Sums {
   /** The lower triangle of `xᵀ · x`. */
   readonly gram: HeapMatrix;
-  /** `[outputs + 1, features]`: `yᵀ · x`, and below it the sum of the rows. */
+  /** `yᵀ · x`, `[outputs, features]`. */
   readonly cross: HeapMatrix;
-  readonly targets: TargetSums;
+  readonly totals: Totals;
   readonly #space: Workspace;
   #partial: HeapMatrix | undefined;
   #pending = 0;
@@ -41,8 +59,8 @@ export class Sums {
   constructor(space: Workspace, features: number, outputs: number) {
     this.#space = space;
     this.gram = space.zeros("float64", features, features);
-    this.cross = space.zeros("float64", outputs + 1, features);
-    this.targets = new TargetSums(outputs);
+    this.cross = space.zeros("float64", outputs, features);
+    this.totals = new Totals(space, features, outputs);
   }
 
   /** Adds a block, with its products taken in `precision`. */
@@ -50,10 +68,10 @@ export class Sums {
     const space = this.#space;
     if (precision === "float32") this.#partial ??= space.matrix(precision, this.gram.rows, this.gram.rows);
     else this.settle();
-    this.targets.add(block.y);
     space.scoped(() => {
       const x = space.as(precision, block.x);
-      space.add(this.cross, space.product(space.as(precision, block.y), x));
+      this.totals.add({ ...block, x });
+      space.add(this.cross, space.product(space.as(precision, block.y).T, x));
       if (!this.#partial) space.gram(x, this.gram, Update.add);
       else space.gram(x, this.#partial, this.#pending++ ? Update.add : Update.set);
     });
@@ -77,10 +95,6 @@ export class Sums {
   merge(other: Sums): void {
     this.#space.add(this.gram, other.gram);
     this.#space.add(this.cross, other.cross);
-    this.targets.count += other.targets.count;
-    other.targets.sum.forEach((sum, k) => {
-      this.targets.sum[k] += sum;
-      this.targets.squares[k] += other.targets.squares[k];
-    });
+    this.totals.merge(other.totals);
   }
 }

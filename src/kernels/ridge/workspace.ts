@@ -4,6 +4,9 @@ import { shiftOf } from "../heap.js";
 import { Update, type Address, type Heap, type Machine } from "../machine.js";
 import { sweep } from "./sweep.js";
 
+/** Fewer rows than this cannot pay for the packing in a blocked product. */
+export const THIN = 4;
+
 /** A row-major matrix on a heap, or the transpose of one. */
 export class HeapMatrix {
   constructor(
@@ -139,8 +142,7 @@ export class Workspace {
   ): HeapMatrix {
     const [m, n, k] = [a.rows, b.columns, a.columns];
     const work = m * n * k * this.reuse;
-    // So few rows cannot pay for the packing in a blocked product.
-    if (m < 4 && !a.transposed && update === Update.set) {
+    if (m < THIN && !a.transposed && update === Update.set) {
       for (let i = 0; i < m; i++) {
         const [x, y] = [a.rowAddress(i), c.rowAddress(i)];
         if (b.transposed) this.machine.routine("matvec", a.dtype, work)(n, k, b.address, k, x, y);

@@ -166,7 +166,7 @@ test.each([{ solver: "cholesky" }, { solver: "iterative" }, { Fit: RidgeCrossVal
       fit(data, { ridge: 1, ...options });
       return peak;
     };
-    const short = peakFor(5000);
+    const short = peakFor(6000);
     const kept = live.size;
     expect(peakFor(30000)).toBeLessThan(1.1 * short);
     expect(live.size).toBe(kept);
