@@ -2,6 +2,7 @@
 import { NDArray } from "./array.js";
 import * as np from "./np/index.js";
 import { get } from "./np/indexing.js";
+import { at } from "./np/updates.js";
 
 // prettier-ignore
 const {
@@ -11,7 +12,8 @@ const {
 
 // prettier-ignore
 const methods = {
-  add: np.add, sub: np.subtract, mul: np.multiply, div: np.divide, pow: np.power, neg: np.negative, var: np.var, get,
+  add: np.add, sub: np.subtract, mul: np.multiply, div: np.divide, pow: np.power, neg: np.negative, var: np.var,
+  at, cumsum: np.cumsum, get,
   abs, all, any, argmax, argmin, astype, clip, cos, dot, equal, exp, greater, greaterEqual, less, lessEqual, log, matmul,
   max, mean, min, mod, notEqual, prod, ravel, reshape, sin, slice, sqrt, square, squeeze, std, sum, take, tanh, transpose,
 };
@@ -20,8 +22,8 @@ type Table = typeof methods;
 
 /** `x.f(…)` is `np.f(x, …)`. */
 export type Methods = {
-  readonly [Name in keyof Table]: Table[Name] extends (x: never, ...rest: infer Rest) => unknown
-    ? (...rest: Rest) => NDArray
+  readonly [Name in keyof Table]: Table[Name] extends (x: never, ...rest: infer Rest) => infer Result
+    ? (...rest: Rest) => Result
     : never;
 };
 
@@ -32,7 +34,7 @@ declare module "./array.js" {
   }
 }
 
-for (const [name, f] of Object.entries<(x: NDArray, ...rest: never[]) => NDArray>(methods)) {
+for (const [name, f] of Object.entries<(x: NDArray, ...rest: never[]) => unknown>(methods)) {
   Object.defineProperty(NDArray.prototype, name, {
     value(this: NDArray, ...rest: never[]) {
       return f(this, ...rest);

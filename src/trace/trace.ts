@@ -126,6 +126,17 @@ export function traceFlat(owner: string, types: readonly ArrayType[], f: FlatFun
   return record(new Trace(owner, false, stagesAll), types, f);
 }
 
+/** Runs `f` while the traces of these arrays, even those that have ended, allow their values to be captured. */
+export function reopening<Result>(arrays: readonly NDArray[], f: () => Result): Result {
+  const ended = arrays.flatMap((array) => (array instanceof Tracer && !array.trace.open ? [array.trace] : []));
+  for (const trace of ended) trace.open = true;
+  try {
+    return f();
+  } finally {
+    for (const trace of ended) trace.open = false;
+  }
+}
+
 /** Writes a program by running `f`, which uses no traced value but its inputs: how rules and transforms make programs. */
 export function build(types: readonly ArrayType[], f: FlatFunction): Program {
   return record(new Trace("a transform", true, true), types, f).program;

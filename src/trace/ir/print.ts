@@ -53,8 +53,11 @@ export function fingerprint(program: Program): string {
   let text = fingerprints.get(program);
   if (text !== undefined) return text;
   const numbers = new Map<Atom, number>();
-  const use = (atom: Atom): string | number =>
-    atom instanceof Literal ? atom.dtype + keyOf(atom.value) : (numbers.get(atom) ?? keyOf(atom));
+  // A small constant counts by its values: a rule that makes it anew at each call must not compile at each call.
+  const use = (atom: Atom): string | number => {
+    if (atom instanceof Variable) return numbers.get(atom)!;
+    return atom.size > 1024 ? keyOf(atom) : `${formatType(atom)}<${Array.from(atom.read(), keyOf).join()}>`;
+  };
   for (const input of program.inputs) numbers.set(input, numbers.size);
   text = program.inputs.map(formatType).join();
   for (const { primitive, params, inputs, outputs } of program.equations) {

@@ -59,6 +59,8 @@ export interface Primitive<Params = unknown> {
   prune?(equation: Equation<Params>, used: Flags): Equation<Params>;
   /** The operation in terms of other primitives, for backends that have no code of their own for it. */
   expand?(inputs: readonly NDArray[], params: Params): NDArray[];
+  /** Like `expand`, but slower than a tuned routine, so only for a backend that has none. */
+  fallback?(inputs: readonly NDArray[], params: Params): NDArray[];
   /** An eager call may be worth compiling. */
   readonly heavy?: boolean;
   /** It acts on the world: it is never dropped, merged or moved out of a loop. */

@@ -1,4 +1,4 @@
-import { dataOf, isTraced, Literal, NDArray, wrap, type ArrayLike } from "../array.js";
+import { Literal, NDArray, wrap, type ArrayLike } from "../array.js";
 import {
   allocate,
   castNumber,
@@ -13,6 +13,7 @@ import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { checkShape, formatShape, sameShape, sizeOf, type Shape } from "../shape.js";
+import { bind } from "../trace.js";
 
 export interface DTypeOptions {
   /** Default `"float64"`, or that of the array given. */
@@ -106,6 +107,11 @@ function onlyBooleans(values: unknown): boolean {
   return Array.isArray(values) ? values.every(onlyBooleans) : typeof values === "boolean";
 }
 
+/** `x` as an ordinary array, which keeps its dtype, if it stands for a JavaScript number. */
+export function firm(x: NDArray): NDArray {
+  return x.weak ? bind(ops.core.convert, [x], { dtype: x.dtype })[0] : x;
+}
+
 /** `shape` with its one `-1` worked out, checked to hold the elements of `x`. */
 export function resolveShape(owner: string, x: NDArray, shape: Shape | number): Shape {
   const given = [shape].flat();
@@ -124,8 +130,7 @@ export function resolveShape(owner: string, x: NDArray, shape: Shape | number): 
  */
 export function array(values: ArrayLike, options?: DTypeOptions & { shape?: Shape }): NDArray {
   const { dtype, shape } = checkOptions("np.array", options, { dtype: isDType, shape: is.anything });
-  let result = asArray("np.array", values, dtype);
-  if (result.weak && !isTraced(result)) result = wrap(dataOf(result), result.shape);
+  const result = firm(asArray("np.array", values, dtype));
   return shape ? ops.reshape(result, resolveShape("np.array", result, shape)) : result;
 }
 

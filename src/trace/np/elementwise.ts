@@ -3,7 +3,7 @@ import { isFloat, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
 import { elementwise as op, type ElementwiseName } from "../ops.js";
 import { checkValue } from "../options.js";
-import { asArray, isDType } from "./creation.js";
+import { asArray, firm, isDType } from "./creation.js";
 import { align, isWeak, promote } from "./promotion.js";
 
 type Unary = (x: ArrayLike) => NDArray;
@@ -123,5 +123,5 @@ export function clip(x: ArrayLike, low: ArrayLike | null = null, high: ArrayLike
 /** `x` in another dtype. Conversion to int32 truncates and saturates, and takes NaN to 0. */
 export function astype(x: ArrayLike, dtype: DType): NDArray {
   checkValue("np.astype", "dtype", dtype, isDType);
-  return asArray("np.astype", x, dtype);
+  return firm(asArray("np.astype", x, dtype));
 }

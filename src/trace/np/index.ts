@@ -19,3 +19,7 @@ export {
   sum,
   variance as var,
 } from "./reductions.js";
+export { einsum } from "./einsum.js";
+export * as linalg from "./linalg.js";
+export { diag, trace, tril, triu } from "./matrices.js";
+export * from "./sequences.js";

@@ -22,11 +22,11 @@ export type ReductionArguments<Options = ReductionOptions> = [
   options?: Options,
 ];
 
-type Reduction<Options = ReductionOptions> = (x: ArrayLike, ...rest: ReductionArguments<Options>) => NDArray;
+export type Reduction<Options = ReductionOptions> = (x: ArrayLike, ...rest: ReductionArguments<Options>) => NDArray;
 
 const rules = { axis: is.either(is.integer, is.listOf(is.integer), is.oneOf(null)), keepdims: is.boolean };
 
-function reduction<Options extends ReductionOptions = ReductionOptions>(
+export function reduction<Options extends ReductionOptions = ReductionOptions>(
   name: string,
   least: "int32" | "float",
   f: (x: NDArray, axes: number[], options: Options, owner: string) => NDArray,

@@ -55,7 +55,7 @@ const comparison = (takes: readonly DType[], holds: (a: number, b: number) => bo
   partials: [null, null],
 });
 
-export const elementwiseRules: Readonly<Record<ElementwiseName, Elementwise>> = {
+export const elementwiseRules = Object.freeze<Record<ElementwiseName, Elementwise>>({
   neg: { takes: numbers, scalar: (x) => -x, partials: [negated], linearIn: [0] },
   abs: { takes: numbers, scalar: Math.abs, partials: [(t, _, x) => select(op("le", 0, x), t, neg(t))] },
   sign: { ...stepped(Math.sign), takes: numbers },
@@ -144,7 +144,7 @@ export const elementwiseRules: Readonly<Record<ElementwiseName, Elementwise>> = 
     linearIn: [1, 2],
   },
   stopGradient: { takes: dtypes, scalar: (x) => x, partials: [null] },
-};
+});
 
 /** The reference of an elementwise operation on operands of `dtype`, before its result is rounded to a dtype. */
 export function scalarOf(name: ElementwiseName, dtype: DType): Elementwise["scalar"] {

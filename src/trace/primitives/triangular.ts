@@ -1,4 +1,4 @@
-// The Cholesky factor and the triangular solve. Their expansions, a column at a time, serve backends without routines.
+// The Cholesky factor and the triangular solve. Their fallbacks, a column at a time, serve backends without routines.
 import { dataOf, type NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
 import { Variable } from "../ir/program.js";
@@ -42,7 +42,7 @@ export const cholesky = single<CoreParams["cholesky"]>({
   },
   transpose: nonlinear,
   batch: () => null,
-  expand([a]) {
+  fallback([a]) {
     if (!a.size) return [a];
     const rows = ops.iota(a.shape[0]);
     const eliminate = (rest: NDArray, k: NDArray): [NDArray, NDArray[]] => {
@@ -85,7 +85,7 @@ export const solveLower = single<CoreParams["solveLower"]>({
     if (lBatched) return null;
     return ops.reshape(ops.solveLower(l, ops.reshape(b, [b.shape[0], b.shape[1] * size]), transposed), b.shape);
   },
-  expand([l, b], { transposed }) {
+  fallback([l, b], { transposed }) {
     if (!b.size) return [b];
     const substitute = (rest: NDArray, [column, k]: NDArray[]): [NDArray, NDArray] => {
       const x = ops.div(gather(rest, k), gather(column, k));

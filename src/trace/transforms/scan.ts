@@ -1,13 +1,15 @@
 import type { NDArray } from "../array.js";
 import { ShapeError } from "../errors.js";
+import { hasEffects } from "../ir/program.js";
 import { cut } from "../lists.js";
 import { dtypeBeside } from "../np/promotion.js";
-import { convert, core, type ScanParams } from "../ops.js";
+import { concatenate, convert, core, reshape, sliceAxis, type ScanParams } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { stepType } from "../primitives/scan.js";
-import { formatShape, formatType, sameShape, sameType } from "../shape.js";
+import { checkpoint } from "../primitives/wrappers.js";
+import { formatShape, formatType, range, sameShape, sameType } from "../shape.js";
 import { stageTypes, type Staged } from "../stage.js";
-import { bind } from "../trace.js";
+import { bind, build, isTracing } from "../trace.js";
 import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
 
 export interface ScanOptions {
@@ -15,6 +17,11 @@ export interface ScanOptions {
   length?: number;
   /** Go from the last step to the first. The outputs keep the order of the sequence. Default `false`. */
   reverse?: boolean;
+  /**
+   * Reverse mode keeps about `2 √length` carries and runs the steps a second time, where it would otherwise keep
+   * something of every step. Default `false`.
+   */
+  checkpoint?: boolean;
 }
 
 /**
@@ -101,6 +108,31 @@ export function stageScan(
   };
 }
 
+/** A scan over checkpointed blocks of about `√length` steps, and then over the steps that are left. */
+function scanInBlocks(operands: NDArray[], params: ScanParams): NDArray[] {
+  const { length, reverse } = params;
+  const root = Math.ceil(Math.sqrt(length));
+  // A size that divides the length saves cutting the sequences and joining the outputs.
+  const size = range(root >> 1 || 1, root).find((candidate) => length % candidate === 0) ?? root;
+  const [blocks, left] = [Math.floor(length / size), length % size];
+  const [constants, start, sequences] = cut(operands, params.constants, params.carries);
+  const part = (xs: NDArray, from: number, steps: number): NDArray =>
+    sliceAxis(xs, 0, reverse ? length - from - steps : from, steps);
+
+  const grouped = sequences.map((xs) => reshape(part(xs, 0, length - left), [blocks, size, ...xs.shape.slice(1)]));
+  const types = [...constants, ...start, ...grouped.map(stepType)];
+  const block = build(types, (inputs) => bind(core.scan, inputs, { ...params, length: size }));
+  const body = build(types, (inputs) => bind(checkpoint, inputs, { body: block }));
+  const outer = bind(core.scan, [...constants, ...start, ...grouped], { ...params, length: blocks, body });
+  const [carries, stacks] = cut(outer, start.length);
+  const ys = stacks.map((stack) => reshape(stack, [length - left, ...stack.shape.slice(2)]));
+  if (!left) return [...carries, ...ys];
+
+  const rest = [...constants, ...carries, ...sequences.map((xs) => part(xs, length - left, left))];
+  const [last, more] = cut(bind(core.scan, rest, { ...params, length: left }), start.length);
+  return [...last, ...ys.map((y, i) => concatenate(reverse ? [more[i], y] : [y, more[i]], 0))];
+}
+
 /**
  * Loops `f` over the first axis of `xs`, threading a carry: returns `[last carry, stacked outputs]`.
  * `f` is traced once, and the whole loop is one kernel.
@@ -111,12 +143,10 @@ export function scan<Carry, X, Y>(
   xs: X,
   options?: ScanOptions,
 ): [Arrays<Carry>, Arrays<Y>] {
-  const { operands, params, carry, output } = stageScan(
-    f,
-    init,
-    xs,
-    checkOptions("scan", options, { length: is.count(0), reverse: is.boolean }),
-  );
-  const [last, ys] = cut(bind(core.scan, operands, params), params.carries);
+  const checked = checkOptions("scan", options, { length: is.count(0), reverse: is.boolean, checkpoint: is.boolean });
+  const { operands, params, carry, output } = stageScan(f, init, xs, checked);
+  // Only what is traced can be differentiated, and what acts on the world must not happen twice.
+  const blocked = checked.checkpoint && isTracing() && params.length > 3 && !params.body.equations.some(hasEffects);
+  const [last, ys] = cut(blocked ? scanInBlocks(operands, params) : bind(core.scan, operands, params), params.carries);
   return [unflatten(carry, last), unflatten(output, ys)];
 }

@@ -1,0 +1,155 @@
+// Functions that follow the order of the elements along an axis.
+import type { ArrayLike, NDArray } from "../array.js";
+import { ShapeError } from "../errors.js";
+import * as ops from "../ops.js";
+import { checkOptions, checkValue, describe, is } from "../options.js";
+import { orderOf } from "../primitives/sorting.js";
+import { checkAxis, formatShape, range, sizeOf } from "../shape.js";
+import { scan } from "../transforms/scan.js";
+import { axisOf, type Axis } from "./axes.js";
+import { asArray } from "./creation.js";
+import { slice, take } from "./indexing.js";
+import { ravel } from "./manipulation.js";
+import { promote } from "./promotion.js";
+
+/** `f` on `x` with the chosen axis first. Without an axis, `x` is flattened unless there is a `fallback`. */
+function along(
+  owner: string,
+  x: NDArray,
+  axis: Axis | undefined,
+  f: (x: NDArray) => NDArray,
+  fallback?: number,
+): NDArray {
+  const given = axisOf(owner, axis) ?? fallback;
+  if (given === undefined) return f(ravel(x));
+  const at = checkAxis(owner, given, x.ndim);
+  return ops.moveAxis(f(ops.moveAxis(x, at, 0)), 0, at);
+}
+
+function running(owner: string, combine: typeof ops.add, start: number): (x: ArrayLike, axis?: Axis) => NDArray {
+  const step = (before: NDArray, x: NDArray): [NDArray, NDArray] => {
+    const total = combine(before, x);
+    return [total, total];
+  };
+  return (x, axis) =>
+    along(
+      owner,
+      promote(owner, [x], "int32")[0],
+      axis,
+      (rows) => scan(step, ops.full({ shape: rows.shape.slice(1), dtype: rows.dtype }, start), rows)[1],
+    );
+}
+
+/** The running sums along an axis, or of the flattened array without one. */
+export const cumsum = running("np.cumsum", ops.add, 0);
+/** The running products along an axis, or of the flattened array without one. */
+export const cumprod = running("np.cumprod", ops.mul, 1);
+
+/** Each element less the one before it along an axis (default the last), `n` (default 1) times over. */
+export function diff(x: ArrayLike, options?: { n?: number; axis?: number }): NDArray {
+  const { n = 1, axis } = checkOptions("np.diff", options, { n: is.count(0), axis: is.integer });
+  const once = (rows: NDArray): NDArray => ops.sub(slice(rows, [1]), slice(rows, [0, -1]));
+  return along("np.diff", promote("np.diff", [x], "int32")[0], axis, (rows) => range(n).reduce(once, rows), -1);
+}
+
+/** The int32 positions that sort an axis (default the last). Ties keep their order, and NaN comes last. */
+export function argsort(x: ArrayLike, axis?: Axis): NDArray {
+  return along("np.argsort", asArray("np.argsort", x), axis, orderOf, -1);
+}
+
+/** `x` in rising order along an axis (default the last). NaN comes last. */
+export function sort(x: ArrayLike, axis?: Axis): NDArray {
+  const sorted = (rows: NDArray): NDArray => {
+    const shape = [rows.shape[0], sizeOf(rows.shape.slice(1))];
+    const places = ops.add(ops.mul(orderOf(ops.reshape(rows, shape)), shape[1]), ops.positions(shape, 1));
+    return ops.reshape(ops.gather(ravel(rows), places), rows.shape);
+  };
+  return along("np.sort", asArray("np.sort", x), axis, sorted, -1);
+}
+
+/** `x` cut along an axis (default 0): into `parts` of equal length, or at each position in a list. */
+export function split(x: ArrayLike, parts: number | readonly number[], axis?: Axis): NDArray[] {
+  checkValue("np.split", "parts", parts, is.either(is.count(), is.listOf(is.integer)));
+  const array = asArray("np.split", x);
+  const at = checkAxis("np.split", axisOf("np.split", axis) ?? 0, array.ndim);
+  const length = array.shape[at];
+  if (typeof parts === "number" && length % parts) {
+    throw new ShapeError(
+      `np.split cannot cut a length of ${length} into ${parts} equal parts. Give a list of positions.`,
+    );
+  }
+  const ends = [...(typeof parts === "number" ? range(parts - 1, 1).map((i) => (i * length) / parts) : parts), length];
+  return ends.map((end, i) => slice(array, ...range(at).map(() => null), [ends[i - 1], end]));
+}
+
+/** Each element `count` times in a row along an axis, or in the flattened array without one. */
+export function repeat(x: ArrayLike, count: number, axis?: Axis): NDArray {
+  checkValue("np.repeat", "the count", count, is.count(0));
+  return along("np.repeat", asArray("np.repeat", x), axis, (rows) => {
+    const all = ops.broadcast(rows, rows.shape.toSpliced(1, 0, count), range(rows.ndim + 1).toSpliced(1, 1));
+    return ops.reshape(all, rows.shape.with(0, rows.shape[0] * count));
+  });
+}
+
+/** The whole of `x`, repeated along each of its last axes as often as `counts` says. */
+export function tile(x: ArrayLike, counts: number | readonly number[]): NDArray {
+  checkValue("np.tile", "the counts", [counts].flat(), is.listOf(is.count(0)));
+  const [array, given] = [asArray("np.tile", x), [counts].flat()];
+  const rank = Math.max(array.ndim, given.length);
+  const pairs = range(rank, -rank).map((axis) => [given.at(axis) ?? 1, array.shape.at(axis) ?? 1]);
+  const own = range(array.ndim, rank - array.ndim).map((axis) => 2 * axis + 1);
+  return ops.reshape(ops.broadcast(array, pairs.flat(), own), pairs.map(sizeOf));
+}
+
+export interface PadOptions {
+  /** What the new elements are: `value`, the nearest element, the other end, or a mirror image. Default `"constant"`. */
+  mode?: "constant" | "edge" | "wrap" | "reflect";
+  /** For `"constant"`. Default 0. */
+  value?: number | NDArray;
+}
+
+const wrapped = (i: number, n: number): number => ((i % n) + n) % n;
+
+/** The position in `n` elements that position `i` outside them repeats. */
+const sources = {
+  edge: (i: number, n: number) => Math.max(0, Math.min(n - 1, i)),
+  wrap: wrapped,
+  reflect: (i: number, n: number) => n - 1 - Math.abs(wrapped(i, 2 * n - 2 || 1) - n + 1),
+};
+
+/** `x` with more elements at both ends of each axis. `widths` is a count, `[before, after]`, or such a pair an axis. */
+export function pad(
+  x: ArrayLike,
+  widths: number | readonly number[] | readonly (readonly number[])[],
+  options?: PadOptions,
+): NDArray {
+  const owner = "np.pad";
+  const { mode = "constant", value = 0 } = checkOptions(owner, options, {
+    mode: is.oneOf("constant", ...Object.keys(sources)),
+    value: is.rule("a scalar", (given) => !asArray(owner, given as number).ndim),
+  });
+  const array = asArray(owner, x);
+  const each = typeof widths === "number" ? [widths, widths] : widths;
+  const pairs = (Array.isArray(each?.[0]) ? each : array.shape.map(() => each)) as number[][];
+  if (
+    pairs.length !== array.ndim ||
+    !pairs.every((pair) => is.listOf(is.count(0)).accepts(pair) && pair.length === 2)
+  ) {
+    throw new ShapeError(
+      `${owner} takes a count, [before, after], or one such pair for each axis of ${formatShape(array.shape)}, but got ${describe(widths)}.`,
+    );
+  }
+  return pairs.reduce((inner, [before, after], axis) => {
+    const n = inner.shape[axis];
+    if (!before && !after) return inner;
+    const margin = (width: number, start: number): NDArray =>
+      mode === "constant"
+        ? ops.broadcast(asArray(owner, value, inner.dtype), inner.shape.with(axis, width))
+        : take(
+            inner,
+            range(width, start).map((i) => n && sources[mode](i, n)),
+            axis,
+          );
+    return ops.concatenate([margin(before, -before), inner, margin(after, n)], axis);
+  }, array);
+}

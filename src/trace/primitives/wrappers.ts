@@ -1,0 +1,181 @@
+// Primitives that hold a program and change only how it is differentiated. A backend sees their expansion.
+import type { NDArray } from "../array.js";
+import { isFloat } from "../dtype.js";
+import { TraceError } from "../errors.js";
+import { batchProgram, mapBatch, memberTypes } from "../ir/batch.js";
+import { interpret } from "../ir/interpret.js";
+import { jvpProgram, pushForward } from "../ir/jvp.js";
+import { Variable, type Primitive, type Program, type Tangent } from "../ir/program.js";
+import { keepInputs, prune } from "../ir/prune.js";
+import { split } from "../ir/split.js";
+import { transposeProgram } from "../ir/transpose.js";
+import { cut, interleave, pick, presence, present, repeat, spread, type Flags } from "../lists.js";
+import { instantiate, withBatch } from "../ops.js";
+import { bind, build, replay } from "../trace.js";
+import { demand, sameTypes } from "./define.js";
+
+interface Wrapped {
+  readonly body: Program;
+}
+
+function wrapper(name: string): Omit<Primitive<Wrapped>, "jvp" | "batch" | "prune"> {
+  return {
+    name,
+    heavy: true,
+    infer(inputs, { body }) {
+      demand(sameTypes(inputs, body.inputs), name, inputs, "the operands of its body");
+      return body.outputs.map(({ shape, dtype }) => ({ shape, dtype }));
+    },
+    evaluate: (inputs, { body }) => interpret(body, inputs),
+    expand: (inputs, { body }) => replay(body, inputs),
+    // What was to be computed again is still computed again once it is transposed.
+    transpose(cotangents, inputs, params) {
+      const linear = inputs.map((input) => input instanceof Variable);
+      const body = transposeProgram(params.body, linear, presence(cotangents));
+      const operands = [...(pick(inputs, linear, false) as NDArray[]), ...present(cotangents)];
+      return spread(this.distinct ? bind(checkpoint, operands, { body }) : replay(body, operands), linear);
+    },
+  };
+}
+
+export const checkpoint: Primitive<Wrapped> = {
+  ...wrapper("checkpoint"),
+  distinct: true,
+  jvp(primals, tangents, params) {
+    const { program: body, nonzero } = jvpProgram(params.body, presence(tangents));
+    const [results, dots] = cut(bind(checkpoint, [...primals, ...present(tangents)], { body }), nonzero.length);
+    return [results, spread(dots, nonzero)];
+  },
+  // No residuals are kept: the unknown results are computed from the operands themselves.
+  split(inputs, flags, { body }, known, staged) {
+    const parts = split(body, flags);
+    const results = parts.known.outputs.map((_, i, all) => i < all.length - parts.residuals);
+    const now = known.inline(prune(parts.known, results).program, pick(inputs, flags, false));
+    const { program, read } = prune(body, parts.unknown);
+    const later = staged.emit(checkpoint, pick(inputs, read), { body: keepInputs(program, read) });
+    return [interleave(parts.unknown, later, now), parts.unknown];
+  },
+  batch(inputs, given, params, size) {
+    const { program: body, batched } = batchProgram(params.body, given, size);
+    return [bind(checkpoint, inputs, { body }), batched];
+  },
+  prune({ inputs, outputs, params }, used) {
+    const { program, read } = prune(params.body, used);
+    const body = keepInputs(program, read);
+    return { primitive: checkpoint, inputs: pick(inputs, read), outputs: pick(outputs, used), params: { body } };
+  },
+};
+
+/**
+ * Applies a user's JVP rule, which takes real zeros for symbolic ones and gives its results and then their tangents.
+ * A tangent that depends on none of those given is a symbolic zero again.
+ */
+export function applyRule(
+  owner: string,
+  primals: readonly NDArray[],
+  tangents: readonly Tangent[],
+  rule: (primals: NDArray[], tangents: NDArray[]) => NDArray[],
+): [NDArray[], Tangent[]] {
+  const operands = [...primals, ...present(tangents)];
+  const program = build(operands, (all) => {
+    const [xs, given] = cut(all, primals.length);
+    return rule(
+      xs,
+      spread(given, presence(tangents)).map((t, i) => instantiate(t, xs[i])),
+    );
+  });
+  const half = program.outputs.length / 2;
+  const [early, varies] = cut(
+    split(
+      program,
+      operands.map((_, i) => i >= primals.length),
+    ).unknown,
+    half,
+  );
+  if (early.includes(true)) {
+    throw new TraceError(`${owner}: the result that the rule gives depends on a tangent. Return [result, tangent].`);
+  }
+  const [results, dots] = cut(replay(program, operands), half);
+  return [results, dots.map((dot, i) => (varies[i] && isFloat(dot.dtype) ? dot : null))];
+}
+
+/** A symbol is no part of a fingerprint, so calls that differ only in the identity of their rule share a kernel. */
+export const derivative = Symbol("derivative");
+
+interface Custom extends Wrapped {
+  [derivative](primals: readonly NDArray[], tangents: readonly Tangent[]): [NDArray[], Tangent[]];
+}
+
+/** A function with a JVP rule of its own. The rule is traced only when it is needed, since it may call the function. */
+export const custom: Primitive<Custom> = {
+  ...wrapper("custom"),
+  jvp: (primals, tangents, params) => params[derivative](primals, tangents),
+  batch(inputs, batched, params, size) {
+    const all = repeat(true, params.body.outputs.length);
+    const results = bind(custom, inputs, {
+      body: batchProgram(params.body, batched, size, all).program,
+      [derivative](primals, tangents) {
+        const given = presence(tangents);
+        const [operands, flags] = [
+          [...primals, ...present(tangents)],
+          [...batched, ...pick(batched, given)],
+        ];
+        let nonzero: Flags = [];
+        const member = build(memberTypes(operands, flags), (xs) => {
+          const [ys, dots] = params[derivative](xs.slice(0, given.length), spread(xs.slice(given.length), given));
+          nonzero = presence(dots);
+          return [...ys, ...present(dots)];
+        });
+        const [found, varies] = mapBatch(member, operands, flags, size);
+        const [ys, dots] = cut(
+          found.map((y, i) => withBatch(y, varies[i], size)),
+          all.length,
+        );
+        return [ys, spread(dots, nonzero)];
+      },
+    });
+    return [results, all];
+  },
+};
+
+interface Adjoint extends Wrapped {
+  /** The first operands are residuals, and the others tangents. */
+  readonly saved: number;
+}
+
+/** The linear map that is known by its transpose: `body` takes residuals and cotangents to cotangents. */
+export const adjoint: Primitive<Adjoint> = {
+  name: "adjoint",
+  infer: (_, { body, saved }) => body.inputs.slice(saved).map(({ shape, dtype }) => ({ shape, dtype })),
+  evaluate: (inputs, params) => interpret(forwards(params), inputs),
+  expand: (inputs, params) => replay(forwards(params), inputs),
+  jvp: (primals, tangents, params) => pushForward(forwards(params), primals, tangents),
+  transpose(cotangents, inputs, { body, saved }) {
+    const given = cotangents.map((cotangent, i) => instantiate(cotangent, body.inputs[saved + i]));
+    return [...repeat(null, saved), ...replay(body, [...(inputs.slice(0, saved) as NDArray[]), ...given])];
+  },
+  batch(inputs, given, { body, saved }, size) {
+    const flags = body.inputs.map((_, i) => i >= saved || given[i]);
+    const { program } = batchProgram(body, flags, size, repeat(true, body.outputs.length));
+    const operands = inputs.map((x, i) => (i < saved ? x : withBatch(x, given[i], size)));
+    return [bind(adjoint, operands, { body: program, saved }), flags.slice(saved)];
+  },
+};
+
+/** Forward mode transposes the backward rule once more. */
+function forwards({ body, saved }: Adjoint): Program {
+  try {
+    return transposeProgram(
+      body,
+      body.inputs.map((_, i) => i >= saved),
+      repeat(true, body.outputs.length),
+    );
+  } catch (cause) {
+    if (!(cause instanceof TraceError)) throw cause;
+    throw new TraceError(
+      "Forward mode cannot go through a customVjp whose backward rule is not linear in its cotangent. " +
+        "Use reverse mode (grad, vjp, jacrev), or write the rule with customJvp.",
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,167 @@
+// Random numbers as pure functions of a key, so that they can be traced. The same seed gives the same numbers as JAX.
+import { isTraced, NDArray, wrap, type ArrayLike } from "./array.js";
+import type { FloatType } from "./dtype.js";
+import { DTypeError, OptionError } from "./errors.js";
+import { asArray } from "./np/creation.js";
+import { less } from "./np/elementwise.js";
+import { broadcastTo, stack } from "./np/manipulation.js";
+import { promote } from "./np/promotion.js";
+import { argmax } from "./np/reductions.js";
+import * as ops from "./ops.js";
+import { add, convert, elementwise as op, mul, sub } from "./ops.js";
+import { checkOptions, checkValue, describe, is } from "./options.js";
+import { erfinv, threefry } from "./primitives/bits.js";
+import { orderOf } from "./primitives/sorting.js";
+import { checkShape, formatType, sameType, sizeOf, type Shape } from "./shape.js";
+import { bind } from "./trace.js";
+
+export interface DrawOptions {
+  /** Default `"float64"`. */
+  dtype?: FloatType;
+}
+
+export interface UniformOptions extends DrawOptions {
+  /** Default 0. It broadcasts to the shape. */
+  minval?: ArrayLike;
+  /** Default 1. It broadcasts to the shape. */
+  maxval?: ArrayLike;
+}
+
+const isFloatType = is.oneOf("float64", "float32");
+
+/** Whole numbers as int32. Those that are not traced must fit. */
+function whole(owner: string, name: string, given: ArrayLike): NDArray {
+  const x = asArray(owner, given);
+  if (isTraced(x) || x.toTypedArray().every((value) => value === (value | 0))) return convert(x, "int32");
+  throw new OptionError(`${owner}: ${name} must hold int32 whole numbers but is ${describe(given)}.`);
+}
+
+/** Two words for each counter. */
+function hash(owner: string, from: NDArray, counters: NDArray): NDArray[] {
+  if (!(from instanceof NDArray && sameType(from, { shape: [2], dtype: "int32" }))) {
+    throw new DTypeError(
+      `${owner} takes one key, an int32[2], but got ${from instanceof NDArray ? formatType(from) : describe(from)}. ` +
+        `Make it with random.key(seed), and use vmap for many keys.`,
+    );
+  }
+  const words = [0, 1].map((i) => ops.reshape(ops.sliceAxis(from, 0, i, 1), []));
+  return bind(threefry, [...words, ops.full({ shape: [], dtype: "int32" }, 0), counters], {});
+}
+
+function draw(owner: string, from: NDArray, shape: Shape | number): NDArray[] {
+  const extents = checkShape(owner, shape);
+  return hash(owner, from, ops.reshape(ops.iota(sizeOf(extents)), extents));
+}
+
+const bits = (owner: string, from: NDArray, shape: Shape | number): NDArray => op("xor", ...draw(owner, from, shape));
+
+/** Uniform in [0, 1), with as many bits as the dtype's mantissa has. */
+function unit(owner: string, from: NDArray, shape: Shape | number, dtype: FloatType = "float64"): NDArray {
+  const top = (word: NDArray, count: number, scale: number): NDArray =>
+    mul(convert(op("shiftRight", word, 32 - count), dtype), 2 ** -scale);
+  if (dtype === "float32") return top(bits(owner, from, shape), 23, 23);
+  const [high, low] = draw(owner, from, shape);
+  // Flipping the sign bit and adding a half reads the word as unsigned.
+  return add(add(mul(convert(op("xor", high, -(2 ** 31)), dtype), 2 ** -32), 0.5), top(low, 20, 52));
+}
+
+function pair(owner: string, from: NDArray): NDArray[] {
+  const keys = stack(draw(owner, from, 2), -1);
+  return [0, 1].map((i) => ops.reshape(ops.sliceAxis(keys, 0, i, 1), [2]));
+}
+
+/** The key of a seed, a whole number or a scalar array. It is an int32 array of shape `[2]`. Use each key once. */
+export function key(seed: number | NDArray): NDArray {
+  if (seed instanceof NDArray && isTraced(seed) && !seed.ndim) {
+    if (seed.dtype !== "float64") {
+      const word = convert(seed, "int32");
+      return stack([ops.neg(op("shiftRight", word, 31)), word]);
+    }
+    const high = op("floor", mul(seed, 2 ** -32));
+    const low = convert(sub(sub(seed, mul(high, 2 ** 32)), 2 ** 31), "int32");
+    return stack([convert(high, "int32"), op("xor", low, -(2 ** 31))]);
+  }
+  const value = seed instanceof NDArray && !seed.ndim ? seed.item() : (seed as number);
+  checkValue("random.key", "the seed", value, is.integer);
+  return wrap(Int32Array.of(Math.floor(value / 2 ** 32), value), [2]);
+}
+
+/** `count` (default 2) new keys, as the rows of a `[count, 2]` array. */
+export function split(from: NDArray, count = 2): NDArray {
+  checkValue("random.split", "the count", count, is.count(0));
+  return stack(draw("random.split", from, count), -1);
+}
+
+/** A new key for each whole number `data`, such as the index of a step. */
+export function foldIn(from: NDArray, data: number | NDArray): NDArray {
+  return stack(hash("random.foldIn", from, whole("random.foldIn", "the data", data)), -1);
+}
+
+/** Uniform from `minval` up to `maxval`. The shape defaults to that of a scalar. */
+export function uniform(from: NDArray, shape: Shape | number = [], options?: UniformOptions): NDArray {
+  const owner = "random.uniform";
+  const rules = { dtype: isFloatType, minval: is.anything, maxval: is.anything };
+  const { dtype, minval = 0, maxval = 1 } = checkOptions(owner, options, rules);
+  const u = unit(owner, from, shape, dtype);
+  if (minval === 0 && maxval === 1) return u;
+  const [low, high] = [minval, maxval].map((bound) => broadcastTo(asArray(owner, bound, u.dtype), u.shape));
+  return add(mul(u, sub(high, low)), low);
+}
+
+/** Standard normal. The shape defaults to that of a scalar. */
+export function normal(from: NDArray, shape: Shape | number = [], options?: DrawOptions): NDArray {
+  const { dtype } = checkOptions("random.normal", options, { dtype: isFloatType });
+  const aboveMinusOne = 2 ** (dtype === "float32" ? -24 : -53) - 1;
+  return mul(bind(erfinv, [add(mul(unit("random.normal", from, shape, dtype), 2), aboveMinusOne)], {})[0], Math.SQRT2);
+}
+
+/** Bools that are true with probability `p` (default 0.5). The shape defaults to that of `p`. */
+export function bernoulli(from: NDArray, p: ArrayLike = 0.5, shape?: Shape | number): NDArray {
+  if (typeof p === "number") checkValue("random.bernoulli", "p", p, is.between(0, 1));
+  const [chance] = promote("random.bernoulli", [p], "float");
+  const u = unit("random.bernoulli", from, shape ?? chance.shape, chance.dtype as FloatType);
+  return less(u, broadcastTo(chance, u.shape));
+}
+
+/** int32 from `minval` up to, but without, `maxval`. The two are less than 2³¹ apart. */
+export function randint(from: NDArray, shape: Shape | number, minval: ArrayLike, maxval: ArrayLike): NDArray {
+  const owner = "random.randint";
+  const [low, high] = [minval, maxval].map((bound) => broadcastTo(whole(owner, "each bound", bound), shape));
+  const width = ops.select(op("lt", low, high), sub(high, low), 0);
+  if (!isTraced(width) && width.toTypedArray().some((value) => value < 1)) {
+    throw new OptionError(`${owner}: maxval must be above minval, and by less than 2³¹.`);
+  }
+  const span = op("max", width, 1);
+  // The remainder of a word read as unsigned, without leaving int32.
+  const rest = (word: NDArray): NDArray =>
+    op("mod", sub(add(mul(op("mod", op("shiftRight", word, 1), span), 2), op("and", word, 1)), span), span);
+  const [upper, lower] = pair(owner, from).map((half) => rest(bits(owner, half, shape)));
+  const root = op("mod", 2 ** 16, span);
+  return add(low, rest(add(mul(upper, rest(mul(root, root))), lower)));
+}
+
+/** int32 indices along the last axis of `logits`, each with a probability in proportion to `exp(logits)`. */
+export function categorical(from: NDArray, logits: ArrayLike): NDArray {
+  const [x] = promote("random.categorical", [logits], "float");
+  const u = unit("random.categorical", from, x.shape, x.dtype as FloatType);
+  return argmax(sub(x, op("log", ops.neg(op("log", op("max", u, 2 ** -126))))), -1);
+}
+
+/** The rows of `x` in a random order; for a number, the int32 numbers below it. */
+export function permutation(from: NDArray, x: number | ArrayLike): NDArray {
+  const owner = "random.permutation";
+  let rows = typeof x === "number" ? ops.iota(checkShape(owner, x)[0]) : asArray(owner, x);
+  checkValue(
+    owner,
+    "x",
+    rows,
+    is.rule("a JavaScript number or an array with rows", () => rows.ndim > 0),
+  );
+  const [length] = rows.shape;
+  // Sorts by random words often enough that no tie is likely to survive.
+  let [rest, own] = pair(owner, from);
+  for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = pair(owner, rest)) {
+    rows = ops.gather(rows, orderOf(op("xor", bits(owner, own, length), -(2 ** 31))));
+  }
+  return rows;
+}
