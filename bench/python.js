@@ -1,0 +1,32 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+
+const folder = join(import.meta.dirname, ".venv");
+const requirements = join(import.meta.dirname, "requirements.txt");
+const python = join(folder, process.platform === "win32" ? "Scripts/python.exe" : "bin/python");
+
+/** The Python of a virtual environment that has the pinned peers, or `undefined`, with the reason, if there can be none. */
+export function peersPython() {
+  const [stamp, wanted] = [join(folder, "installed.txt"), readFileSync(requirements, "utf8")];
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === wanted) return python;
+  try {
+    console.error("Installing ReservoirPy and JAX into bench/.venv");
+    execFileSync(process.env.PYTHON ?? "python3", ["-m", "venv", folder], { stdio: "pipe" });
+    execFileSync(python, ["-m", "pip", "install", "--quiet", "-r", requirements], { stdio: "pipe" });
+  } catch (error) {
+    console.log(
+      `No Python 3.11 or later with the peers, so ReservoirPy and JAX are left out (${error.message.trim()}).\n`,
+    );
+    return undefined;
+  }
+  writeFileSync(stamp, wanted);
+  return python;
+}
+
+/** The environment without settings that would hold a peer back from all cores and its best BLAS. */
+export function peersEnvironment() {
+  return Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(OPENBLAS_|OMP_NUM_THREADS|XLA_FLAGS)/.test(name)),
+  );
+}
