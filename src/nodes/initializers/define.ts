@@ -44,6 +44,9 @@ type Builder = (owner: string, shape: readonly number[], context?: InitializerCo
 /** Our own initializers and their factories, which a user's function is told from. */
 export const builders = new WeakMap<object, Builder>();
 
+/** The factory and options that each of our initializers was made from, which is how a file holds it. */
+export const recipes = new WeakMap<object, [factory: object, options: object]>();
+
 const contextRules: Rules<InitializerContext> = {
   connectivity: is.rule(
     "above 0 and at most 1 (for no connections, pass 0 as the weights)",
@@ -115,9 +118,11 @@ export function defineInitializer<Options extends object>(
 ): InitializerFactory<Options> {
   const factory: InitializerFactory<Options> = (options) => {
     const all = { ...contextRules, ...rules } as Rules<Options & InitializerContext>;
-    const build = builder(draw, checkOptions(name, options, all), scalesItself);
+    const checked = checkOptions(name, options, all);
+    const build = builder(draw, checked, scalesItself);
     const initializer: Initializer = (shape, context) => build(name, shape, context);
     builders.set(initializer, (owner, shape, context) => build(`${owner} (${name})`, shape, context));
+    recipes.set(initializer, [factory, checked]);
     return initializer;
   };
   builders.set(factory, (...request) => builders.get(factory())!(...request));
