@@ -15,7 +15,7 @@ export interface JitOptions {
 
 /** Text that is equal for the calls that one trace serves. */
 export function signatureOf(leaves: readonly NDArray[], def: TreeDef): string {
-  return structureKey(def) + leaves.map((leaf) => (leaf.weak ? "number" : formatType(leaf))).join();
+  return structureKey(def) + leaves.map((leaf) => (leaf.weak ? "~" : "") + formatType(leaf)).join();
 }
 
 /**

@@ -42,6 +42,11 @@ const large = {
   "a Gram matrix": [(x) => x.T.matmul(x), [50, 21]],
   "a batch of products": [(a, b) => [a.matmul(b), vmap(np.matmul)(a, b)], [3, 17, 18], [3, 18, 19]],
   "a product with a constant": [grad((w, x) => x.matmul(w).sum()), [30, 20], [40, 30]],
+  "the gradient of weights through time": [
+    grad((W, xs) => scan((h, x) => [np.tanh(W.matmul(h).div(9).add(x)), h.sum()], xs.get(0), xs)[1].sum()),
+    [9, 9],
+    [12, 9],
+  ],
   "carries that swap and shift": [
     (a, xs) => scan(([p, q, line], x) => [[q, p.add(x), np.roll(line, 1).add(q)], line], [a, a.neg(), a], xs),
     [9],
@@ -116,6 +121,11 @@ test("numbers keep the dtype of arrays under jit, and strings stay strings", () 
 test("an elementwise chain is one loop, with dead and repeated work gone", () => {
   const source = makeSource((x) => (np.cos(x), np.tanh(x).add(np.tanh(x).mul(2))))(np.ones([5]));
   expect([/for \(/g, /tanh/g, /cos/g].map((word) => source.match(word)?.length)).toEqual([1, 1, undefined]);
+});
+
+test("the gradient of a weight matrix is one product after the loop", () => {
+  const loss = (W, xs) => scan((h, x) => [np.tanh(W.matmul(h).add(x)), null], xs.get(0), xs)[0].sum();
+  expect(makeSource(grad(loss))(filled([20, 20]), filled([30, 20]))).toMatch(/^ {2}matmul\d\(20, 20, 30,/m);
 });
 
 test("buffers are reused", () => {

@@ -3,7 +3,9 @@ import { keyOf } from "../../trace/identity.js";
 import { structureOf } from "../../trace/ir/print.js";
 import { Emitter, hasEffects, Program, subprograms, walk, type Atom } from "../../trace/ir/program.js";
 import { prune } from "../../trace/ir/prune.js";
+import { isCore, type ScanParams } from "../../trace/ops.js";
 import { build } from "../../trace/trace.js";
+import { emitSinkingProducts } from "./sink.js";
 
 function simplifyWithin(value: unknown): unknown {
   if (value instanceof Program) return simplify(value);
@@ -32,7 +34,10 @@ export function simplify(root: Program): Program {
           const inner = entries
             ? Object.fromEntries(entries.map(([name, value]) => [name, simplifyWithin(value)]))
             : params;
-          seen.set(key, (results = emitter.emit(primitive, operands, inner)));
+          results = isCore(equation, "scan")
+            ? emitSinkingProducts(emitter, operands, inner as ScanParams)
+            : emitter.emit(primitive, operands, inner);
+          seen.set(key, results);
         }
         return results;
       },
