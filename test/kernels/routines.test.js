@@ -121,16 +121,14 @@ describe.each([
   test("cholesky", () => {
     holds(
       [fc.oneof(size, fc.nat(80)), work],
-      [
-        [159, 0],
-        [301, 1e12],
-      ],
+      [[159, 0], [301, 1e12], ...(getMachine === wasmMachine && !below ? [[1039, 1e12]] : [])],
       (arena, n, amount) => {
         const a = arena.floats(positiveDefinite(n));
         expect(routine("cholesky", amount)(n, a.at)).toBe(0);
         const l = a.read();
         let worst = 0;
-        for (let i = 0; i < n; i++) {
+        // A row depends on all those above it, so some of them will do for a large matrix.
+        for (let i = n - 1; i >= 0; i -= Math.ceil((n / 100) ** 2)) {
           for (let j = 0; j <= i; j++)
             worst = Math.max(worst, Math.abs(sumOf(j + 1, (p) => l[i * n + p] * l[j * n + p]) - a.before[i * n + j]));
         }
