@@ -23,7 +23,7 @@ function zeroed(builder: Builder, target: Stored): Stored {
 }
 
 /** The coordinates in an array of `length` rows that an index and the coordinates after its own name. */
-function indexed(builder: Builder, indices: Value, length: number, coordinates: readonly Index[]): Index[] {
+export function indexed(builder: Builder, indices: Value, length: number, coordinates: readonly Index[]): Index[] {
   const { algebra } = builder;
   const rank = indices.shape.length;
   const index = algebra.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));

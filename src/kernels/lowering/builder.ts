@@ -1,6 +1,7 @@
 import type { ConcreteArray } from "../../trace/array.js";
 import { MAX_ELEMENTS, type DType } from "../../trace/dtype.js";
 import { MemoryError } from "../../trace/errors.js";
+import type { CoreName, CoreParams } from "../../trace/ops.js";
 import type { Combiner } from "../../trace/primitives/reductions.js";
 import { formatType, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import {
@@ -42,6 +43,9 @@ export class Builder {
   readonly #copies = new Map<Value, Stored>();
   #buffers = 0;
 
+  /** Without a `device`, the program is for the CPU. */
+  constructor(readonly device?: DeviceRules) {}
+
   /** The depth of the innermost open block. */
   get depth(): number {
     return this.blocks.length - 1;
@@ -55,7 +59,11 @@ export class Builder {
   block(fill: () => void): Block {
     this.blocks.push([]);
     fill();
-    return mergeNests(this.blocks.pop()!);
+    return this.merged(this.blocks.pop()!);
+  }
+
+  merged(block: Block): Block {
+    return this.device ? block : mergeNests(block);
   }
 
   /** A new row-major array. */
@@ -82,7 +90,8 @@ export class Builder {
       const [target, value] = store(coordinates.map((index, i) => (i === axis ? { ...index, offset: start } : index)));
       return { kind: "nest", counters, stores: [{ target: target as Load, value, adds }] };
     };
-    for (const nest of peeled(shape[axis] ?? 1, over)) this.emit(depth, nest);
+    const extent = shape[axis] ?? 1;
+    for (const nest of this.device ? [over(0, extent)] : peeled(extent, over)) this.emit(depth, nest);
   }
 
   /** `combiner` over the elements of a space of `shape`, which is not empty. */
@@ -143,3 +152,9 @@ export interface Site {
 }
 
 export type Rule<Params> = (site: Site, params: Params) => Value | Value[];
+
+/**
+ * The rules that replace the CPU's on a device whose kernels cannot write into an array, but each make a new one.
+ * Every nest then has one store, which fills a whole buffer or one row of a loop's stack, and nothing is in place.
+ */
+export type DeviceRules = { readonly [Name in CoreName]?: Rule<CoreParams[Name]> };

@@ -49,7 +49,7 @@ function stepOf(
   });
   const copies = builder.block(() =>
     nexts.forEach((next, i) => {
-      if (next && canReplace(block, carries[i].view.buffer, next.view.buffer))
+      if (next && !builder.device && canReplace(block, carries[i].view.buffer, next.view.buffer))
         next.view.buffer.replaces = carries[i].view.buffer;
       else if (next) builder.write(within(builder, carries[i], builder.depth), next);
     }),

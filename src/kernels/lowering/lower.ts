@@ -4,10 +4,10 @@ import { walk, type Atom, type Equation, type Program } from "../../trace/ir/pro
 import { cut } from "../../trace/lists.js";
 import type { CoreName, CoreParams, ElementwiseName, ScanParams } from "../../trace/ops.js";
 import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
-import { markTransients, mergeNests } from "../loops/merge.js";
+import { markTransients } from "../loops/merge.js";
 import type { LoopProgram } from "../loops/program.js";
 import { arrayRules } from "./arrays.js";
-import { Builder, type Rule, type Site } from "./builder.js";
+import { Builder, type DeviceRules, type Rule, type Site } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
 import { coreName, isElementwise, sharedVariables } from "./fusion.js";
 import { productRules } from "./products.js";
@@ -40,7 +40,7 @@ function onHost({ builder, operands, types, depth, destination }: Site, equation
   return results;
 }
 
-const lowerBody: LowerBody = (builder, program, inputs, targets) => {
+export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
   const shared = sharedVariables(program);
   const wanted = new Map<Atom, Stored | undefined>(
     program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse(),
@@ -49,7 +49,7 @@ const lowerBody: LowerBody = (builder, program, inputs, targets) => {
   const lowerEquation = (equation: Equation, given: Value[]): Value[] => {
     const { outputs: types } = equation;
     const name = coreName(equation);
-    const rule = rules[name as keyof typeof rules] as Rule<unknown> | undefined;
+    const rule = (builder.device?.[name!] ?? rules[name as keyof typeof rules]) as Rule<unknown> | undefined;
     // What may never end, or may act on the world, stays where it was written.
     const movable = isElementwise(name) || (rule && !(name! in control));
     if (movable && !sizeOf(types[0].shape)) return [uniformOf(types[0].shape, builder.constant(0, types[0].dtype), 0)];
@@ -57,7 +57,9 @@ const lowerBody: LowerBody = (builder, program, inputs, targets) => {
     const operands = given.map((x) => (x.depth < depth ? builder.cheap(x) : x));
     const destination = (i = 0): Stored => {
       const target = wanted.get(types[i]);
-      return target?.depth === depth ? target : builder.allocate(types[i], depth);
+      // A device cannot read a row back from a stack that is still being made.
+      const usable = target?.depth === depth && !(builder.device && target.view.start.terms.length);
+      return usable ? target : builder.allocate(types[i], depth);
     };
     const site = { builder, operands, types, depth, destination };
     const results = isElementwise(name)
@@ -80,7 +82,7 @@ const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreP
 };
 
 function finish(builder: Builder, inputs: readonly Stored[], outputs: readonly Stored[]): LoopProgram {
-  const [prelude, main] = builder.blocks.map(mergeNests);
+  const [prelude, main] = builder.blocks.map((block) => builder.merged(block));
   const [from, to] = [inputs, outputs].map((values) => values.map(({ view }) => view.buffer));
   const program = { inputs: from, outputs: to, constants: builder.constants, prelude, main };
   markTransients(program);
@@ -92,8 +94,8 @@ function externals(builder: Builder, types: readonly ArrayType[], stable = 0): S
 }
 
 /** The loop program of `program`, whose first `stable` inputs seldom change. */
-export function lower(program: Program, stable: number): LoopProgram {
-  const builder = new Builder();
+export function lower(program: Program, stable: number, device?: DeviceRules): LoopProgram {
+  const builder = new Builder(device);
   const [inputs, outputs] = [externals(builder, program.inputs, stable), externals(builder, program.outputs)];
   lowerBody(builder, simplify(program), inputs, outputs);
   return finish(builder, inputs, outputs);
@@ -103,8 +105,8 @@ export function lower(program: Program, stable: number): LoopProgram {
  * The loop program of a scan that takes up to `params.length` steps a call. The carries stay in their buffers from
  * one call to the next, which are inputs and outputs both.
  */
-export function lowerScan(params: ScanParams): LoopProgram {
-  const builder = new Builder();
+export function lowerScan(params: ScanParams, device?: DeviceRules): LoopProgram {
+  const builder = new Builder(device);
   const body = simplify(params.body);
   const stacked = ({ shape, dtype }: ArrayType): ArrayType => ({ shape: [params.length, ...shape], dtype });
   const [fixed, rows] = cut(body.inputs, params.constants + params.carries);

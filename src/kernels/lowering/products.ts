@@ -27,7 +27,7 @@ function callRoutine(
 }
 
 /** The letters of a contraction by their role: on both sides and kept, on the left only, on the right only, summed. */
-function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "columns" | "summed", string[]> {
+export function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "columns" | "summed", string[]> {
   const kept = (onLeft: boolean, onRight: boolean): string[] =>
     [...out].filter((letter) => left.includes(letter) === onLeft && right.includes(letter) === onRight);
   return {
