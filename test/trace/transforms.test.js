@@ -97,10 +97,10 @@ describe("scan", () => {
       .square()
       .sum();
   const unrolled = (w) => {
-    let [h, total, y] = [np.zeros([2]), np.array(0)];
+    let [h, total] = [np.zeros([2]), np.array(0)];
     for (let t = 0; t < 3; t++) {
-      [h, y] = cell(w)(h, xs.get(t));
-      total = total.add(y.square());
+      const [next, y] = cell(w)(h, xs.get(t));
+      [h, total] = [next, total.add(y.square())];
     }
     return total;
   };

@@ -62,14 +62,15 @@ export const reduceSum = linear<Axes>({
   transpose: (cotangent, [x], { axes }) => [ops.broadcast(cotangent, x.shape, keptAxes(x.shape, axes))],
 });
 
-/** The derivative is shared evenly among the elements that tie for the extreme. */
+/** The derivative is shared evenly among the elements that tie for the extreme. It is NaN if the result is. */
 function extreme(name: ReductionName): Primitive<Axes> {
   return single<Axes>({
     ...reduction(name),
     jvp([t], [x], y, { axes }) {
-      const winners = ops.elementwise("eq", x, ops.broadcast(y, x.shape, keptAxes(x.shape, axes)));
+      const top = ops.broadcast(y, x.shape, keptAxes(x.shape, axes));
+      const winners = ops.convert(ops.elementwise("eq", x, top), x.dtype);
       const sum = (terms: NDArray): NDArray => ops.reduce("reduceSum", terms, axes);
-      return ops.div(sum(ops.select(winners, t!, 0)), sum(ops.convert(winners, x.dtype)));
+      return ops.div(sum(ops.mul(t!, winners)), sum(winners));
     },
     transpose: nonlinear,
   });

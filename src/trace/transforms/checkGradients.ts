@@ -71,13 +71,16 @@ export function checkGradients<Args extends unknown[]>(
     const forward = (xs: NDArray[], along = us): NDArray[] => jvp(g, [xs], [along])[1];
     const reverse: Flat = (xs) => vjp(g, xs)[1](vs)[0];
     const slopes = modes.includes("reverse") ? reverse(point) : [];
-    // What rounding the values, and the curvature, can do to a difference where the derivative is zero.
-    const noise = (norm(numbersOf(values)) * (coarse ? 1e-6 : 1e-14)) / step + 100 * step ** 2;
+    const rounding = (norm(numbersOf(values)) * (coarse ? 1e-6 : 1e-14)) / step;
     point.forEach((x, i) => {
       if (!isFloat(x.dtype)) return;
-      const [above, below] = [step, -step].map((h) => numbersOf(g(point.with(i, add(x, mul(us[i], h))))));
-      const change = above.map((y, k) => (y - below[k]) / (2 * step));
+      const [change, rougher] = [step, 2 * step].map((h) => {
+        const [above, below] = [h, -h].map((by) => numbersOf(g(point.with(i, add(x, mul(us[i], by))))));
+        return above.map((y, k) => (y - below[k]) / (2 * h));
+      });
       const expected = dot(weights, change);
+      // The differences have errors of their own: from rounding, and from curvature, which a longer step shows.
+      const allowed = tolerance * norm(change) + rounding + Math.abs(dot(weights, rougher) - expected);
       for (const mode of modes) {
         const found =
           mode === "reverse"
@@ -91,7 +94,7 @@ export function checkGradients<Args extends unknown[]>(
                   ),
                 ),
               );
-        if (Math.abs(found - expected) <= tolerance * norm(change) + noise) continue;
+        if (Math.abs(found - expected) <= allowed) continue;
         throw new NumericalError(
           `${owner}: in ${[mode, ...route].join(" over ")} mode, the derivative along a random direction of ` +
             `arguments${pathsOf(def)[i]} is ${found}, but finite differences give ${expected}. ` +
