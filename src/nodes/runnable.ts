@@ -3,8 +3,9 @@ import { np, type NDArray } from "../trace/index.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
 import { readDataset } from "./driver/dataset.js";
 import { engineOf, type AsyncBackend } from "./driver/engine.js";
-import { fit, partialFit } from "./driver/fit.js";
+import { fit } from "./driver/fit.js";
 import type { Graph } from "./driver/graph.js";
+import { partialFit } from "./driver/online.js";
 import { generate, run } from "./driver/run.js";
 import type { Sample, Series, SeriesList } from "./driver/series.js";
 import { checkAvailable } from "./driver/sizing.js";
@@ -74,7 +75,13 @@ const asyncRules = {
   signal: is.rule("an AbortSignal", (value) => typeof (value as AbortSignal | null)?.throwIfAborted === "function"),
 };
 
-const newJob = (backend?: AsyncOptions["backend"]): Job => ({ engine: engineOf(backend), done: 0, total: 0 });
+/** A job for a synchronous call, or for an asynchronous one that has these options. */
+const newJob = (options?: AsyncOptions): Job => ({
+  engine: engineOf(options?.backend),
+  synchronous: !options,
+  done: 0,
+  total: 0,
+});
 
 /**
  * The calls that nodes and models share. State carries on from one call to the next until `reset`, and a call that
@@ -93,7 +100,7 @@ export abstract class Runnable<Names extends string = never> {
   /** Settles sizes and draws weights for series like these, without running or fitting. */
   initialize(x: Data | null, y?: Data | null): this {
     checkAvailable(this._graph);
-    undoable(this._graph, () => readDataset(this._graph, x, y));
+    undoable(this._graph, () => readDataset(this._graph, x, y, true));
     return this;
   }
 
@@ -118,7 +125,7 @@ export abstract class Runnable<Names extends string = never> {
   ): Promise<RunResult<Names, X, Options>> {
     const rules = { ...runRules, ...asyncRules };
     const given = checkOptions<RunOptions & AsyncOptions>(`${this._graph.label}: runAsync`, options, rules);
-    const result = await completeAsync(this._graph, run(newJob(given.backend), this._graph, x, given), given);
+    const result = await completeAsync(this._graph, run(newJob(given), this._graph, x, given), given);
     return result as RunResult<Names, X, Options>;
   }
 
@@ -136,7 +143,7 @@ export abstract class Runnable<Names extends string = never> {
   /** `fit`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
   async fitAsync(x: Data | null, y?: Data | null, options?: FitOptions & AsyncOptions): Promise<this> {
     const given = checkOptions(`${this._graph.label}: fitAsync`, options, { ...fitRules, ...asyncRules });
-    await completeAsync(this._graph, fit(newJob(given.backend), this._graph, x, y, given.warmup), given);
+    await completeAsync(this._graph, fit(newJob(given), this._graph, x, y, given.warmup), given);
     return this;
   }
 
@@ -161,7 +168,7 @@ export abstract class Runnable<Names extends string = never> {
   /** Puts every state back to its start and empties the delayed edges. What was learned stays. */
   reset(): this {
     checkAvailable(this._graph);
-    for (const cell of this._graph.cells) if (cell.snapshot) cell.change({ state: cell.snapshot.initial });
+    for (const cell of this._graph.cells) if (cell.snapshot) cell.moveTo(cell.snapshot.initial);
     for (const { line } of this._graph.delayed)
       line.buffer &&= np.zeros(line.buffer.shape, { dtype: line.buffer.dtype });
     return this;

@@ -46,10 +46,10 @@ test.each(["fitAsync", "runAsync"])("%s stops on a signal or a failing listener,
 
 test("while a call is under way its nodes take no other, but other models do", async () => {
   const model = build().fit(x, y);
-  const expected = model._clone().run(x);
-  const mine = x.map((row) => [...row]);
+  const mine = Float64Array.from(noise(9000).flat());
+  const expected = model._clone().run(mine);
   const pending = model.runAsync(mine);
-  mine.forEach((row) => row.fill(0));
+  mine.fill(0);
   const calls = [
     () => model.run(x),
     () => model.step(1),

@@ -1,6 +1,19 @@
 import fc from "fast-check";
-import { ESN, feedback, Identity, IPReservoir, link, LMS, merge, np, Reservoir, Ridge, RLS } from "tracewell";
-import { describe, expect, test } from "vitest";
+import {
+  ESN,
+  feedback,
+  Identity,
+  IPReservoir,
+  link,
+  LMS,
+  merge,
+  np,
+  Reservoir,
+  Ridge,
+  RLS,
+  setBackend,
+} from "tracewell";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { expectClose } from "../close.js";
 import { echo, noise } from "../nodes/series.js";
 
@@ -32,7 +45,7 @@ test("a series reads the same in every form", () => {
 
 describe("several series", () => {
   const lengths = fc.oneof(
-    fc.array(fc.integer({ min: 2, max: 12 }), { minLength: 1, maxLength: 22 }),
+    fc.array(fc.integer({ min: 2, max: 12 }), { minLength: 1, maxLength: 40, size: "max" }),
     fc.array(fc.constantFrom(2, 3, 40), { minLength: 2, maxLength: 7 }),
   );
 
@@ -147,4 +160,38 @@ test("run gives the activity of any nodes, and each series' mean or last state",
   expectClose(model().run(x, { outputs: "pool" }), states);
   expectClose(model().run(x, { outputs: ["pool", "readout"] }), { pool: states, readout: model().run(x) });
   expectClose(model().run(x, { outputs: "pool", reduce: "mean" }), states.mean(0));
+});
+
+test("learning a sample at a time equals learning the series, whatever changes in between", () => {
+  const [whole, single] = [1, 2].map(() => looped(2, new RLS({ alpha: 0.1 })));
+  const y = echo(x).with(3, [NaN]);
+  const changes = [
+    () => {},
+    ({ nodes }) => (nodes[0].params = { lr: 0.2 }),
+    ({ nodes }) => (nodes[1].params = { forgetting: 0.9, bias: [1] }),
+    (model) => model.reset(),
+  ];
+  changes.forEach((change, i) => {
+    [whole, single].forEach(change);
+    const steps = [0, 1, 2, 3, 4].map((t) => 5 * i + t);
+    const expected = whole.partialFit(
+      steps.map((t) => x[t]),
+      steps.map((t) => y[t]),
+    );
+    expectClose(
+      steps.map((t) => single.partialFit([x[t]], [y[t]]).get(0)),
+      expected,
+      1e-10,
+    );
+  });
+  expect(single.partialFit([1], [1], { outputs: single.nodes[0] }).shape).toEqual([1, 6]);
+});
+
+test.each(["wasm", "interpreter"])("on %s, nothing that is kept is a view on the caller's data", (backend) => {
+  setBackend(backend);
+  onTestFinished(() => setBackend("wasm"));
+  const [node, data] = [new Identity(), Float64Array.of(1, 2)];
+  const out = node.run(data);
+  data.fill(0);
+  expectClose([out, node.state.out], [[[1], [2]], [2]]);
 });

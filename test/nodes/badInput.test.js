@@ -87,6 +87,8 @@ test.each([
   [() => new IPReservoir({ units: 5 }).fit([1, 2], { warmup: 1 }), "GraphError", "Pass null for y"],
   [() => new NVAR({ delay: 2 }), "OptionError", "needs the option order"],
   [() => new NVAR({ delay: 100, order: 20 }).run([1]), "MemoryError", "NVAR"],
+  [() => new (class Bare extends tracewell.Node {})().run([1]), "ShapeError", "Bare needs an _init(inputDim)"],
+  [() => new tracewell.Tanh({ outputDim: 3 }).run([1]), "ShapeError", "makes 1 outputs of 1 inputs"],
   [() => new Ridge({ ridge: -1 }), "OptionError", "ridge must be"],
   [() => new Ridge().run([1]), "StateError", "Ridge has not been fitted. Call fit(x, y) first."],
   [() => new Ridge({ outputDim: 1 }).step(1), "StateError", "has not been fitted"],

@@ -145,18 +145,30 @@ export class Cell {
     this.snapshot = { ...this.now, ...changes };
   }
 
+  /** `change({ state })`, spelled out: a spread would cost more than a small reservoir's whole step. */
+  moveTo(state: State): Snapshot {
+    const { inputDim, outputDim, dtype, params, learner, initial, fitted, findings } = this.now;
+    return (this.snapshot = { inputDim, outputDim, dtype, params, learner, state, initial, fitted, findings });
+  }
+
   notFitted(): StateError {
     return new StateError(`${this.label} has not been fitted. Call fit(x${this.supervised ? ", y" : ""}) first.`);
   }
 
   /** What `_init` gives for these sizes, checked and in the node's precision. */
   create(inputDim: number, context: InitContext): Snapshot {
-    const made = this.behaviour._init(inputDim, context) as Partial<Initial<object>> | undefined;
+    const made = this.behaviour._init?.(inputDim, context) as Partial<Initial<object>> | undefined;
     const out = made?.state?.out;
-    if (!made?.state || !(out instanceof NDArray) || out.ndim !== 1 || out.size !== (context.outputDim ?? out.size)) {
+    if (!made?.state || !(out instanceof NDArray) || out.ndim !== 1) {
       throw new ShapeError(
-        `${this.label}: _init must return { params, state }, where state.out is an array of shape ` +
-          `[${context.outputDim ?? "outputDim"}], but state.out is ${describe(out)}.`,
+        `${this.label} needs an _init(inputDim) that returns { params, state }, where state.out is an array of shape ` +
+          `[outputDim], but state.out is ${describe(out)}.`,
+      );
+    }
+    if (out.size !== (context.outputDim ?? out.size)) {
+      throw new ShapeError(
+        `${this.label} makes ${out.size} outputs of ${inputDim} inputs, but its outputDim or its target asks for ` +
+          `${context.outputDim}. Make them agree.`,
       );
     }
     const state = frozen(inPrecision({ ...made.state, out: out.astype(context.dtype) }, context.dtype));

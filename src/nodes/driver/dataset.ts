@@ -51,7 +51,7 @@ function checkAligned(graph: Graph, first: Column, other: Column): void {
   if (first.series.length !== other.series.length) {
     throw new ShapeError(
       `${graph.label}: ${a} has ${first.series.length} series but ${b} has ${other.series.length}. ` +
-        `Give the same number of each.`,
+        `Give the same number of each. A list of typed or 1-D arrays counts as several series.`,
     );
   }
   first.series.forEach(({ shape }, i) => {
@@ -67,18 +67,18 @@ function checkAligned(graph: Graph, first: Column, other: Column): void {
 }
 
 /** Reads and checks the data of a call, and initializes the graph for it. */
-export function readDataset(graph: Graph, x: unknown, y?: unknown): Dataset {
+export function readDataset(graph: Graph, x: unknown, y: unknown, borrow: boolean): Dataset {
   const supervised = graph.cells.filter((cell) => cell.supervised);
   if (y !== undefined && y !== null && supervised.length === 0) {
     throw new GraphError(`${graph.label} has no node that takes a target. Pass null for y, before any options.`);
   }
   const columns: Column[] = [];
   for (const [cell, value] of address(graph, x, graph.inputs)) {
-    columns.push({ cell, role: "input", ...readSeries(inputReading(graph, cell), value) });
+    columns.push({ cell, role: "input", ...readSeries({ ...inputReading(graph, cell), borrow }, value) });
   }
   for (const [cell, value] of address(graph, y, supervised)) {
     if (!cell.supervised) throw new GraphError(`${cell.label} takes no target. Give targets to readouts only.`);
-    const reading = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true };
+    const reading = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true, borrow };
     columns.push({ cell, role: "target", ...readSeries(reading, value) });
   }
   const first = columns.at(0);

@@ -4,12 +4,15 @@ import { GraphError } from "../../trace/errors.js";
 import { np, type NDArray } from "../../trace/index.js";
 import { flatten } from "../../trace/tree.js";
 import type { Cell, Fitter } from "./cell.js";
-import { readDataset, type Episode } from "./dataset.js";
+import type { Episode } from "./dataset.js";
 import type { Graph, GraphState } from "./graph.js";
 import {
   adopt,
   checkedParams,
   countUsable,
+  lengthOf,
+  readLessons,
+  runsOf,
   startLearning,
   trainingSeries,
   trainingStep,
@@ -17,12 +20,11 @@ import {
   type Carry,
   type Row,
 } from "./learning.js";
-import { select } from "./outputs.js";
-import { canBatch, outputsOf, record, type Wanted } from "./run.js";
-import { checkFitted } from "./sizing.js";
+import { canBatch } from "./run.js";
 import { sweep, type Job, type Stretch } from "./sweep.js";
 import { wait, type Task } from "./task.js";
 
+type TrainingSeries = ReturnType<typeof trainingSeries>;
 type Usable = ReadonlyMap<Cell, readonly Uint8Array[]>;
 
 /** An offline cell's fit, while it is under way. */
@@ -34,33 +36,31 @@ interface Pupil {
   readonly scratch: TypedArray[];
 }
 
-/** The usable rows of a stretch, as the start and the end of each unbroken run. */
-function usableRuns({ start, count, lanes, members }: Stretch<unknown>, usable: readonly Uint8Array[]): number[] {
-  const steps = members.map((i) => usable[i]);
-  const bounds: number[] = [];
-  let row = 0;
-  for (let t = start; t < start + count; t++) {
-    for (let lane = 0; lane < lanes; lane++, row++) {
-      const use = lane < steps.length && t < steps[lane].length ? steps[lane][t] : 0;
-      if (use !== bounds.length % 2) bounds.push(row);
-    }
-  }
-  return bounds.length % 2 ? [...bounds, row] : bounds;
+/** 1 for each row of a stretch that is to be learned from, and 0 for the others and for padding. */
+function usableRows({ start, count, lanes, members }: Stretch<unknown>, usable: readonly Uint8Array[]): Uint8Array {
+  const steps = members.map((i) => usable[i].subarray(start, start + count));
+  if (lanes === 1) return steps[0];
+  const flags = new Uint8Array(count * lanes);
+  steps.forEach((own, lane) => own.forEach((flag, t) => (flags[t * lanes + lane] = flag)));
+  return flags;
 }
 
 /** The arguments of `add` for a pupil. They are views on the chunk if `borrow` allows it and they lie together. */
 function gather(pupil: Pupil, stretch: Stretch<unknown>, ys: NDArray[], borrow: boolean): Parameters<Fitter["add"]> {
-  const bounds = usableRuns(stretch, pupil.usable);
-  const count = bounds.reduce((sum, bound, i) => sum + (i % 2 ? bound : -bound), 0);
-  const [x, y] = ys.map((array, which) => {
+  const { usable, scratch } = pupil;
+  const runs = runsOf(usableRows(stretch, usable));
+  const count = lengthOf(runs);
+  const [x, y] = ys.map((array, i) => {
     const [data, width] = [dataOf(array), array.shape.at(-1)!];
-    const run = (i: number): TypedArray => data.subarray(bounds[i] * width, bounds[i + 1] * width);
-    if (borrow && bounds.length === 2) return run(0);
-    if (!(pupil.scratch[which]?.length >= count * width)) pupil.scratch[which] = allocate(array.dtype, data.length);
-    for (let i = 0, at = 0; i < bounds.length; at += (bounds[i + 1] - bounds[i]) * width, i += 2) {
-      pupil.scratch[which].set(run(i), at);
+    const parts = runs.map(([start, end]) => data.subarray(start * width, end * width));
+    if (borrow && parts.length === 1) return parts[0];
+    if (!scratch[i] || scratch[i].length < data.length) scratch[i] = allocate(array.dtype, data.length);
+    let filled = 0;
+    for (const part of parts) {
+      scratch[i].set(part, filled);
+      filled += part.length;
     }
-    return pupil.scratch[which].subarray(0, count * width);
+    return scratch[i].subarray(0, filled);
   });
   return [x, y, count];
 }
@@ -84,8 +84,6 @@ function teach(job: Job, graph: Graph, init: Carry, series: TrainingSeries, pupi
     },
   });
 }
-
-type TrainingSeries = ReturnType<typeof trainingSeries>;
 
 /** The multiply-adds of one step of all but the cells that send their targets. Plain JavaScript is never rerun. */
 function rowCost(graph: Graph, { targets }: Episode): number {
@@ -125,17 +123,6 @@ function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episod
   }
 }
 
-/** The cells among `candidates` that this data can train. Those left out must work as they are. */
-function trainees(graph: Graph, candidates: readonly Cell[], { targets }: Episode): Cell[] {
-  const cells = candidates.filter((cell) => !cell.supervised || targets.has(cell));
-  if (targets.size === 0 && candidates.some((cell) => cell.supervised)) throw needsTargets(graph);
-  checkFitted(graph, cells);
-  return cells;
-}
-
-const needsTargets = ({ label }: Graph): GraphError =>
-  new GraphError(`${label} learns from targets but got none. Pass them after the input: fit(x, y).`);
-
 export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0): Task<void> {
   const trainable = graph.order.filter((cell) => cell.online || cell.offline);
   if (trainable.length === 0) {
@@ -143,9 +130,7 @@ export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0)
       `${graph.label} has nothing to fit. Link it to a readout, as in link(reservoir, new Ridge()).`,
     );
   }
-  if ((y === undefined || y === null) && trainable.some((cell) => cell.supervised)) throw needsTargets(graph);
-  const { episodes } = readDataset(graph, x, y);
-  const cells = trainees(graph, trainable, episodes[0]);
+  const { episodes, cells } = readLessons(job, graph, trainable, x, y);
   const usable = new Map(cells.map((cell) => [cell, usableSteps(cell, episodes, warmup)]));
   for (const cell of cells.filter(({ online }) => online)) {
     countUsable(cell, usable.get(cell)!);
@@ -162,29 +147,4 @@ export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0)
   let end = graph.state;
   for (const stage of stages) end = yield* train(job, graph, stage, episodes, usable);
   graph.state = end;
-}
-
-export function* partialFit(job: Job, graph: Graph, x: unknown, y: unknown, wanted: Wanted): Task<unknown> {
-  const online = graph.cells.filter((cell) => cell.online);
-  if (online.length === 0) {
-    throw new GraphError(`${graph.label} has no node that learns online. Use fit, or a readout such as RLS.`);
-  }
-  if ((y === undefined || y === null) && online.some((cell) => cell.supervised)) throw needsTargets(graph);
-  const { layout, episodes } = readDataset(graph, x, y);
-  const cells = trainees(graph, online, episodes[0]);
-  const selection = select(graph, wanted.outputs);
-  const init = startLearning(graph.state, cells);
-  const pass = {
-    init,
-    series: trainingSeries(episodes, new Map(cells.map((cell) => [cell, usableSteps(cell, episodes, 0)]))),
-    handOver: (carry: Carry): Carry => ({ ...carry, state: init.state }),
-    step(carry: Carry, row: Row): [Carry, NDArray[]] {
-      const [next] = trainingStep(graph, carry, row, false);
-      return [next, outputsOf(selection, next.state)];
-    },
-  };
-  const [end, result] = yield* record(job, pass, selection, layout, wanted.reduce);
-  for (const [cell, plastic] of end.plastic) adopt(cell, plastic);
-  graph.state = end.state;
-  return result;
 }

@@ -88,7 +88,7 @@ export class Graph {
 
   set state([buffers, states]: GraphState) {
     this.delayed.forEach(({ line }, i) => (line.buffer = buffers[i]));
-    for (const [cell, state] of states) cell.change({ state: Object.freeze(state) });
+    for (const [cell, state] of states) cell.moveTo(Object.freeze(state));
   }
 
   /** One step of every cell, as a pure function. */

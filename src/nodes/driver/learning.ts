@@ -1,11 +1,14 @@
 import { dataOf, wrap } from "../../trace/array.js";
-import { DataError, NumericalError, OptionError } from "../../trace/errors.js";
+import { DataError, GraphError, NumericalError, OptionError } from "../../trace/errors.js";
 import { np, type NDArray } from "../../trace/index.js";
 import { stage } from "../../trace/stage.js";
 import { flatten, treeMap } from "../../trace/tree.js";
 import { frozen, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
-import type { Episode } from "./dataset.js";
+import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState } from "./graph.js";
+import { allFinite } from "./series.js";
+import { checkFitted } from "./sizing.js";
+import type { Job } from "./sweep.js";
 
 /** The entries of an online node's parameters and learner state that its rule changes. */
 type Plastic = Pick<Snapshot, "params" | "learner">;
@@ -23,6 +26,28 @@ export interface Row {
   readonly usable: Feed;
 }
 
+function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
+  if (cells.every((cell) => !cell.supervised)) return;
+  throw new GraphError(`${label} learns from targets but got none. Pass them after the input: fit(x, y).`);
+}
+
+/** The data of a training call, and the cells among `candidates` that it can train. The others must work as they are. */
+export function readLessons(
+  job: Job,
+  graph: Graph,
+  candidates: readonly Cell[],
+  x: unknown,
+  y: unknown,
+): Dataset & { cells: Cell[] } {
+  // Targets are checked first, or a readout without a size would ask for the very fit that is being called.
+  if (y === undefined || y === null) checkUnsupervised(graph, candidates);
+  const dataset = readDataset(graph, x, y, job.synchronous);
+  const cells = candidates.filter((cell) => !cell.supervised || dataset.episodes[0].targets.has(cell));
+  if (cells.length === 0) checkUnsupervised(graph, candidates);
+  checkFitted(graph, cells);
+  return { ...dataset, cells };
+}
+
 /** For each series, 1 at the steps that `cell` is to learn from: those after the warmup that have a whole target. */
 export function usableSteps(cell: Cell, episodes: readonly Episode[], warmup: number): Uint8Array[] {
   return episodes.map(({ length, targets }, i) => {
@@ -34,17 +59,31 @@ export function usableSteps(cell: Cell, episodes: readonly Episode[], warmup: nu
     }
     const usable = new Uint8Array(length).fill(1, warmup);
     const target = targets.get(cell);
-    const data = target ? dataOf(target) : [];
-    const width = data.length / length;
-    for (let at = 0; at < data.length; at++) if (data[at] !== data[at]) usable[Math.floor(at / width)] = 0;
+    if (target && !allFinite(dataOf(target))) {
+      const width = target.shape[1];
+      dataOf(target).forEach((value, at) => Number.isNaN(value) && (usable[Math.floor(at / width)] = 0));
+    }
     return usable;
   });
 }
 
+/** The start and the end of each unbroken run of ones. */
+export function runsOf(flags: Uint8Array): [number, number][] {
+  const runs: [number, number][] = [];
+  for (let start = flags.indexOf(1); start >= 0;) {
+    const gap = flags.indexOf(0, start);
+    runs.push([start, gap < 0 ? flags.length : gap]);
+    start = gap < 0 ? gap : flags.indexOf(1, gap);
+  }
+  return runs;
+}
+
+export const lengthOf = (runs: readonly [number, number][]): number =>
+  runs.reduce((sum, [start, end]) => sum + end - start, 0);
+
 /** How many steps are usable. There must be one. */
 export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
-  let rows = 0;
-  for (const steps of usable) for (let t = 0; t < steps.length; t++) rows += steps[t];
+  const rows = lengthOf(usable.flatMap(runsOf));
   if (rows > 0) return rows;
   throw new DataError(`${cell.label} has nothing to learn from: every target after the warmup is NaN.`);
 }
@@ -135,7 +174,7 @@ export function trainingStep(graph: Graph, carry: Carry, row: Row, forced: boole
 /** Gives a cell what it has learned. Weights that are not finite are refused, since they could never recover. */
 export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
   const { params = {}, learner = {} } = learned;
-  if (!flatten([params, learner])[0].every((leaf) => dataOf(leaf).every(Number.isFinite))) {
+  if (!flatten([params, learner])[0].every((leaf) => allFinite(dataOf(leaf)))) {
     throw new NumericalError(
       `${cell.label} diverged: what it learned is not finite. Scale the data down, or ` +
         `${cell.online ? "make it learn more slowly" : "regularize the fit"}.`,

@@ -60,7 +60,7 @@ function* play(
 }
 
 export function* run(job: Job, graph: Graph, x: unknown, wanted: Wanted): Task<unknown> {
-  const { layout, episodes } = readDataset(graph, x);
+  const { layout, episodes } = readDataset(graph, x, null, job.synchronous);
   checkFitted(graph);
   const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs }));
   return yield* play(job, graph, (state, inputs) => graph.advance(state, inputs), series, layout, wanted);

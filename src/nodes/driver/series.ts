@@ -25,6 +25,8 @@ export interface Reading {
   readonly dtype: FloatType | undefined;
   /** Whether NaN may stand for a missing value. */
   readonly gaps?: boolean;
+  /** Whether a typed array may be used in place, because its owner cannot change it before the call ends. */
+  readonly borrow?: boolean;
 }
 
 const isFlat = (value: unknown): value is ArrayLike<unknown> =>
@@ -81,15 +83,17 @@ function readArray(reading: Reading, array: NDArray): TypedArray {
   return data;
 }
 
+/** Whether no value is infinite or, unless `gaps`, NaN. The built-in searches are fast even in a cold process. */
+export const allFinite = (data: TypedArray, gaps = false): boolean =>
+  !data.includes(Infinity) && !data.includes(-Infinity) && (gaps || !data.includes(NaN));
+
 function checkFinite({ subject, gaps }: Reading, data: TypedArray, width?: number): void {
-  for (let i = 0; i < data.length; i++) {
-    const value = data[i];
-    if (value - value === 0 || (gaps && value !== value)) continue;
-    const place = width ? `step ${Math.floor(i / width)}, feature ${i % width}` : `feature ${i}`;
-    const range = data instanceof Float32Array && value === value ? " (float32 ends at 3.4e38)" : "";
-    const wayOut = gaps ? "Mark a missing target with NaN." : "Fill in or remove such values first.";
-    throw new DataError(`${subject} has ${value} at ${place}${range}. ${wayOut}`);
-  }
+  if (allFinite(data, gaps)) return;
+  const i = data.findIndex((value) => !Number.isFinite(value) && !(gaps && Number.isNaN(value)));
+  const place = width ? `step ${Math.floor(i / width)}, feature ${i % width}` : `feature ${i}`;
+  const range = data instanceof Float32Array && !Number.isNaN(data[i]) ? " (float32 ends at 3.4e38)" : "";
+  const wayOut = gaps ? "Mark a missing target with NaN." : "Fill in or remove such values first.";
+  throw new DataError(`${subject} has ${data[i]} at ${place}${range}. ${wayOut}`);
 }
 
 function readOne(reading: Reading, value: unknown): NDArray {
@@ -104,7 +108,9 @@ function readOne(reading: Reading, value: unknown): NDArray {
     data = readRows(reading, value, width);
   } else if (isFlat(value)) {
     length = value.length;
-    data = readFlat(reading, value);
+    const own = value instanceof Float64Array ? "float64" : value instanceof Float32Array ? "float32" : undefined;
+    const inPlace = reading.borrow && length > 1 && own && own === (reading.dtype ?? own);
+    data = inPlace ? (value as TypedArray) : readFlat(reading, value);
   } else {
     throw new (value instanceof NDArray ? ShapeError : DTypeError)(
       `${reading.subject} must be a series of shape [time, features], as an array or nested lists, ` +

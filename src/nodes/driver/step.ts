@@ -11,8 +11,16 @@ import { readSample, type Reading } from "./series.js";
 import { checkAvailable, checkFitted, initializeGraph } from "./sizing.js";
 import { undoable } from "./task.js";
 
-/** The graph's state in the order of its cells, which flattens faster than a Map. */
-type Positional = [buffers: readonly NDArray[], states: readonly State[]];
+/** The graph's state as lists alone, in the order of its cells and of their entries: they unflatten fastest. */
+type Positional = [buffers: readonly NDArray[], states: readonly (readonly NDArray[])[]];
+
+const entriesOf = (names: readonly string[], state: State): NDArray[] => names.map((name) => state[name]);
+
+function stateOf(names: readonly string[], entries: readonly NDArray[]): State {
+  const state: Record<string, NDArray> = {};
+  for (let i = 0; i < names.length; i++) state[names[i]] = entries[i];
+  return Object.freeze(state) as State;
+}
 
 /** A graph's step, compiled for its present parameters and for inputs to certain cells. */
 class CompiledStep {
@@ -20,6 +28,7 @@ class CompiledStep {
   readonly #graph;
   readonly #selection;
   readonly #fed: readonly Cell[];
+  readonly #names: readonly string[][];
   readonly #readings: readonly Reading[];
   readonly #executable;
   readonly #structure;
@@ -35,13 +44,14 @@ class CompiledStep {
     const { cells } = graph;
     const fed = [...inputs.keys()];
     const step = ([buffers, states]: Positional, xs: NDArray[]): Positional => {
-      const byCell = new Map(cells.map((cell, i) => [cell, states[i]]));
+      const byCell = new Map(cells.map((cell, i) => [cell, stateOf(this.#names[i], states[i])]));
       const next = graph.advance([buffers, byCell], new Map(fed.map((cell, i) => [cell, xs[i]])));
-      return [next[0], cells.map((cell) => next[1].get(cell)!)];
+      return [next[0], cells.map((cell, i) => entriesOf(this.#names[i], next[1].get(cell)!))];
     };
     this.#graph = graph;
     this.#selection = select(graph);
     this.#fed = fed;
+    this.#names = cells.map(({ now }) => Object.keys(now.state));
     this.#readings = fed.map((cell) => inputReading(graph, cell));
     const state = this.#catchUp();
     const xs = [...inputs].map(([cell, x]) => x.astype(cell.now.dtype));
@@ -56,7 +66,7 @@ class CompiledStep {
   #catchUp(): Positional {
     this.#snapshots = this.#graph.cells.map(({ now }) => now);
     this.#buffers = this.#graph.state[0];
-    return [this.#buffers, this.#snapshots.map(({ state }) => state)];
+    return [this.#buffers, this.#snapshots.map(({ state }, i) => entriesOf(this.#names[i], state))];
   }
 
   /** Takes in the present state and `x`. False if the step was compiled for other weights or inputs. */
@@ -92,7 +102,7 @@ class CompiledStep {
     for (let i = 0; i < delayed.length; i++) delayed[i].line.buffer = buffers[i];
     this.#buffers = buffers;
     for (let i = 0; i < cells.length; i++) {
-      cells[i].snapshot = this.#snapshots[i] = { ...cells[i].now, state: Object.freeze(states[i]) };
+      this.#snapshots[i] = cells[i].moveTo(stateOf(this.#names[i], states[i]));
     }
     const outputs = this.#selection.cells.map(({ now }) => now.state.out);
     return present(this.#selection, outputs);

@@ -9,6 +9,7 @@ import { wait, type Task } from "./task.js";
 /** One call's engine, and its count of steps. */
 export interface Job {
   readonly engine: Engine;
+  readonly synchronous: boolean;
   done: number;
   total: number;
 }
@@ -32,8 +33,8 @@ export interface Sweep<Carry, Row, Ys> {
   readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
 }
 
-/** Four SIMD vectors of float32: enough to hide latency, and few enough that the states stay in cache. */
-const MAX_LANES = 16;
+/** Enough that reading the weights is a small part of a step, and few enough that the states stay in cache. */
+const MAX_LANES = 32;
 
 /**
  * Series of like lengths in groups of up to `lanes`, longest first. The last series always leads its group, so the
@@ -71,7 +72,9 @@ function spread(leaf: NDArray, lanes: number): NDArray {
   return wrap(data, [...leaf.shape, lanes]);
 }
 
+/** The first lane of `leaf`. It is a copy even of a lone lane, which could be a view on the caller's data. */
 function firstLane(leaf: NDArray, lanes: number): NDArray {
+  if (lanes === 1) return wrap(leaf.toTypedArray(), leaf.shape);
   const data = dataOf(leaf).filter((_, i) => i % lanes === 0);
   return wrap(data, leaf.shape.slice(0, -1));
 }
@@ -103,7 +106,7 @@ function* scanGroup<Carry, Row, Ys>(
   try {
     for (;;) {
       const next = yield* wait(chunks.next());
-      if (next.done) return lanes > 1 ? (treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry) : next.value;
+      if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
       const { start, count } = next.value;
       yield* consume?.({ ...next.value, lanes, members }) ?? [];
       for (const i of members) job.done += Math.max(0, Math.min(count, series[i].length - start));
@@ -122,8 +125,8 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
     job.total,
     lengths.reduce((sum, length) => sum + length, job.done),
   );
-  // One number of lanes for the whole pass, so that it compiles at most two loops.
-  const lanes = Math.min(MAX_LANES, 4 * Math.ceil(lengths.length / 4));
+  // One number of lanes, in whole SIMD vectors, for the whole pass: so it compiles at most two loops.
+  const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / MAX_LANES) / 4);
   let end = init;
   for (const members of handOver ? lengths.map((_, i) => [i]) : group(lengths, lanes)) {
     const carry = yield* scanGroup(job, pass, handOver?.(end) ?? init, members, members.length > 1 ? lanes : 1);
