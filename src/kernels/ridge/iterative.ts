@@ -77,8 +77,9 @@ export class IterativeSolver {
       return lowRank(space, sample, (ridge * count) / rows)?.dimension;
     });
     if (seen === undefined) return undefined;
-    // A sample cannot show more directions than it has rows: the nearer it comes to that, the more it hides.
-    return this.#plan(precision, Math.min(x.columns, seen / Math.max(0.1, 1 - seen / count)));
+    // A sample shows the dimension for a ridge that is 1 / (1 - seen / count) times larger. A reservoir's dimension
+    // grows by 2 to 2.5 for each tenfold fall in the ridge.
+    return this.#plan(precision, Math.min(x.columns, seen / Math.max(0, 1 - seen / count) ** 0.4));
   }
 
   *#sketch(plan: Plan, precision: FloatType): Passes<Start | undefined> {
@@ -126,7 +127,7 @@ export class IterativeSolver {
     const approximation = lowRank(space, compress(space, x, rank), this.#options.ridge);
     const most = Math.min(x.rows, x.columns);
     if (!approximation || approximation.tail < TAIL || rank >= most) return approximation;
-    const next = this.#plan(x.dtype, Math.max(approximation.dimension, 0.6 * rank));
+    const next = this.#plan(x.dtype, Math.max(approximation.dimension, 0.75 * rank));
     // A tail near the ridge costs only a few more passes.
     if (!next && approximation.tail < 1) return approximation;
     space.free(approximation.basis);
