@@ -16,19 +16,17 @@ import {
   type Scalar,
 } from "./builder.js";
 
-type Each<Inputs, Item> = { [I in keyof Inputs]: Item };
-
-export interface KernelDefinition<Inputs extends KernelInput[] = KernelInput[]> {
+export interface KernelDefinition {
   /** For error messages. */
   name?: string;
   /** The shape and dtype of the result, from those of the inputs. Each defaults to that of the first input. */
-  output?: (...inputs: Extract<Each<NoInfer<Inputs>, ArrayType>, unknown[]>) => Partial<ArrayType>;
+  output?: (...inputs: ArrayType[]) => Partial<ArrayType>;
   /** The element of the result at `k.index`. It is traced once, so it must be pure. */
-  body: (k: KernelBuilder, ...inputs: Inputs) => Scalar | number;
+  body: (k: KernelBuilder, ...inputs: KernelInput[]) => Scalar | number;
   /** The tangent of the result, linear in `tangents`. Without a rule, the body itself is differentiated. */
-  jvp?: NoInfer<(primals: Each<Inputs, NDArray>, tangents: Each<Inputs, NDArray>, result: NDArray) => NDArray>;
+  jvp?: (primals: NDArray[], tangents: NDArray[], result: NDArray) => NDArray;
   /** Instead of `jvp`: a cotangent, or `null` for zero, for each input. */
-  vjp?: NoInfer<(primals: Each<Inputs, NDArray>, cotangent: NDArray, result: NDArray) => readonly (NDArray | null)[]>;
+  vjp?: (primals: NDArray[], cotangent: NDArray, result: NDArray) => readonly (NDArray | null)[];
 }
 
 /**
@@ -41,15 +39,9 @@ export interface KernelDefinition<Inputs extends KernelInput[] = KernelInput[]> 
  * });
  * ```
  */
-export function defineKernel<Inputs extends KernelInput[]>(
-  definition: KernelDefinition<Inputs>,
-): (...inputs: Extract<Each<Inputs, ArrayLike>, unknown[]>) => NDArray {
+export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLike[]) => NDArray {
   const rules = { name: is.string, output: is.function, body: is.function, jvp: is.function, vjp: is.function };
-  const { name, output, body, jvp, vjp } = checkOptions(
-    "defineKernel",
-    definition as unknown as KernelDefinition,
-    rules,
-  );
+  const { name, output, body, jvp, vjp } = checkOptions("defineKernel", definition, rules);
   const owner = name === undefined ? "The kernel" : `The kernel ${JSON.stringify(name)}`;
   checkValue("defineKernel", "body", body, is.function);
   if (jvp && vjp) throw new OptionError(`${owner} has both jvp and vjp. Give one: it serves both modes.`);
@@ -85,8 +77,7 @@ export function defineKernel<Inputs extends KernelInput[]>(
   const kernel: typeof plain = jvp ? withJvp(jvp) : vjp ? withVjp(vjp) : plain;
   const compiled = jit(plain);
 
-  return (...inputs) => {
-    const given = inputs as ArrayLike[];
+  return (...given) => {
     if (given.length < body.length - 1)
       throw new OptionError(`${owner} takes ${body.length - 1} inputs but got ${given.length}.`);
     const arrays = given.map((input) => asArray(owner, input));
