@@ -1,0 +1,51 @@
+// `runAsync` and `fitAsync` on a device. Only `tracewell/gpu` imports this.
+import type { Compiler } from "../../kernels/gpu/compiler.js";
+import { DeviceSums } from "../../kernels/gpu/gram.js";
+import { solveSums } from "../../kernels/ridge/external.js";
+import type { Readout } from "../../kernels/ridge/solution.js";
+import { stageScan } from "../../trace/transforms/scan.js";
+import { unflatten } from "../../trace/tree.js";
+import type { Cell, Fitter } from "../driver/cell.js";
+import type { Engine } from "../driver/engine.js";
+import { fitterOf } from "../driver/fitter.js";
+import { linearFitter, Ridge, type RidgeOptions } from "../ridge.js";
+
+/** The Gram product on the device, and the solve in float64 on the CPU. */
+function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, fitBias }: RidgeOptions): Fitter {
+  const { inputDim: features, outputDim: outputs, dtype } = now;
+  const problem = { owner, features, outputs, dtype, ridge: ridge!, fitBias: fitBias! };
+  const sums = new DeviceSums(compiler, problem);
+  let readout: Readout;
+  const solver = {
+    add: sums.add.bind(sums),
+    async endPass(): Promise<boolean> {
+      readout = solveSums(problem, await sums.finish());
+      return true;
+    },
+    result: () => ({ ...readout, solver: "cholesky", passes: 1 }),
+  };
+  return linearFitter(solver, true);
+}
+
+export function engineOn(compiler: Compiler): Engine {
+  return {
+    async *scan(step, init, rows, length) {
+      const { operands, params, carry, output } = stageScan(step, init, rows, { length });
+      const chunks = compiler.scan(operands, params);
+      try {
+        for (let next = await chunks.next(); ; next = await chunks.next()) {
+          if (next.done) return unflatten(carry, next.value);
+          yield { ...next.value, ys: unflatten(output, next.value.ys) };
+        }
+      } finally {
+        await chunks.return([]);
+      }
+    },
+
+    fitter(cell, plan) {
+      const { behaviour: node } = cell;
+      const direct = node instanceof Ridge && node.options.solver !== "iterative";
+      return direct ? ridgeFitter(compiler, cell, node.options) : fitterOf(cell, plan);
+    },
+  };
+}
