@@ -3,10 +3,9 @@ import { randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { AnyModel } from "./model/compose.js";
-import type { Model } from "./model/model.js";
-import { deserialize, serialize, type DeserializeOptions, type SerializeOptions } from "./model/saving/serialize.js";
-import type { AnyNode } from "./nodes/node.js";
+// The main entry, rather than its parts, so that a loaded model runs with the same kernels whatever else is imported.
+import { deserialize, serialize } from "./index.js";
+import type { AnyModel, AnyNode, DeserializeOptions, Model, SerializeOptions } from "./index.js";
 import { MAX_ELEMENTS } from "./trace/dtype.js";
 import { FormatError } from "./trace/errors.js";
 import { checkValue, is } from "./trace/options.js";

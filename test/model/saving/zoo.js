@@ -31,7 +31,7 @@ export const kinds = {
   EuSN: { ...pool, epsilon: 0.2, bias: new Float64Array([0.1, -0, 0.3, 0.4]) },
   LIF: { ...pool, threshold: 0.3, inhibitory: 0.5 },
   IPReservoir: { ...pool, learningRate: 0.01, epochs: 2 },
-  LocalPlasticityReservoir: { ...pool, localRule: "bcm", eta: 0.01 },
+  LocalPlasticityReservoir: { ...pool, sr: null, localRule: "bcm", eta: 1e-4 },
   NVAR: { delay: 2, order: 2, strides: 2 },
   Ridge: { ridge: 0.1 },
   RidgeCV: { ridges: [0.01, 1], folds: 2 },
