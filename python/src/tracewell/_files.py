@@ -1,0 +1,80 @@
+"""The public calls."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from reservoirpy import Model, Node
+
+from ._container import FormatError, pack, to_json, unpack
+from ._graph import decode_graph, encode_graph
+from ._values import Tensors
+
+
+@contextmanager
+def _explained(opening: str) -> Iterator[None]:
+    """Turns whatever an ill-formed file or model causes into a FormatError."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"{opening}: {error}") from None
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise FormatError(f"{opening}: it is not well formed ({type(error).__name__}: {error}).") from error
+
+
+def serialize(model: Node | Model, *, metadata: object = None) -> bytes:
+    """An initialized node or model as the bytes of a Tracewell file, with any JSON value as `metadata`.
+
+    Tracewell's next run from the file equals ReservoirPy's next run of `model`. Raises FormatError, which names the
+    node, for what Tracewell could not restore.
+    """
+    with _explained("Cannot save this model"):
+        tensors: Tensors = {}
+        texts = {"model": to_json(encode_graph(model, tensors))}
+        return pack(texts if metadata is None else texts | {"metadata": to_json(metadata)}, tensors)
+
+
+def _restore(data: bytes, source: object) -> Any:
+    with _explained(f"Cannot load {source}"):
+        texts, tensors = unpack(data)
+        return decode_graph(json.loads(texts["model"]), tensors)
+
+
+def deserialize(data: bytes) -> Node | Model:
+    """The ReservoirPy node, Model or ESN in a Tracewell file, in float64. No code comes from the file."""
+    return _restore(data, "this file")
+
+
+def read_metadata(data: bytes) -> Any:
+    """The metadata that a model was saved with, or None."""
+    with _explained("Cannot load this file"):
+        return json.loads(unpack(data)[0].get("metadata", "null"))
+
+
+def save(model: Node | Model, path: str | os.PathLike[str], *, metadata: object = None) -> None:
+    """Writes `serialize(model)` atomically: the path holds either all of the old file or all of the new one."""
+    data = serialize(model, metadata=metadata)
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise FormatError(f"Cannot save {path}: it is not a regular file.")
+    draft = target.with_name(f".{uuid.uuid4()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> Node | Model:
+    """The node or model in the file at `path`. See `deserialize`."""
+    return _restore(Path(path).read_bytes(), path)

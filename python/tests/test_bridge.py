@@ -1,0 +1,165 @@
+"""Both directions, between the real ReservoirPy and the built JavaScript package."""
+
+import copy
+import json
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from reservoirpy import ESN, Model, nodes
+from safetensors.numpy import load_file
+
+import tracewell
+from graphs import outputs, plain, plastic, series, trained
+
+ROOT = Path(__file__).parents[2]
+DIST = os.environ.get("TRACEWELL_DIST", ROOT / "dist")
+SEEDS = range(40)
+
+X, Y, NEXT = series(np.random.default_rng(0), [40, 40, 8])
+
+pytestmark = pytest.mark.filterwarnings("ignore:After fit, ReservoirPy replays")
+
+
+def in_node(*jobs: dict[str, Any]) -> Any:
+    command = ["node", str(Path(__file__).with_name("driver.js")), str(DIST)]
+    text = json.dumps(jobs, default=lambda value: str(value) if isinstance(value, Path) else plain(value))
+    return json.loads(subprocess.run(command, input=text, text=True, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def assert_close(actual: Any, expected: Any, tolerance: float = 1e-9) -> None:
+    if isinstance(expected, dict):
+        assert actual.keys() == expected.keys()
+        for key in expected:
+            assert_close(actual[key], expected[key], tolerance)
+    elif isinstance(expected, list):
+        for one, other in zip(actual, expected, strict=True):
+            assert_close(one, other, tolerance)
+    else:
+        np.testing.assert_allclose(np.asarray(actual, float), expected, 0, tolerance, equal_nan=False, strict=True)
+
+
+def saved(model: Any, path: Path) -> Path:
+    tracewell.save(model, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def graphs(tmp_path_factory: pytest.TempPathFactory) -> list[tuple[Any, Any, Path, Any]]:
+    """Each random model, its next input, the file that Tracewell wrote after loading it, and Tracewell's output."""
+    folder = tmp_path_factory.mktemp("graphs")
+    cases = [(*trained(seed), folder / f"{seed}.safetensors") for seed in SEEDS]
+    results = in_node(*({"file": saved(model, path), "saveAs": path, "run": x} for model, x, path in cases))
+    return [(*case, result["y"]) for case, result in zip(cases, results, strict=True)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_graph_goes_there_and_back(graphs: list[tuple[Any, Any, Path, Any]], seed: int) -> None:
+    model, x, path, there = graphs[seed]
+    assert_close(there, outputs(model, x))
+    assert_close(outputs(tracewell.load(path), x), outputs(model, x), 1e-12)
+
+
+def test_the_random_graphs_have_every_feature(graphs: list[tuple[Any, Any, Path, Any]]) -> None:
+    models = [model for model, *_ in graphs]
+    assert {delay for model in models for _, delay, _ in model.edges} == {0, 1, 2, 3}
+    assert any(len(parents) > 2 for model in models for parents in model.parents.values())
+    assert any(len(children) > 2 for model in models for children in model.children.values())
+    assert any(model.is_multi_input and model.is_multi_output for model in models)
+    assert any(isinstance(x, list) for _, x, *_ in graphs)
+    assert len({type(node) for model in models for node in model.nodes}) == 13
+
+
+def test_plastic_reservoirs_cross_over(tmp_path: Path) -> None:
+    pools = plastic(1)
+    results = in_node(*({"file": saved(pool, tmp_path / str(i)), "run": NEXT} for i, pool in enumerate(pools)))
+    for i, (pool, result) in enumerate(zip(pools, results, strict=True)):
+        assert_close(result["y"], outputs(pool, NEXT))
+        assert_close(tracewell.load(tmp_path / str(i)).fit(X).run(NEXT), pool.fit(X).run(NEXT))
+
+
+@pytest.mark.parametrize("readout", [nodes.RLS(alpha=0.1, forgetting=0.98), nodes.LMS(learning_rate=0.05)])
+def test_online_learning_goes_on_across_both_crossings(tmp_path: Path, readout: Any) -> None:
+    model = nodes.Reservoir(20, seed=1, input_connectivity=1.0) >> readout
+    model.partial_fit(X[:10], Y[:10])
+    path = saved(model, tmp_path / "model")
+    in_node({"file": path, "calls": [["partialFit", X[10:20], Y[10:20]]], "saveAs": path, "run": NEXT})
+    model.partial_fit(X[10:20], Y[10:20])
+    assert_close(tracewell.load(path).partial_fit(X[20:], Y[20:]), model.partial_fit(X[20:], Y[20:]))
+
+
+def test_an_nvar_keeps_its_history(tmp_path: Path) -> None:
+    node = nodes.NVAR(delay=3, order=2, strides=2)
+    node.run(X)
+    assert_close(tracewell.load(saved(node, tmp_path / "nvar")).run(NEXT), node.run(NEXT), 0)
+
+
+def test_an_esn_stays_an_esn_and_can_be_fitted_again(tmp_path: Path) -> None:
+    esn = ESN(units=30, ridge=0.1, seed=1, feedback=True, input_to_readout=True, return_reservoir_activity=True)
+    path = saved(esn.fit(X, Y), tmp_path / "esn")
+    [result] = in_node({"file": path, "calls": [["reset"], ["fit", Y, X]], "run": NEXT})
+    loaded = tracewell.load(path)
+    assert result["esn"] and type(loaded) is ESN and loaded.input_node in loaded.nodes
+    for model in (esn, loaded):
+        model.reset()
+        assert_close(result["y"], model.fit(Y, X).run(NEXT))
+
+
+def test_after_a_run_with_feedback_tracewell_keeps_the_states_that_reservoirpy_loses(tmp_path: Path) -> None:
+    esn = ESN(units=30, ridge=0.1, seed=1, feedback=True).fit(X, Y)
+    esn.run(X)
+    [result] = in_node({"file": saved(esn, tmp_path / "esn"), "calls": [["run", NEXT[:4]]], "run": NEXT[4:]})
+    assert_close(result["y"], outputs(esn, NEXT)[4:])
+
+
+def test_a_buffer_that_fit_left_reversed_is_pointed_out(recwarn: pytest.WarningsRecorder) -> None:
+    pool, readout = nodes.Reservoir(20, seed=1), nodes.Ridge(0.1)
+    model = Model([pool, readout], [(pool, 0, readout), (readout, 3, pool)]).fit(X, Y)
+    stepped = copy.deepcopy(model)
+    stepped.step(X[0])
+    tracewell.serialize(stepped)
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="last 3 targets of Ridge in reverse"):
+        tracewell.serialize(model)
+
+
+SUPPORTED = {"single": 1e-4} | dict.fromkeys(["esn", "deep", "delayed", "nvar", "spiking", "intrinsic", "local"], 1e-9)
+REFUSED = {
+    "eusn": 'EuSN "euler" has no counterpart',
+    "custom": "Custom has no counterpart",
+    "activation": "Reservoir has a JavaScript function",
+    "proximities": "ES2N: proximity must have shape",
+    "loop": "from Reservoir to Reservoir is delayed",
+}
+
+
+@pytest.fixture(scope="module")
+def from_tracewell(tmp_path_factory: pytest.TempPathFactory) -> dict[str, tuple[Path, Any]]:
+    paths = {name: tmp_path_factory.mktemp(name) / "model" for name in [*SUPPORTED, *REFUSED]}
+    jobs = ({"build": name, "calls": [["fit", X, Y]], "saveAs": path, "run": NEXT} for name, path in paths.items())
+    return {name: (paths[name], result["y"]) for name, result in zip(paths, in_node(*jobs), strict=True)}
+
+
+@pytest.mark.parametrize("name", SUPPORTED)
+def test_a_model_trained_in_tracewell_runs_here(from_tracewell: dict[str, tuple[Path, Any]], name: str) -> None:
+    path, there = from_tracewell[name]
+    assert_close(there, tracewell.load(path).run(NEXT), SUPPORTED[name])
+    assert tracewell.read_metadata(path.read_bytes()) == {"from": "Tracewell"}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_reservoirpy_lacks_is_refused_by_name(from_tracewell: dict[str, tuple[Path, Any]], name: str) -> None:
+    with pytest.raises(tracewell.FormatError, match=REFUSED[name]):
+        tracewell.load(from_tracewell[name][0])
+
+
+def test_both_sides_write_valid_safetensors(from_tracewell: dict[str, tuple[Path, Any]], tmp_path: Path) -> None:
+    path = from_tracewell["esn"][0]
+    esn = tracewell.load(path)
+    for file in (path, saved(esn, tmp_path / "esn")):
+        assert_close(load_file(file)["nodes.1.params.Wout"], esn.readout.Wout, 0)
+    assert load_file(from_tracewell["single"][0])["nodes.0.state.out"].dtype == np.float32
+    assert len(load_file(ROOT / "test/model/saving/version-1.safetensors")) > 100

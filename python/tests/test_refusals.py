@@ -1,0 +1,85 @@
+"""What cannot be saved, and files that cannot be loaded."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+from reservoirpy import ESN, nodes
+from reservoirpy.nodes.activations import F
+from sklearn.linear_model import LinearRegression
+
+import tracewell
+from tracewell._container import pack, unpack
+
+X = np.sin(np.arange(20.0)).reshape(10, 2)
+POOL = {"units": 5, "rc_connectivity": 1.0, "seed": 1}
+FILE = tracewell.serialize(ESN(**POOL, ridge=0.1, feedback=True).fit(X, X))
+
+
+def ran(model: Any) -> Any:
+    model.run(X)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (ran(nodes.Tanh() >> F(np.sin, name="wave")), 'F "wave" .* is not supported'),
+        (nodes.ScikitLearnNode(LinearRegression).fit(X, X[:, :1]), "ScikitLearnNode .* is not supported"),
+        (ran(type("Reservoir", (nodes.Reservoir,), {})(**POOL)), "not their subclasses"),
+        (ran(nodes.Reservoir(**POOL, activation=np.sin)), "Reservoir has a function of its own"),
+        (ran(nodes.Reservoir(**POOL, lr=1.5)), "lr to be one number from 0 to 1"),
+        (ran(nodes.ES2N(**POOL, proximity=np.full(5, 0.5))), "proximity to be one number"),
+        (nodes.Reservoir(**POOL), "has no weights yet"),
+        (ran(nodes.Tanh(name="a") >> nodes.Tanh(name="a")), "several nodes are named"),
+        ("model", "builtins.str is not a reservoirpy Node"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
+)
+def test_saving_names_what_it_refuses_and_keeps_the_old_file(tmp_path: Path, model: Any, message: str) -> None:
+    path = tmp_path / "model"
+    path.write_bytes(FILE)
+    with pytest.raises(tracewell.FormatError, match=message):
+        tracewell.save(model, path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [FILE]
+
+
+def test_every_truncation_and_changed_byte_is_refused() -> None:
+    for i, byte in enumerate(FILE):
+        with pytest.raises(tracewell.FormatError, match="truncated"):
+            tracewell.deserialize(FILE[:i])
+        with pytest.raises(tracewell.FormatError):
+            tracewell.deserialize(FILE[:i] + bytes([byte ^ 1 << i % 8]) + FILE[i + 1 :])
+
+
+def test_a_newer_file_says_so() -> None:
+    with pytest.raises(tracewell.FormatError, match="version 2.*Upgrade"):
+        tracewell.deserialize(FILE.replace(b'"version":"1"', b'"version":"2"'))
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ('"outputDim":5', '"outputDim":1000000000'),
+        ('"inputDim":4', '"inputDim":1000000000'),
+        ('"delay":1', '"delay":1000000000'),
+        ('"kind":"Reservoir"', '"kind":"__class__"'),
+        ('"from":1', '"from":-1'),
+    ],
+)
+def test_an_absurd_file_with_a_right_checksum_is_refused(before: str, after: str) -> None:
+    texts, tensors = unpack(FILE)
+    assert type(tracewell.deserialize(pack({"model": texts["model"]}, tensors))) is ESN
+    with pytest.raises(tracewell.FormatError):
+        tracewell.deserialize(pack({"model": texts["model"].replace(before, after)}, tensors))
+
+
+def test_metadata_is_json() -> None:
+    node = ran(nodes.Tanh())
+    metadata = json.loads('{"scale": [0.1, 3], "column": "température"}')
+    assert tracewell.read_metadata(tracewell.serialize(node, metadata=metadata)) == metadata
+    assert tracewell.read_metadata(FILE) is None
+    with pytest.raises(tracewell.FormatError):
+        tracewell.serialize(node, metadata=float("nan"))
