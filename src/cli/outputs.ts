@@ -1,0 +1,58 @@
+// Files that the command writes: checked before the work, and written whole or not at all.
+import { randomUUID } from "node:crypto";
+import * as fs from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { OptionError } from "../index.js";
+import { reason } from "./words.js";
+
+/** The file that `path` stands for, with links followed. */
+function resolve(path: string): string {
+  return fs.existsSync(path) ? fs.realpathSync(path) : join(fs.realpathSync(dirname(path)), basename(path));
+}
+
+/** Equal for any two names of one file, be they links or other spellings. */
+function identity(path: string): string {
+  const status =
+    path === "-" ? fs.fstatSync(0, { bigint: true }) : fs.statSync(path, { bigint: true, throwIfNoEntry: false });
+  return status ? `${status.dev}:${status.ino}` : resolve(path);
+}
+
+/** Throws unless each of `outputs`, by its flag's name, can be written and is neither an input nor another output. */
+export function checkOutputs(outputs: Readonly<Record<string, string | undefined>>, inputs: readonly string[]): void {
+  const present = inputs.filter((path) => path === "-" || fs.existsSync(path));
+  const taken = new Map(present.map((path) => [identity(path), "it is read by this command"]));
+  for (const [flag, path] of Object.entries(outputs)) {
+    if (path === undefined) continue;
+    try {
+      if (/^-?$|[/\\]$/.test(path)) throw new Error("it needs the name of a file");
+      const status = fs.statSync(path, { throwIfNoEntry: false });
+      if (status && !status.isFile())
+        throw new Error(status.isDirectory() ? "it is a folder" : "it is not a regular file");
+      const clash = taken.get(identity(path));
+      if (clash) throw new Error(clash);
+      if (status) fs.accessSync(path, fs.constants.W_OK);
+      fs.accessSync(dirname(resolve(path)), fs.constants.W_OK);
+      taken.set(identity(path), `--${flag} writes it too`);
+    } catch (cause) {
+      throw new OptionError(`Cannot write --${flag} ${path}: ${reason(cause)}.`, { cause });
+    }
+  }
+}
+
+/** Writes a draft beside each file, and puts the drafts in place only when all are complete. */
+export function writeOutputs(contents: ReadonlyMap<string, string | Uint8Array>): void {
+  const drafts = new Map<string, string>();
+  let current = "";
+  try {
+    for (const [path, content] of contents) {
+      const file = resolve((current = path));
+      drafts.set(path, join(dirname(file), `.${randomUUID()}.tmp`));
+      const mode = fs.statSync(file, { throwIfNoEntry: false })?.mode;
+      fs.writeFileSync(drafts.get(path)!, content, { flag: "wx", mode });
+    }
+    for (const [path, draft] of drafts) fs.renameSync(draft, resolve((current = path)));
+  } catch (cause) {
+    for (const draft of drafts.values()) fs.rmSync(draft, { force: true });
+    throw new OptionError(`Cannot write ${current}: ${reason(cause)}.`, { cause });
+  }
+}

@@ -1,0 +1,112 @@
+// The command's grammar. What does the work is loaded on demand, so that --help and a mistyped flag answer at once.
+import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import manifest from "../../package.json" with { type: "json" };
+import type { ForecastFlags, PredictFlags } from "./forecast.js";
+import type { Terminal } from "./terminal.js";
+import { reason } from "./words.js";
+import type { WorkerFlags } from "./worker.js";
+
+function numberFrom(low: number, high: number, kind: "whole number" | "number" = "whole number") {
+  return (text: string): number => {
+    const value = (kind === "number" ? /^\d*\.?\d+$/ : /^\d+$/).test(text) ? Number(text) : NaN;
+    if (value >= low && value <= high) return value;
+    throw new InvalidArgumentError(`It must be a ${kind} from ${low} to ${high}.`);
+  };
+}
+
+const horizon = numberFrom(1, 10_000);
+const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
+const FILE = "a CSV, TSV, text, JSON or .npy file, or - for standard input";
+
+function withSharedFlags(command: Command): Command {
+  return command
+    .option("--plot <file>", "write a chart as SVG")
+    .option("--out <file>", "write the forecast as CSV")
+    .option("--json", "print the result as JSON, and nothing else")
+    .option("--sensitivity", "also print how much each recent value moves the forecast")
+    .optionsGroup("Reading the file (by default, each is found from the file):")
+    .option("--time <column>", "the column of dates")
+    .option("--no-time", "read no dates: each row is one step")
+    .addOption(new Option("--day-first", "01/02/2024 is the first of February").conflicts("monthFirst"))
+    .option("--month-first", "01/02/2024 is the second of January")
+    .addOption(new Option("--decimal <mark>", "the decimal mark").choices([".", ","]))
+    .option(
+      "--delimiter <character>",
+      'what separates cells; also "tab" or "space"',
+      (text) => DELIMITERS[text] ?? text,
+    )
+    .option("--header <line>", "the line of the column names, from 1", numberFrom(1, 1e9))
+    .option("--no-header", "the file has no column names")
+    .option("--missing <marker>", "one more marker of a missing value; repeatable", (text, earlier?: string[]) => [
+      ...(earlier ?? []),
+      text,
+    ])
+    .option("--encoding <name>", "the text encoding, such as shift_jis");
+}
+
+function makeProgram(terminal: Terminal): Command {
+  const program = new Command("tracewell")
+    .description("Forecast a time series with a reservoir, and test the forecast on the past.")
+    .version(manifest.version)
+    .exitOverride()
+    .configureOutput({ writeOut: (text) => terminal.print(text), writeErr: (text) => terminal.warn(text) })
+    .addHelpText("after", "\nExample:\n  tracewell forecast sales.csv --column revenue --horizon 12 --plot sales.svg");
+
+  withSharedFlags(
+    program
+      .command("forecast")
+      .description("choose a model, backtest it and forecast")
+      .argument("<file>", FILE)
+      .option("-c, --column <name>", "the column to forecast, by name or number; needed if there are several")
+      .option("-n, --horizon <steps>", "how many steps to forecast", horizon, 12)
+      .option(
+        "--level <percent>",
+        "how much of the backtest's errors the interval holds",
+        numberFrom(1, 99.9, "number"),
+        80,
+      )
+      .option("--seed <number>", "the seed of the reservoir's weights", numberFrom(0, 2 ** 32 - 1), 0)
+      .option("--save <file>", "write the model as safetensors, for predict"),
+  ).action(async (file: string, flags: ForecastFlags) =>
+    (await import("./forecast.js")).forecast(file, flags, terminal),
+  );
+
+  withSharedFlags(
+    program
+      .command("predict")
+      .description("forecast from the end of a file with a saved model")
+      .argument("<model>", "a file from forecast --save")
+      .argument("<file>", FILE)
+      .option("-c, --column <name>", "the column to forecast, by name or number (default: the model's)")
+      .option("-n, --horizon <steps>", "how many steps to forecast (default and most: the model's)", horizon),
+  ).action(async (model: string, file: string, flags: PredictFlags) =>
+    (await import("./forecast.js")).predict(model, file, flags, terminal),
+  );
+
+  program
+    .command("worker")
+    .description("run the trials of a search that come over Redis")
+    .requiredOption("--redis <url>", "the address of Redis, as redis://host:port")
+    .requiredOption("--objective <file>", "a module whose default export is the objective")
+    .option("--queue <name>", 'the queue that the search uses (default: "tracewell")')
+    .option("--concurrency <count>", "how many trials to run at once (default: 1)", numberFrom(1, 1024))
+    .option(
+      "--lease <seconds>",
+      "how soon a dead worker's trial goes to another (default: 15)",
+      numberFrom(0.1, 86_400, "number"),
+    )
+    .action(async (flags: WorkerFlags) => (await import("./worker.js")).work(flags, terminal));
+  return program;
+}
+
+/** Runs the command with the words after its name, and returns its exit code. */
+export async function run(args: readonly string[], terminal: Terminal): Promise<number> {
+  try {
+    await makeProgram(terminal).parseAsync(args, { from: "user" });
+    return 0;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode;
+    terminal.warn(`error: ${reason(error)}\n`);
+    return 1;
+  }
+}

@@ -1,0 +1,33 @@
+import { printable } from "./words.js";
+
+interface Stream {
+  write(text: string): unknown;
+  readonly isTTY?: boolean;
+}
+
+/** Where the command speaks: results on standard output, and progress and errors on standard error. */
+export class Terminal {
+  #showsProgress = false;
+
+  constructor(
+    private readonly stdout: Stream,
+    private readonly stderr: Stream,
+  ) {}
+
+  print(text: string): void {
+    this.progress("");
+    this.stdout.write(printable(text));
+  }
+
+  warn(text: string): void {
+    this.progress("");
+    this.stderr.write(printable(text));
+  }
+
+  /** Replaces the line of progress, which only a person at a terminal gets. */
+  progress(text: string): void {
+    if (!this.stderr.isTTY || !(text || this.#showsProgress)) return;
+    this.stderr.write(`\r\x1b[K${text}`);
+    this.#showsProgress = text !== "";
+  }
+}
