@@ -1,0 +1,48 @@
+import { messageOf, type Fitted, type Jobs } from "../protocol.js";
+import { call, spawn } from "./workers.js";
+
+/** Were every stale fit aborted at once, none would finish while a slider is dragged. Quick ones get this long. */
+const GRACE_MS = 200;
+
+export interface FitListener<Input> {
+  onBusy(busy: boolean): void;
+  onProgress(share: number): void;
+  onResult(result: Fitted, input: Input): void;
+  onError(message: string): void;
+}
+
+/** A function that asks for a fit. One runs at a time, in a worker that keeps its compiled loops; the newest is next. */
+export function fitter<Input extends Jobs["fit"]["input"]>(listener: FitListener<Input>): (input: Input) => void {
+  let worker = spawn();
+  let waiting: Input | undefined;
+  let running: { readonly controller: AbortController; readonly began: number } | undefined;
+
+  async function drain(): Promise<void> {
+    listener.onBusy(true);
+    while (waiting) {
+      const [input, controller] = [waiting, new AbortController()];
+      [waiting, running] = [undefined, { controller, began: performance.now() }];
+      const { values, trend, settings, backend } = input;
+      const context = { signal: controller.signal, onProgress: listener.onProgress };
+      listener.onProgress(0);
+      try {
+        listener.onResult(await call(worker, "fit", { values, trend, settings, backend }, context), input);
+      } catch (error) {
+        if (controller.signal.aborted) continue;
+        if (!waiting) listener.onError(messageOf(error));
+        // The worker itself may be what failed, or a device in it.
+        worker.terminate();
+        worker = spawn();
+      }
+    }
+    running = undefined;
+    listener.onBusy(false);
+  }
+
+  return (input) => {
+    waiting = input;
+    if (!running) return void drain();
+    const { controller, began } = running;
+    setTimeout(() => controller.abort(), began + GRACE_MS - performance.now());
+  };
+}
