@@ -30,7 +30,7 @@ export interface RidgeResult extends Readout {
 export class RidgeFit extends StreamingFit<RidgeOptions, RidgeResult> {
   protected *solve(first: Block): Passes<RidgeResult> {
     const { buffer, options } = this;
-    if (options.solver !== "cholesky") {
+    if (options.solver !== "cholesky" && options.rowCost !== Infinity) {
       const mark = this.space.mark();
       const solution = yield* new IterativeSolver(this.space, buffer, options).solve(first);
       if (solution) return { ...toReadout(options, buffer, solution), solver: "iterative" };

@@ -11,8 +11,8 @@ import { THIN, type HeapMatrix, type Workspace } from "./workspace.js";
 
 /** The most passes of conjugate gradients before the direct solve takes over. */
 const MAX_ITERATIONS = 60;
-/** The rank grows until the eigenvalues that it leaves out are about this much of the ridge. */
-const TAIL = 0.05;
+/** The rank grows until the eigenvalues that it leaves out are this much of the ridge: about what a sketch errs by. */
+const TAIL = 0.2;
 const PROBE_ROWS = 256;
 
 /** What the sketch gives to the iterations. */

@@ -86,9 +86,12 @@ describe("the iterative solver", () => {
     expectClose(predict(data, result), predict(data, direct), 1e-7);
   });
 
-  test("hands ridge 0 to the direct solve, at no cost", () => {
+  test("hands ridge 0, and rows that cannot be repeated, to the direct solve at no cost", () => {
     const data = reservoir({ rows: 600, features: 30 });
     expect(fit(data, { solver: "iterative" })).toEqual(fit(data, { solver: "cholesky" }));
+    expect(fit(data, { ridge: 1, solver: "iterative", rowCost: Infinity })).toEqual(
+      fit(data, { ridge: 1, solver: "cholesky" }),
+    );
   });
 
   test("hands over rows that change from pass to pass", () => {
