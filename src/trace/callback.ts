@@ -1,9 +1,9 @@
 import { NDArray } from "./array.js";
 import { ShapeError, TraceError } from "./errors.js";
+import { batchByLoop } from "./ir/batch.js";
 import type { Primitive } from "./ir/program.js";
-import { concatenate, full, reshape, sliceAxis } from "./ops.js";
 import { nonlinear } from "./primitives/define.js";
-import { formatType, range, sameType, type ArrayType } from "./shape.js";
+import { formatType, sameType, type ArrayType } from "./shape.js";
 import { bind } from "./trace.js";
 
 interface Callback {
@@ -32,25 +32,7 @@ export const callbackPrimitive: Primitive<Callback> = {
     );
   },
   transpose: nonlinear,
-  batch(inputs, batched, params, size) {
-    const member = (x: NDArray, at: number): NDArray => reshape(sliceAxis(x, x.ndim - 1, at, 1), x.shape.slice(0, -1));
-    const calls = range(size).map((at) =>
-      bind(
-        callbackPrimitive,
-        inputs.map((x, i) => (batched[i] ? member(x, at) : x)),
-        params,
-      ),
-    );
-    const stacked = params.types.map(({ shape, dtype }, i) =>
-      size
-        ? concatenate(
-            calls.map((results) => reshape(results[i], [...shape, 1])),
-            shape.length,
-          )
-        : full({ shape: [...shape, 0], dtype }, 0),
-    );
-    return [stacked, stacked.map(() => true)];
-  },
+  batch: batchByLoop,
 };
 
 /** Calls plain JavaScript on concrete arrays, in program order, even from inside a compiled loop. Kernels are cached by `f`'s identity. */

@@ -1,22 +1,6 @@
 // The chainable methods of an array. They are added here because `np` is itself built on arrays.
 import { NDArray } from "./array.js";
-import * as np from "./np/index.js";
-import { get } from "./np/indexing.js";
-import { at } from "./np/updates.js";
-
-// prettier-ignore
-const {
-  abs, all, any, argmax, argmin, astype, clip, cos, dot, equal, exp, greater, greaterEqual, less, lessEqual, log, matmul,
-  max, mean, min, mod, notEqual, prod, ravel, reshape, sin, slice, sqrt, square, squeeze, std, sum, take, tanh, transpose,
-} = np;
-
-// prettier-ignore
-const methods = {
-  add: np.add, sub: np.subtract, mul: np.multiply, div: np.divide, pow: np.power, neg: np.negative, var: np.var,
-  at, cumsum: np.cumsum, get,
-  abs, all, any, argmax, argmin, astype, clip, cos, dot, equal, exp, greater, greaterEqual, less, lessEqual, log, matmul,
-  max, mean, min, mod, notEqual, prod, ravel, reshape, sin, slice, sqrt, square, squeeze, std, sum, take, tanh, transpose,
-};
+import { methods } from "./np/methods.js";
 
 type Table = typeof methods;
 
@@ -44,6 +28,6 @@ for (const [name, f] of Object.entries<(x: NDArray, ...rest: never[]) => unknown
 
 Object.defineProperty(NDArray.prototype, "T", {
   get(this: NDArray) {
-    return transpose(this);
+    return methods.transpose(this);
   },
 });

@@ -4,6 +4,7 @@ import type { FloatType } from "./dtype.js";
 import { DTypeError, OptionError } from "./errors.js";
 import { asArray } from "./np/creation.js";
 import { less } from "./np/elementwise.js";
+import { slice } from "./np/indexing.js";
 import { broadcastTo, stack } from "./np/manipulation.js";
 import { promote } from "./np/promotion.js";
 import { argmax } from "./np/reductions.js";
@@ -12,8 +13,8 @@ import { add, convert, elementwise as op, mul, sub } from "./ops.js";
 import { checkOptions, checkValue, describe, is } from "./options.js";
 import { erfinv, threefry } from "./primitives/bits.js";
 import { orderOf } from "./primitives/sorting.js";
-import { checkShape, formatType, sameType, sizeOf, type Shape } from "./shape.js";
-import { bind } from "./trace.js";
+import { checkShape, formatType, range, sameType, sizeOf, type Shape } from "./shape.js";
+import { bind, callBuilt } from "./trace.js";
 
 export interface DrawOptions {
   /** Default `"float64"`. */
@@ -36,15 +37,17 @@ function whole(owner: string, name: string, given: ArrayLike): NDArray {
   throw new OptionError(`${owner}: ${name} must hold int32 whole numbers but is ${describe(given)}.`);
 }
 
+function checkKey(owner: string, from: NDArray): NDArray {
+  if (from instanceof NDArray && sameType(from, { shape: [2], dtype: "int32" })) return from;
+  throw new DTypeError(
+    `${owner} takes one key, an int32[2], but got ${from instanceof NDArray ? formatType(from) : describe(from)}. ` +
+      `Make it with random.key(seed), and use vmap for many keys.`,
+  );
+}
+
 /** Two words for each counter. */
 function hash(owner: string, from: NDArray, counters: NDArray): NDArray[] {
-  if (!(from instanceof NDArray && sameType(from, { shape: [2], dtype: "int32" }))) {
-    throw new DTypeError(
-      `${owner} takes one key, an int32[2], but got ${from instanceof NDArray ? formatType(from) : describe(from)}. ` +
-        `Make it with random.key(seed), and use vmap for many keys.`,
-    );
-  }
-  const words = [0, 1].map((i) => ops.reshape(ops.sliceAxis(from, 0, i, 1), []));
+  const words = [0, 1].map((i) => ops.reshape(ops.sliceAxis(checkKey(owner, from), 0, i, 1), []));
   return bind(threefry, [...words, ops.full({ shape: [], dtype: "int32" }, 0), counters], {});
 }
 
@@ -65,9 +68,20 @@ function unit(owner: string, from: NDArray, shape: Shape | number, dtype: FloatT
   return add(add(mul(convert(op("xor", high, -(2 ** 31)), dtype), 2 ** -32), 0.5), top(low, 20, 52));
 }
 
-function pair(owner: string, from: NDArray): NDArray[] {
-  const keys = stack(draw(owner, from, 2), -1);
-  return [0, 1].map((i) => ops.reshape(ops.sliceAxis(keys, 0, i, 1), [2]));
+/** `f(from)`, as one kernel if the draw is large enough to pay for compiling it. */
+function fused(owner: string, from: NDArray, shape: Shape | number, f: (from: NDArray) => NDArray): NDArray {
+  if (isTraced(checkKey(owner, from)) || sizeOf(checkShape(owner, shape)) < 200_000) return f(from);
+  return callBuilt([from], ([own]) => [f(own)])[0];
+}
+
+function keysOf(owner: string, from: NDArray, count = 2): NDArray & Iterable<NDArray> {
+  const keys = stack(draw(owner, from, count), -1);
+  return Object.assign(keys, {
+    [Symbol.iterator]: () =>
+      range(count)
+        .map((i) => slice(keys, i))
+        .values(),
+  });
 }
 
 /** The key of a seed, a whole number or a scalar array. It is an int32 array of shape `[2]`. Use each key once. */
@@ -86,10 +100,10 @@ export function key(seed: number | NDArray): NDArray {
   return wrap(Int32Array.of(Math.floor(value / 2 ** 32), value), [2]);
 }
 
-/** `count` (default 2) new keys, as the rows of a `[count, 2]` array. */
-export function split(from: NDArray, count = 2): NDArray {
+/** `count` (default 2) new keys, as the rows of a `[count, 2]` array. It unpacks: `const [a, b] = split(key)`. */
+export function split(from: NDArray, count = 2): NDArray & Iterable<NDArray> {
   checkValue("random.split", "the count", count, is.count(0));
-  return stack(draw("random.split", from, count), -1);
+  return keysOf("random.split", from, count);
 }
 
 /** A new key for each whole number `data`, such as the index of a step. */
@@ -102,7 +116,7 @@ export function uniform(from: NDArray, shape: Shape | number = [], options?: Uni
   const owner = "random.uniform";
   const rules = { dtype: isFloatType, minval: is.anything, maxval: is.anything };
   const { dtype, minval = 0, maxval = 1 } = checkOptions(owner, options, rules);
-  const u = unit(owner, from, shape, dtype);
+  const u = fused(owner, from, shape, (own) => unit(owner, own, shape, dtype));
   if (minval === 0 && maxval === 1) return u;
   const [low, high] = [minval, maxval].map((bound) => broadcastTo(asArray(owner, bound, u.dtype), u.shape));
   return add(mul(u, sub(high, low)), low);
@@ -110,9 +124,12 @@ export function uniform(from: NDArray, shape: Shape | number = [], options?: Uni
 
 /** Standard normal. The shape defaults to that of a scalar. */
 export function normal(from: NDArray, shape: Shape | number = [], options?: DrawOptions): NDArray {
-  const { dtype } = checkOptions("random.normal", options, { dtype: isFloatType });
+  const owner = "random.normal";
+  const { dtype } = checkOptions(owner, options, { dtype: isFloatType });
   const aboveMinusOne = 2 ** (dtype === "float32" ? -24 : -53) - 1;
-  return mul(bind(erfinv, [add(mul(unit("random.normal", from, shape, dtype), 2), aboveMinusOne)], {})[0], Math.SQRT2);
+  return fused(owner, from, shape, (own) =>
+    mul(bind(erfinv, [add(mul(unit(owner, own, shape, dtype), 2), aboveMinusOne)], {})[0], Math.SQRT2),
+  );
 }
 
 /** Bools that are true with probability `p` (default 0.5). The shape defaults to that of `p`. */
@@ -135,7 +152,7 @@ export function randint(from: NDArray, shape: Shape | number, minval: ArrayLike,
   // The remainder of a word read as unsigned, without leaving int32.
   const rest = (word: NDArray): NDArray =>
     op("mod", sub(add(mul(op("mod", op("shiftRight", word, 1), span), 2), op("and", word, 1)), span), span);
-  const [upper, lower] = pair(owner, from).map((half) => rest(bits(owner, half, shape)));
+  const [upper, lower] = [...keysOf(owner, from)].map((half) => rest(bits(owner, half, shape)));
   const root = op("mod", 2 ** 16, span);
   return add(low, rest(add(mul(upper, rest(mul(root, root))), lower)));
 }
@@ -159,8 +176,8 @@ export function permutation(from: NDArray, x: number | ArrayLike): NDArray {
   );
   const [length] = rows.shape;
   // Sorts by random words often enough that no tie is likely to survive.
-  let [rest, own] = pair(owner, from);
-  for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = pair(owner, rest)) {
+  let [rest, own] = keysOf(owner, from);
+  for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = keysOf(owner, rest)) {
     rows = ops.gather(rows, orderOf(op("xor", bits(owner, own, length), -(2 ** 31))));
   }
   return rows;

@@ -1,4 +1,4 @@
-import { fromNumber, NDArray } from "./array.js";
+import { fromNumber, NDArray, type Nested } from "./array.js";
 import { DTypeError, ShapeError } from "./errors.js";
 import { identityOf, keyOf } from "./identity.js";
 import { describe } from "./options.js";
@@ -19,8 +19,14 @@ export type TreeDef = (Omit<Parts, "children"> & { readonly children: readonly T
 
 type Opaque = { [parts](): Parts } | string | boolean | null | undefined;
 
-/** The tree `T` with every leaf replaced by a `Leaf`. */
-export type WithLeaves<T, Leaf> = T extends NDArray | number
+/** The tree `T` with every leaf replaced by a `Leaf`. `ArrayLike`, which nests without end, counts as a leaf. */
+export type WithLeaves<T, Leaf> = unknown extends T
+  ? Replaced<T, Leaf>
+  : [NDArray | Nested] extends [T]
+    ? Leaf
+    : Replaced<T, Leaf>;
+
+type Replaced<T, Leaf> = T extends NDArray | number
   ? Leaf
   : T extends Opaque
     ? T
@@ -142,8 +148,10 @@ export function pathsOf(def: TreeDef): string[] {
 export function flattenLike(owner: string, what: string, tree: unknown, def: TreeDef): NDArray[] {
   const [leaves, found] = flatten(tree, owner);
   if (structureKey(found) === structureKey(def)) return leaves;
+  const expected = formatStructure(def);
   throw new ShapeError(
-    `${owner}: ${what} must have the structure ${formatStructure(def)} but has ${formatStructure(found)}.`,
+    `${owner}: ${what} must have the structure ${expected} but has ${formatStructure(found)}.` +
+      (/\b(true|false)\b/.test(expected) ? " A boolean is part of the structure; np.array(true) is a value." : ""),
   );
 }
 

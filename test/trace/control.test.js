@@ -215,6 +215,17 @@ test.each([
       ),
     /goes in as float64\[2\] and comes out as float64\[\]/,
   ],
+  [() => foriLoop(0, 2, (_, x) => x.sum(), one), /foriLoop needs a carry that keeps its shape/],
+  [() => scan((c, x) => [x, c], 0.5, one.astype("int32")), /goes in as float64\[\] and comes out as int32/],
+  [
+    () =>
+      whileLoop(
+        () => false,
+        () => one.any(),
+        false,
+      ),
+    /np.array\(true\) is a value/,
+  ],
   [() => foriLoop(0, 2.5, (_, x) => x, 0), /foriLoop: the bounds must be/],
 ])("bad input %#", (f, message) => {
   expect(f).toThrow(tw.TracewellError);

@@ -62,6 +62,26 @@ const scaled = tw.definePrimitive({
 exactly<NDArray>()(scaled(x, { by: 2 }), true);
 exactly<NDArray[]>()(tw.definePrimitive({ name: "twice", infer: ([a]) => [a, a], expand: ([a]) => [a, a] })(x), true);
 exactly<NDArray>()(np.linalg.qr(x)[1].at(0, [1]).set(2), true);
+exactly<NDArray>()(jit(np.tanh)(1), true);
+exactly<NDArray>()(tw.grad(np.sin)(1), true);
+exactly<NDArray>()(tw.grad((v) => v.sum())(x), true);
+exactly<NDArray>()(jit(tw.vmap((a, b) => a.mul(b)))(x, x), true);
+exactly<NDArray>()(jit(() => x)(), true);
+exactly<[NDArray, NDArray]>()(
+  tw.jvp((v) => v.sin(), [x], [x]),
+  true,
+);
+exactly<NDArray>()(tw.vjp((v) => v.sin(), x)[0], true);
+exactly<NDArray>()(tw.jacobian((v) => v.sin())(x), true);
+exactly<NDArray>()(
+  tw.customJvp(
+    (v) => v.sin(),
+    ([v], [t]) => [v, t],
+  )(x),
+  true,
+);
+tw.checkGradients((...xs: tw.ArrayLike[]) => np.stack(xs), [x, 1]);
+tw.checkGradients((v) => v.sin(), [x]);
 tw.checkGradients(loss, [params, 1]);
 
 // @ts-expect-error A gradient needs a scalar result.

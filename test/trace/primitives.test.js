@@ -1,10 +1,12 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { jit } from "../../src/kernels/jit.js";
 import { callback } from "../../src/trace/callback.js";
 import { checkpoint, cond, customJvp, customVjp, jvp, np, scan, whileLoop } from "../../src/trace/index.js";
 import { subprograms } from "../../src/trace/ir/program.js";
 import * as ops from "../../src/trace/ops.js";
 import { erfinv, threefry } from "../../src/trace/primitives/bits.js";
+import { elementwiseRules } from "../../src/trace/primitives/elementwise.js";
 import { build, bind, replay, traceFlat } from "../../src/trace/trace.js";
 import { Draw } from "../programs.js";
 import {
@@ -324,3 +326,19 @@ test.each(["cholesky", "solveLower"])("the fallback of %s agrees with it", (name
     }
   }),
 );
+
+test.each(["float64", "float32", "int32"])("every backend agrees on elementwise work at the edges of %s", (dtype) => {
+  const floats = [0, -0, 0.5, -0.5, 1, -1, 2.5, -3, 1e-30, 100, -100, 1e30, -1e30, Infinity, -Infinity, NaN];
+  const edges = np.array(dtype === "int32" ? [0, 1, -1, 7, -7, 31, 32, 2 ** 31 - 1, -(2 ** 31)] : floats, { dtype });
+  const names = elementwise.map(([name]) => name).filter((name) => elementwiseRules[name].takes.includes(dtype));
+  const f = (...xs) => [
+    ...names.map((name) => ops.elementwise(name, ...xs.slice(0, elementwiseRules[name].partials.length))),
+    ...["float64", "float32", "int32", "bool"].map((to) => xs[0].astype(to)),
+  ];
+  const args = [np.repeat(edges, edges.size), np.tile(edges, edges.size)];
+  const expected = interpreted(f)(...args);
+  for (const backend of ["js", "wasm"]) {
+    const found = jit(f, { backend })(...args);
+    expectAgreement(found, expected, dtype === "float32" ? 1e-6 : 1e-14, () => `${backend}: ${[...names.entries()]}`);
+  }
+});

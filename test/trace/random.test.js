@@ -13,7 +13,7 @@ test("a draw is the same eagerly, and under jit, vmap and scan", () => {
     random.bernoulli(k),
   ];
   const keys = random.split(key, 3);
-  const each = [0, 1, 2].map((i) => draw(keys.get(i)));
+  const each = [...keys].map(draw);
   const expected = each[0].map((_, i) => np.stack(each.map((draws) => draws[i])));
   for (const backend of ["js", "wasm"]) expectClose(jit(vmap(draw), { backend })(keys), expected);
   expectClose(scan((_, i) => [null, draw(random.foldIn(key, i))], null, np.arange(3))[1], expected);
@@ -24,8 +24,9 @@ test("a traced seed gives the key of its number", () => {
 });
 
 test.each(["float64", "float32"])("the moments of %s draws", (dtype) => {
-  const [u, z] = [random.uniform, random.normal].map((draw) => draw(key, 100_000, { dtype }));
+  const [u, z] = [random.uniform, random.normal].map((draw) => draw(key, 200_000, { dtype }));
   expect([u.dtype, z.dtype]).toEqual([dtype, dtype]);
+  expectClose(z.slice([0, 9]), random.normal(key, 9, { dtype }), dtype === "float32" ? 1e-5 : 1e-12);
   // Each mean lies within four standard errors of its expectation.
   for (const [x, expected] of [
     [u, 1 / 2],

@@ -1,7 +1,7 @@
 import { dataOf, isTraced, Literal, type ArrayLike, type NDArray } from "../array.js";
 import { isFloat, promoteTypes, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
-import { broadcastShapes, range, type Shape } from "../shape.js";
+import { broadcastShapes, range, type ArrayType, type Shape } from "../shape.js";
 import { asArray } from "./creation.js";
 
 export function isWeak(x: ArrayLike): boolean {
@@ -33,7 +33,7 @@ export function promote(
 }
 
 /** The dtype that `x` takes to match `other`, if it stands for a JavaScript number which that dtype can hold. */
-export function dtypeBeside(x: NDArray, other: NDArray): DType | undefined {
+export function dtypeBeside(x: NDArray, other: ArrayType): DType | undefined {
   const whole = (): boolean => !isTraced(x) && dataOf(x).every((value) => value === (value | 0));
   return x.weak && (isFloat(other.dtype) || (other.dtype === "int32" && whole())) ? other.dtype : undefined;
 }

@@ -30,7 +30,7 @@ const norm = (a: number[]): number => Math.sqrt(dot(a, a));
  * Compares the derivatives of `f` at `args` with finite differences, along a random direction for each float array
  * among them. Throws a `NumericalError` that names the argument and the mode where they disagree.
  */
-export function checkGradients<Args extends unknown[]>(
+export function checkGradients<Args extends unknown[] = NDArray[]>(
   f: (...args: Args) => unknown,
   args: NoInfer<Operands<Args>>,
   options?: CheckGradientsOptions,

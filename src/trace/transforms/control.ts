@@ -10,7 +10,7 @@ import { formatType, sameShape, type ArrayType } from "../shape.js";
 import { stageTypes } from "../stage.js";
 import { bind, build, call, replay, type Closure } from "../trace.js";
 import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type Operands, type TreeDef } from "../tree.js";
-import { nextCarry, scan, stageLoop } from "./scan.js";
+import { nextCarry, stageLoop, stageScan } from "./scan.js";
 
 /** A scalar as a bool: whatever is not zero is true. */
 function truthOf(owner: string, value: unknown): NDArray {
@@ -124,9 +124,10 @@ export function foriLoop<Carry>(
   type State = { i: NDArray; value: unknown };
   const start: State = { i: from, value: init };
   const step = ({ i, value }: State): State => ({ i: add(i, 1), value: body(i, value as Arrays<Carry>) });
-  const last =
-    isTraced(from) || isTraced(to)
-      ? loop("foriLoop", ({ i }) => elementwise("lt", i, to), step, start)
-      : scan((state) => [step(state), null], start, null, { length: Math.max(0, to.item() - from.item()) })[0];
-  return last.value as Arrays<Carry>;
+  if (isTraced(from) || isTraced(to)) {
+    return loop("foriLoop", ({ i }) => elementwise("lt", i, to), step, start).value as Arrays<Carry>;
+  }
+  const length = Math.max(0, to.item() - from.item());
+  const { operands, params, carry } = stageScan((state) => [step(state), null], start, null, { length }, "foriLoop");
+  return unflatten<State>(carry, bind(core.scan, operands, params)).value as Arrays<Carry>;
 }

@@ -83,7 +83,7 @@ function withRule<Args extends unknown[], Result>(
  * `f` with its own derivative, for both modes. `rule(primals, tangents)` gets two lists with one item for each
  * argument, and returns `[result, its tangent]`. It must be linear in the tangents, and may call the new function.
  */
-export function customJvp<Args extends unknown[], Result>(
+export function customJvp<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   rule: NoInfer<(primals: Arrays<Args>, tangents: Arrays<Args>) => readonly [Operands<Result>, Operands<Result>]>,
 ): Wrapped<Args, Result> {
@@ -95,7 +95,7 @@ export function customJvp<Args extends unknown[], Result>(
  * `backward(residuals, cotangent)` a list with a cotangent, or `null` for zero, for each argument.
  * Forward mode works too if `backward` is linear in the cotangent.
  */
-export function customVjp<Args extends unknown[], Result, Residuals>(
+export function customVjp<Args extends unknown[] = NDArray[], Result = NDArray, Residuals = unknown>(
   f: (...args: Args) => Result,
   forward: (...args: NoInfer<Args>) => readonly [NoInfer<Operands<Result>>, Residuals],
   backward: NoInfer<
@@ -121,7 +121,9 @@ export function customVjp<Args extends unknown[], Result, Residuals>(
 }
 
 /** `f`, but reverse mode keeps only its arguments, and computes what happens inside it a second time. */
-export function checkpoint<Args extends unknown[], Result>(f: (...args: Args) => Result): Wrapped<Args, Result> {
+export function checkpoint<Args extends unknown[] = NDArray[], Result = NDArray>(
+  f: (...args: Args) => Result,
+): Wrapped<Args, Result> {
   return wrap("checkpoint", [f], (leaves, def) => {
     const { program: body, constants, output } = stageTypes("checkpoint", f as AnyFunction, def, leaves);
     const inputs = [...constants, ...leaves];

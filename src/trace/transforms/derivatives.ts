@@ -51,13 +51,13 @@ function leafCotangents({ leaves }: Differentiable, all: readonly Tangent[]): ND
 }
 
 /** Forward mode: `[f(...primals), its change along tangents]`. Tangents have the structure and types of the primals. */
-export function jvp<Args extends unknown[], Result>(
+export function jvp<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   primals: NoInfer<Operands<Args>>,
   tangents: NoInfer<Operands<Args>>,
   options?: AuxOption<false>,
 ): [Arrays<Result>, Arrays<Result>];
-export function jvp<Args extends unknown[], Result, Aux>(
+export function jvp<Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown>(
   f: (...args: Args) => readonly [Result, Aux],
   primals: NoInfer<Operands<Args>>,
   tangents: NoInfer<Operands<Args>>,
@@ -108,11 +108,11 @@ function trailingOptions(args: unknown[]): [unknown[], AuxOption<boolean>?] {
  * Reverse mode: `[f(...primals), pullback]`, where `pullback` maps a cotangent of the result to a list with one for
  * each primal. `{ hasAux: true }` may follow the primals.
  */
-export function vjp<Args extends unknown[], Result, Aux>(
+export function vjp<Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown>(
   f: (...args: Args) => readonly [Result, Aux],
   ...primals: NoInfer<[...Extract<Operands<Args>, unknown[]>, { hasAux: true }]>
 ): [Arrays<Result>, Pullback<Args, Result>, Arrays<Aux>];
-export function vjp<Args extends unknown[], Result>(
+export function vjp<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
 ): [Arrays<Result>, Pullback<Args, Result>];
@@ -132,11 +132,11 @@ export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
  * `[f(...primals), its linear approximation there]`. The second takes one tangent for each primal, and does not run
  * `f` again. `{ hasAux: true }` may follow the primals.
  */
-export function linearize<Args extends unknown[], Result, Aux>(
+export function linearize<Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown>(
   f: (...args: Args) => readonly [Result, Aux],
   ...primals: NoInfer<[...Extract<Operands<Args>, unknown[]>, { hasAux: true }]>
 ): [Arrays<Result>, Pushforward<Args, Result>, Arrays<Aux>];
-export function linearize<Args extends unknown[], Result>(
+export function linearize<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
 ): [Arrays<Result>, Pushforward<Args, Result>];
@@ -182,11 +182,11 @@ function gradient(
 }
 
 /** The gradient of a scalar function, in the structure of the chosen argument. With `hasAux`, `[gradient, extras]`. */
-export function grad<Args extends unknown[], const N extends Argnums = 0>(
+export function grad<Args extends unknown[] = NDArray[], const N extends Argnums = 0>(
   f: (...args: Args) => NDArray,
   options?: DerivativeOptions<N, false>,
 ): (...args: Given<Args, N>) => Arrays<Chosen<Args, N>>;
-export function grad<Args extends unknown[], Aux, const N extends Argnums = 0>(
+export function grad<Args extends unknown[] = NDArray[], Aux = unknown, const N extends Argnums = 0>(
   f: (...args: Args) => readonly [NDArray, Aux],
   options: DerivativeOptions<N, true>,
 ): (...args: Given<Args, N>) => [Arrays<Chosen<Args, N>>, Arrays<Aux>];
@@ -199,11 +199,11 @@ export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
 }
 
 /** `[value, gradient]` from one pass. With `hasAux`, `[[value, extras], gradient]`. */
-export function valueAndGrad<Args extends unknown[], const N extends Argnums = 0>(
+export function valueAndGrad<Args extends unknown[] = NDArray[], const N extends Argnums = 0>(
   f: (...args: Args) => NDArray,
   options?: DerivativeOptions<N, false>,
 ): (...args: Given<Args, N>) => [NDArray, Arrays<Chosen<Args, N>>];
-export function valueAndGrad<Args extends unknown[], Aux, const N extends Argnums = 0>(
+export function valueAndGrad<Args extends unknown[] = NDArray[], Aux = unknown, const N extends Argnums = 0>(
   f: (...args: Args) => readonly [NDArray, Aux],
   options: DerivativeOptions<N, true>,
 ): (...args: Given<Args, N>) => [[NDArray, Arrays<Aux>], Arrays<Chosen<Args, N>>];

@@ -25,11 +25,11 @@ export type Jacobian<Result, Argument> = WithLeaves<Result, Arrays<Argument>>;
 
 /** A transform that gives Jacobians, once or twice over. */
 interface JacobianTransform<Twice extends boolean> {
-  <Args extends unknown[], Result, const N extends Argnums = 0>(
+  <Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = 0>(
     f: (...args: Args) => Result,
     options?: DerivativeOptions<N, false>,
   ): (...args: Given<Args, N>) => Derivative<Result, Chosen<Args, N>, Twice>;
-  <Args extends unknown[], Result, Aux, const N extends Argnums = 0>(
+  <Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown, const N extends Argnums = 0>(
     f: (...args: Args) => readonly [Result, Aux],
     options: DerivativeOptions<N, true>,
   ): (...args: Given<Args, N>) => [Derivative<Result, Chosen<Args, N>, Twice>, Arrays<Aux>];

@@ -1,3 +1,4 @@
+import type { NDArray } from "../array.js";
 import { checkProgram } from "../ir/check.js";
 import { printProgram } from "../ir/print.js";
 import { stage } from "../stage.js";
@@ -10,7 +11,7 @@ export interface IR {
 }
 
 /** A function that traces `f` on its arguments and returns the checked program instead of running it. */
-export function makeIR<Args extends unknown[]>(
+export function makeIR<Args extends unknown[] = NDArray[]>(
   f: (...args: Args) => unknown,
 ): (...args: Extract<Operands<Args>, unknown[]>) => IR {
   return (...args) => {

@@ -37,7 +37,7 @@ export function stageLoop(
   const staged = trace(start);
   const next = staged.program.outputs;
   const adapts = (leaf: NDArray, i: number): boolean =>
-    leaf.weak && leaf.dtype !== next[i].dtype && sameShape(leaf.shape, next[i].shape);
+    leaf.dtype !== next[i].dtype && dtypeBeside(leaf, next[i]) !== undefined && sameShape(leaf.shape, next[i].shape);
   if (start.some(adapts))
     return stageLoop(
       owner,
@@ -74,9 +74,10 @@ export function stageScan(
   init: unknown,
   xs: unknown,
   { length, reverse = false }: ScanOptions,
+  owner = "scan",
 ): StagedScan {
   checkValue("scan", "the step", f, is.function);
-  const [leaves, def] = flatten([init, xs], "scan");
+  const [leaves, def] = flatten([init, xs], owner);
   const [carry] = def!.children;
   const [given, sequences] = cut(leaves, pathsOf(carry).length);
   const lengths = new Set([...sequences.map(({ shape }) => shape[0]), ...(length === undefined ? [] : [length])]);
@@ -95,10 +96,10 @@ export function stageScan(
         `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
       );
     }
-    return [nextCarry("scan", before, result[0]), result[1]];
+    return [nextCarry(owner, before, result[0]), result[1]];
   };
-  const [{ program: body, constants, output }, start] = stageLoop("scan", given, carry, (types) =>
-    stageTypes("scan", step, def, [...types, ...sequences.map(stepType)]),
+  const [{ program: body, constants, output }, start] = stageLoop(owner, given, carry, (types) =>
+    stageTypes(owner, step, def, [...types, ...sequences.map(stepType)]),
   );
   return {
     operands: [...constants, ...start, ...sequences],

@@ -1,3 +1,4 @@
+import type { NDArray } from "../array.js";
 import { OptionError, ShapeError } from "../errors.js";
 import { mapBatch } from "../ir/batch.js";
 import { repeat } from "../lists.js";
@@ -34,7 +35,7 @@ function axesFor(name: string, axes: Axes, def: TreeDef): (number | null)[] {
 }
 
 /** `f` mapped over an axis of its arguments, as one vectorized program. */
-export function vmap<Args extends unknown[], Result>(
+export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   options?: VmapOptions,
 ): (...args: Args) => Arrays<Result> {
