@@ -22,7 +22,7 @@ export function signatureOf(leaves: readonly NDArray[], def: TreeDef): string {
  * `f`, compiled. It is traced once for each structure, shape and dtype of its arguments, so it must be pure, and what
  * it captures is read then. Numbers among the arguments become scalar arrays; strings and booleans stay as they are.
  */
-export function jit<Args extends unknown[], Result>(
+export function jit<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   options?: JitOptions,
 ): (...args: Extract<Operands<Args>, unknown[]>) => Arrays<Result> {
