@@ -1,3 +1,9 @@
 export { memoryCapacity, type MemoryCapacityOptions } from "./memoryCapacity.js";
 export { mae, type MetricOptions, mse, nrmse, type NrmseOptions, rmse, rsquare, type Score } from "./metrics.js";
 export { effectiveSpectralRadius, spectralRadius } from "./spectral.js";
+
+export { fixedPoints, type FixedPoint, type FixedPointOptions } from "./dynamics/fixedPoints.js";
+export { conditionalLyapunovSpectrum, kaplanYorkeDimension, lyapunovSpectrum } from "./dynamics/lyapunov.js";
+export type { ConditionalLyapunovOptions, LyapunovOptions } from "./dynamics/lyapunov.js";
+export { inputSensitivity, type SensitivityOptions } from "./dynamics/sensitivity.js";
+export type { ClosedLoopOptions } from "./dynamics/system.js";
