@@ -1,0 +1,88 @@
+// The data of `train`, whose targets may belong to any node, cut into windows of one length.
+import type { Cell } from "../../nodes/driver/cell.js";
+import { address, inputReading, type Episode } from "../../nodes/driver/dataset.js";
+import type { Feed, Graph } from "../../nodes/driver/graph.js";
+import { countUsable, usableSteps, type Row } from "../../nodes/driver/learning.js";
+import { readSeries } from "../../nodes/driver/series.js";
+import { initializeGraph, precision } from "../../nodes/driver/sizing.js";
+import { dataOf, wrap } from "../../trace/array.js";
+import { allocate, type TypedArray } from "../../trace/dtype.js";
+import { GraphError, ShapeError } from "../../trace/errors.js";
+import type { NDArray } from "../../trace/index.js";
+
+/** Reads and checks the data, and initializes the graph for it. */
+export function readExamples(graph: Graph, x: unknown, y: unknown): Episode[] {
+  const readouts = graph.outputs.filter(({ supervised }) => supervised);
+  const inputs = [...address(graph, x, graph.inputs)].map(
+    ([cell, value]) => [cell, readSeries(inputReading(graph, cell), value).series] as const,
+  );
+  const targets = [...address(graph, y, readouts.length > 0 ? readouts : graph.outputs)].map(([cell, value]) => {
+    const reading = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true };
+    return [cell, readSeries(reading, value).series] as const;
+  });
+  if (targets.length === 0)
+    throw new GraphError("train got no targets. Pass them after the input: train(model, x, y).");
+  const lengthsOf = (series: NDArray[]): string => series.map(({ shape }) => shape[0]).join(", ");
+  const [[, first]] = targets;
+  for (const [cell, series] of [...inputs, ...targets]) {
+    if (lengthsOf(series) === lengthsOf(first)) continue;
+    throw new ShapeError(
+      `train: the targets have ${lengthsOf(first)} steps but the data for ${cell.label} has ${lengthsOf(series)}. ` +
+        `Give the same number of series, of the same lengths; time goes first.`,
+    );
+  }
+  const episodes = first.map(({ shape }, i) => {
+    const feed = (columns: typeof inputs): Feed => new Map(columns.map(([cell, series]) => [cell, series[i]]));
+    return { length: shape[0], inputs: feed(inputs), targets: feed(targets) };
+  });
+  // A readout that has neither a size nor a target, such as one before a Softmax, is as wide as the first target.
+  const unsized = graph.cells.filter(({ supervised, known }) => supervised && known.outputDim === undefined);
+  const widths = new Map([...unsized.map((cell) => [cell, first[0]] as const), ...episodes[0].targets]);
+  initializeGraph(graph, episodes[0].inputs, widths);
+  return episodes;
+}
+
+/** Consecutive steps of a series. The last window is filled up with steps that are not `live`, so all share a kernel. */
+export interface Window {
+  readonly rows: Row & { readonly live: NDArray };
+  /** How many targets count in it. */
+  readonly scored: number;
+}
+
+/** `size` rows from `start`. The filling repeats the last row and a gap becomes 0, so that no derivative meets a NaN. */
+function rowsOf(series: NDArray, start: number, size: number): NDArray {
+  const [data, [length, width]] = [dataOf(series), series.shape];
+  const rows: TypedArray = allocate(series.dtype, size * width);
+  for (let t = 0, at = 0; t < size; t++) {
+    const from = Math.min(start + t, length - 1) * width;
+    for (let j = 0; j < width; j++) rows[at++] = data[from + j] || 0;
+  }
+  return wrap(rows, [size, width]);
+}
+
+/** The windows of each series. */
+export function windowsOf(episodes: readonly Episode[], most: number, warmup: number): Window[][] {
+  const longest = episodes.reduce((found, { length }) => Math.max(found, length), 0);
+  const size = Math.min(most, longest);
+  const usable = [...episodes[0].targets.keys()].map((cell) => [cell, usableSteps(cell, episodes, warmup)] as const);
+  for (const [cell, steps] of usable) countUsable(cell, steps);
+  return episodes.map(({ length, inputs, targets }, i) =>
+    Array.from({ length: Math.ceil(length / size) }, (_, index) => {
+      const start = index * size;
+      const cut = (feed: Feed): Feed => new Map([...feed].map(([cell, all]) => [cell, rowsOf(all, start, size)]));
+      const flags = (holds: (t: number) => boolean): Uint8Array =>
+        new Uint8Array(size).map((_, t) => +holds(start + t));
+      const counted = usable.map(([cell, steps]): [Cell, Uint8Array] => [cell, flags((t) => steps[i][t] === 1)]);
+      const live = flags((t) => t < length);
+      return {
+        rows: {
+          inputs: cut(inputs),
+          targets: cut(targets),
+          usable: new Map(counted.map(([cell, steps]) => [cell, wrap(steps, [size])])),
+          live: wrap(live, [size]),
+        },
+        scored: counted.reduce((sum, [, steps]) => steps.reduce((a, b) => a + b, sum), 0),
+      };
+    }),
+  );
+}

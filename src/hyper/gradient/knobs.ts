@@ -1,0 +1,74 @@
+// The hyperparameters that `tune` can turn, and how each acts on a node's parameters.
+import type { AnyNode } from "../../nodes/node.js";
+import { Recurrent } from "../../nodes/recurrent.js";
+import type { Ridge } from "../../nodes/ridge.js";
+import { OptionError } from "../../trace/errors.js";
+import { np, SparseMatrix, tree, type Matrix, type NDArray } from "../../trace/index.js";
+import type { Hyperparameter } from "./axes.js";
+
+/** One hyperparameter of one node. */
+export interface Knob {
+  readonly node: AnyNode;
+  readonly name: Hyperparameter;
+  /** Its name in results: `sr`, or `reservoir2.sr` where there are several reservoirs. */
+  readonly label: string;
+  /** `[]`, or one value for each unit or input. */
+  readonly start: NDArray;
+  /** The node's parameters that change when the knob is at `value`. */
+  paramsAt(value: NDArray): object;
+}
+
+type Setting = Pick<Knob, "name" | "start" | "paramsAt">;
+
+/** `matrix`, times one factor or one for each column. */
+function scaled(matrix: Matrix, by: NDArray): Matrix {
+  const factors = by.astype(matrix.dtype);
+  if (!(matrix instanceof SparseMatrix)) return matrix.mul(factors);
+  return matrix.withValues(matrix.values.mul(factors.ndim ? np.take(factors, matrix.columns, 0) : factors));
+}
+
+function isDouble(twice: Matrix, once: Matrix): boolean {
+  const [[a], [b]] = [tree.leaves(twice), tree.leaves(once)];
+  const norm = (values: NDArray): number => Number(np.linalg.norm(values).item());
+  return String(a.shape) === String(b.shape) && norm(a.sub(b.mul(2))) < 1e-4 * norm(a);
+}
+
+/** The settings of a reservoir that decide its parameters. */
+function settingsOf(node: AnyNode): Setting[] {
+  const options = node.options as Partial<Record<Hyperparameter, number | NDArray | null>>;
+  const { inputDim, params, dtype } = node._now;
+  const own = params as Record<string, Matrix>;
+  const scales = (["sr", "inputScaling"] as const).flatMap((name) => {
+    const start = np.array(options[name] ?? 0, { dtype: "float64" });
+    return np.all(np.greater(start, 0)).item() ? [{ name, start, matrix: name === "sr" ? "W" : "Win" }] : [];
+  });
+  // An initializer may fix its own scale, and weights may have been replaced since they were drawn. The option then
+  // says nothing about the weights, which shows when they are drawn again with the option doubled.
+  const doubled = Object.fromEntries(scales.map(({ name, start }) => [name, start.mul(2).toArray()]));
+  const redrawn = node._withOptions(doubled)._cell.create(inputDim, node._now).params as typeof own;
+  const settings: Setting[] = scales
+    .filter(({ matrix }) => isDouble(redrawn[matrix], own[matrix]))
+    .map(({ name, start, matrix }) => ({
+      name,
+      start,
+      paramsAt: (value) => ({ [matrix]: scaled(own[matrix], value.div(start)) }),
+    }));
+  if (!("lr" in options)) return settings;
+  const lr = (own.lr as NDArray).astype("float64");
+  return [...settings, { name: "lr", start: lr, paramsAt: (value) => ({ lr: value.astype(dtype) }) }];
+}
+
+/** The knobs of an initialized model: those `wanted`, which must exist, or else all that do. */
+export function knobsOf(nodes: readonly AnyNode[], readout: Ridge, wanted?: readonly Hyperparameter[]): Knob[] {
+  const reservoirs = nodes.filter((node) => node instanceof Recurrent);
+  const all: Knob[] = reservoirs.flatMap((node, i) => {
+    const prefix = reservoirs.length > 1 ? `${node.name ?? i}.` : "";
+    return settingsOf(node).map((setting) => ({ ...setting, node, label: prefix + setting.name }));
+  });
+  const start = np.array(readout.options.ridge!);
+  all.push({ node: readout, name: "ridge", label: "ridge", start, paramsAt: () => ({}) });
+  const missing = wanted?.find((name) => !all.some((knob) => knob.name === name));
+  if (!missing) return all.filter(({ name }) => wanted?.includes(name) ?? true);
+  const wayOut = missing === "lr" ? "has it" : "draws its weights by it, from a value above 0";
+  throw new OptionError(`tune cannot change ${missing}: that needs a reservoir that ${wayOut}. Leave it out.`);
+}

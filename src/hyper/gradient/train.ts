@@ -1,0 +1,193 @@
+import { jit } from "../../kernels/jit.js";
+import type { Model } from "../../model/model.js";
+import type { Cell } from "../../nodes/driver/cell.js";
+import { address, isAddressed } from "../../nodes/driver/dataset.js";
+import type { Graph, GraphState } from "../../nodes/driver/graph.js";
+import { adopt } from "../../nodes/driver/learning.js";
+import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
+import { undoable } from "../../nodes/driver/task.js";
+import type { AnyNode } from "../../nodes/node.js";
+import { Recurrent } from "../../nodes/recurrent.js";
+import { Runnable, type Data, type PerNode } from "../../nodes/runnable.js";
+import { isFloat } from "../../trace/dtype.js";
+import { NumericalError, OptionError } from "../../trace/errors.js";
+import { Generator } from "../../trace/generator.js";
+import { np, scan, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
+import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
+import { readExamples, windowsOf, type Window } from "./examples.js";
+import { either, lending, type Chosen } from "./lending.js";
+import { adam, clipByGlobalNorm, globalNorm, type Optimizer } from "./optimizers.js";
+
+export interface TrainProgress {
+  /** The mean loss over the epoch that has just ended. */
+  readonly loss: number;
+  readonly done: number;
+  readonly total: number;
+}
+
+export interface TrainOptions {
+  /** The names of the parameters to train: in every node that has them, or by node. Default: all that are floats. */
+  readonly params?: PerNode<readonly string[]>;
+  /** Default `adam()`. */
+  readonly optimizer?: Optimizer;
+  /** How many times to go over the data. Default 10. */
+  readonly epochs?: number;
+  /** The steps in one update, and so the farthest that a gradient reaches back. Default 50. */
+  readonly window?: number;
+  /** How many steps at the start of each series drive the model without being scored. Default 0. */
+  readonly warmup?: number;
+  /** The longest that a gradient may be, all parameters together, or null for no limit. Default 1. */
+  readonly clip?: number | null;
+  /** The loss of one step, from two `[outputDim]` arrays; an array is averaged. Default: the squared difference. */
+  readonly loss?: (target: NDArray, output: NDArray) => NDArray;
+  /** Seeds the order in which each epoch takes several series. Default 0. */
+  readonly seed?: number;
+  /** Called after each epoch. The model changes only when the last has ended. */
+  readonly onProgress?: (progress: TrainProgress) => void;
+}
+
+export interface TrainResult<Trained> {
+  /** The model that was given. */
+  readonly model: Trained;
+  /** The mean loss over each epoch. */
+  readonly history: readonly number[];
+}
+
+const names = is.listOf(is.string);
+const rules: Rules<TrainOptions> = {
+  params: is.either(names, is.rule("such lists by node", isAddressed)),
+  optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>
+    (["init", "update"] as const).every((method) => is.function.accepts((value as Optimizer | null)?.[method])),
+  ),
+  epochs: is.count(),
+  window: is.count(),
+  warmup: is.count(0),
+  clip: is.either(is.positive, is.oneOf(null)),
+  loss: is.function,
+  seed: is.integer,
+  onProgress: is.function,
+};
+
+/** The parameters that `wanted` names, with their present values. */
+function choose(graph: Graph, wanted: TrainOptions["params"]): Chosen {
+  const trainable = (cell: Cell): [string, unknown][] =>
+    Object.entries(cell.now.params).filter(([, value]) => tree.leaves(value).every(({ dtype }) => isFloat(dtype)));
+  const lists = wanted ? (address(graph, wanted, graph.cells) as Map<Cell, string[]>) : undefined;
+  for (const [cell, list] of lists ?? []) {
+    checkValue("train", `params for ${cell.label}`, list, names);
+    const [label, cells] = isAddressed(wanted) ? [cell.label, [cell]] : [graph.label, graph.cells];
+    const known = [...new Set(cells.flatMap(trainable).map(([name]) => name))];
+    const odd = list.find((name) => !known.includes(name));
+    if (odd !== undefined) throw new OptionError(`train: ${label} has no parameter "${odd}". ${suggest(odd, known)}`);
+  }
+  const chosen = graph.cells.flatMap((cell) => {
+    const entries = trainable(cell).filter(([name]) => !lists || lists.get(cell)?.includes(name));
+    return entries.length > 0 ? [[cell, Object.fromEntries(entries)] as const] : [];
+  });
+  if (chosen.length > 0) return new Map(chosen);
+  throw new OptionError(`train has no parameter of ${graph.label} to change. It needs at least one.`);
+}
+
+/** A reservoir blends by these, which only makes sense from 0 to 1. */
+function withRatesInRange(params: Chosen): Chosen {
+  const bounded = ([name, value]: [string, NDArray]): [string, NDArray] => [
+    name,
+    name === "lr" || name === "proximity" ? np.clip(value, 0, 1) : value,
+  ];
+  return new Map(
+    [...params].map(([cell, own]) => [
+      cell,
+      cell.behaviour instanceof Recurrent ? Object.fromEntries(Object.entries(own).map(bounded)) : own,
+    ]),
+  );
+}
+
+/** The parameters being trained, and what the optimizer remembers. */
+type Learner = readonly [params: Chosen, memory: unknown];
+
+/** One compiled update. It returns the learner and the state after the window, the loss and the gradient's length. */
+type Update = (learner: Learner, state: GraphState, window: Window) => [Learner, GraphState, NDArray, NDArray];
+
+function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: TrainOptions): Update {
+  const lossOf = loss ?? ((target, output) => np.square(output.sub(target)));
+  const step = (state: GraphState, { inputs, targets, usable, live }: Window["rows"]): [GraphState, NDArray] => {
+    const next = graph.advance(state, inputs);
+    const terms = [...targets].map(([cell, target]) => {
+      const term = np.mean(lossOf(target.astype(cell.now.dtype), next[1].get(cell)!.out));
+      return np.where(usable.get(cell)!, term.astype("float64"), 0);
+    });
+    return [either(live, next, state), terms.reduce((sum, term) => sum.add(term))];
+  };
+  const update: Update = ([params, memory], state, { rows, scored }) => {
+    const objective = (values: unknown): [NDArray, unknown] =>
+      lending(graph, values as Chosen, () => {
+        const [last, terms] = scan<unknown, unknown, NDArray>(step as never, state, rows);
+        return [terms.sum().div(np.maximum(scored, 1)), last];
+      });
+    const [[value, last], gradient] = valueAndGrad(objective, { hasAux: true })(params);
+    const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as Chosen;
+    const [moved, remembered] = optimizer.update(params, clipped, memory);
+    return [[withRatesInRange(moved), remembered], last as GraphState, value, globalNorm(gradient)];
+  };
+  return (jit as (f: unknown) => unknown)(update) as Update;
+}
+
+function shuffled(count: number, generator: Generator): number[] {
+  const keys = Array.from({ length: count }, () => generator.uniform());
+  return [...keys.keys()].sort((i, j) => keys[i] - keys[j]);
+}
+
+/**
+ * Trains parameters of a node or model in place, by backpropagation through time, truncated to windows. Targets go to
+ * its readouts, or else its outputs, or to the nodes that a record names; those with a NaN are not scored. Each series
+ * starts from the state before the call, and feedback carries the model's own outputs. A failure changes nothing.
+ */
+export function train<Trained extends AnyNode | Model | Model<string>>(
+  model: Trained,
+  x: Data | null,
+  y: Data,
+  options?: TrainOptions,
+): TrainResult<Trained> {
+  const runnable = is.rule("a node or a model", (value) => value instanceof Runnable);
+  checkValue("train", "the first argument", model, runnable);
+  const given = checkOptions("train", options, rules);
+  const { optimizer = adam(), epochs = 10, window = 50, warmup = 0, seed = 0, onProgress } = given;
+  const graph = model._graph;
+  checkAvailable(graph);
+  return undoable(graph, () => {
+    const series = windowsOf(readExamples(graph, x, y), window, warmup);
+    const params = choose(graph, given.params);
+    checkFitted(graph, [...params.keys()]);
+    const update = compileUpdate(graph, optimizer, given);
+    const [start, generator] = [graph.state, new Generator(seed)];
+    const history: number[] = [];
+    let learner: Learner = [params, optimizer.init(params)];
+    let end = start;
+    while (history.length < epochs) {
+      let [sum, count] = [0, 0];
+      for (const i of shuffled(series.length, generator)) {
+        let state = start;
+        for (const part of series[i]) {
+          const [next, after, loss, norm] = update(learner, state, part);
+          state = after;
+          // Without a target there is no gradient, but momentum would still move the parameters.
+          if (part.scored === 0) continue;
+          checkFinite(Number(loss.item()), Number(norm.item()), history.length + 1);
+          [learner, sum, count] = [next, sum + Number(loss.item()) * part.scored, count + part.scored];
+        }
+        if (i === series.length - 1) end = state;
+      }
+      history.push(sum / count);
+      onProgress?.({ loss: sum / count, done: history.length, total: epochs });
+    }
+    for (const [cell, values] of learner[0]) adopt(cell, { params: values });
+    graph.state = end;
+    return { model, history };
+  });
+}
+
+function checkFinite(loss: number, norm: number, epoch: number): void {
+  if (Number.isFinite(loss + norm)) return;
+  const [what, wayOut] = Number.isFinite(loss) ? ["gradient", "window"] : ["loss", "the learning rate or clip"];
+  throw new NumericalError(`train diverged: the ${what} is not finite in epoch ${epoch}. Lower ${wayOut}.`);
+}
