@@ -21,7 +21,7 @@ const YEAR = 365.2425 * DAY;
 const UNITS = { week: 7 * DAY, day: DAY, hour: 3_600_000, minute: 60_000, second: 1000, millisecond: 1 };
 /** A grid on which fewer of the steps have a value would be mostly invention. */
 const LEAST_FILLED = 0.2;
-const MOST_STEPS = 30_000;
+const MOST_STEPS = 20_000;
 
 const modulo = (a: number, b: number): number => a - b * Math.floor(a / b);
 const gapsOf = (sorted: readonly number[]): number[] => sorted.slice(1).map((value, i) => value - sorted[i]);

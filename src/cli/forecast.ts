@@ -41,10 +41,21 @@ const LEAST_VALUES = 6;
 /** A backtest on fewer values than this says little. */
 const FEW_HELD_OUT = 20;
 
-function readData(path: string, flags: PredictFlags, calendar?: Calendar | null): Data {
-  const { decimal, delimiter, header, time, missing, encoding } = flags;
-  const dayFirst = flags.monthFirst ? false : flags.dayFirst;
-  const input = readColumn(path, flags.column, { decimal, delimiter, header, time, missing, encoding, dayFirst });
+function readingOf({ decimal, delimiter, header, time, missing, encoding, ...flags }: PredictFlags): ReadOptions {
+  const all = {
+    decimal,
+    delimiter,
+    header,
+    time,
+    missing,
+    encoding,
+    dayFirst: flags.monthFirst ? false : flags.dayFirst,
+  };
+  return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
+}
+
+function readData(path: string, column: string | undefined, reading: ReadOptions, calendar?: Calendar | null): Data {
+  const input = readColumn(path, column, reading);
   const { name, notes } = input;
   if (calendar && !input.time)
     throw new DataError(`The model has steps of ${describeStep(calendar)}, but ${path} has no dates.`);
@@ -89,7 +100,8 @@ export async function forecast(path: string, flags: ForecastFlags, terminal: Ter
   const { horizon, level, seed, out, plot, save } = flags;
   checkOutputs({ out, plot, save }, [path]);
   terminal.progress("Reading");
-  const data = readData(path, flags);
+  const reading = readingOf(flags);
+  const data = readData(path, flags.column, reading);
   const { column, series, notes } = data;
 
   const start = backtestStart(series.values, horizon);
@@ -113,7 +125,7 @@ export async function forecast(path: string, flags: ForecastFlags, terminal: Ter
   if (measured < horizon)
     notes.push(`The backtest has too few errors after step ${measured}; from there the interval is extrapolated.`);
 
-  const trained = { column, calendar: series.calendar, forecaster, level, widths, backtest: scores };
+  const trained = { column, reading, calendar: series.calendar, forecaster, level, widths, backtest: scores };
   await deliver(trained, data, flags, { terminal, started, tested });
 }
 
@@ -128,7 +140,12 @@ export async function predict(model: string, path: string, flags: PredictFlags, 
         `Run tracewell forecast with the longer horizon.`,
     );
   }
-  const data = readData(path, { ...flags, column }, trained.calendar);
+  const given = readingOf(flags);
+  const data = readData(path, column, { ...trained.reading, ...given }, trained.calendar);
+  const inherited = Object.entries(trained.reading).filter(([name]) => !(name in given));
+  if (inherited.length) {
+    data.notes.push(`The file was read as the model's was, with ${JSON.stringify(Object.fromEntries(inherited))}.`);
+  }
   const { log, seasons, slope } = trained.forecaster.outline;
   if (log && data.series.values.some((value) => value <= 0)) {
     throw new DataError(

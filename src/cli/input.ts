@@ -64,7 +64,9 @@ export function readColumn(path: string, wanted: string | undefined, options: Re
   }
   const column = findColumn(file, wanted);
   const name = file.columns[column];
-  const others = file.columns.filter((other) => other !== name).flatMap((other) => ["has", "holds"].map((verb) => `Column ${JSON.stringify(other)} ${verb} `));
+  const others = file.columns
+    .filter((other) => other !== name)
+    .flatMap((other) => ["has", "holds"].map((verb) => `Column ${JSON.stringify(other)} ${verb} `));
   const notes = file.warnings.filter((warning) => !others.some((other) => warning.startsWith(other))).map(withFlags);
   return {
     name,

@@ -4,17 +4,16 @@ import { describeStep, type DatedSeries } from "./calendar.js";
 import type { Errors, Scores } from "./forecasting/backtest.js";
 import { predictor, sensitivity, type Forecaster } from "./forecasting/forecaster.js";
 import { fromModelScale, toModelScale } from "./forecasting/outline.js";
+import type { Smoothing } from "./forecasting/smoother.js";
 import { range } from "./forecasting/statistics.js";
 import type { Trained } from "./trained.js";
 import { plural } from "./words.js";
 
-interface ModelSummary {
+interface ModelSummary extends Smoothing {
   readonly log: boolean;
   readonly floor: boolean;
   readonly trend: boolean;
   readonly seasons: readonly number[];
-  readonly alpha: number;
-  readonly beta: number;
   readonly reservoir: Readonly<Record<string, unknown>> | null;
 }
 
@@ -95,7 +94,7 @@ function formatter(size: number, error: number): (value: number) => string {
   return (value) => value.toFixed(Math.max(0, 2 - magnitude)).replace(/^-(?=[0.]*$)/, "");
 }
 
-function describeModel({ log, floor, trend, seasons, alpha, beta, reservoir }: ModelSummary): string[] {
+function describeModel({ log, floor, trend, seasons, alpha, beta, echo, reservoir }: ModelSummary): string[] {
   const periods = seasons.map((period) => Number(period.toFixed(2))).join(" and ");
   const level = alpha === 1 ? "follows the last value" : alpha ? `smoothed (alpha ${alpha})` : "fixed";
   const settings = Object.entries(reservoir ?? {}).flatMap(([name, value]) =>
@@ -105,7 +104,7 @@ function describeModel({ log, floor, trend, seasons, alpha, beta, reservoir }: M
     `  scale      standardized${log ? " logarithms" : ""}${floor ? ", never below zero" : ""}`,
     `  seasons    ${periods ? `${periods} steps` : "none"}`,
     `  trend      ${[trend && "a straight line", beta && `a local slope (beta ${beta})`].filter(Boolean).join(" and ") || "none"}`,
-    `  level      ${level}`,
+    `  level      ${level}${echo ? `, plus ${echo.share} of the miss ${echo.period} steps before` : ""}`,
     `  reservoir  ${settings.join(", ") || "none: the data before the backtest gave no evidence that one helps"}`,
   ];
 }

@@ -1,5 +1,6 @@
 // What `forecast` learns and `predict` uses, and its file: the network's tensors, with the rest as their metadata.
 import { deserialize, ESN, FormatError, Identity, readMetadata, serialize } from "../index.js";
+import type { ReadOptions } from "../io/index.js";
 import type { Calendar } from "./calendar.js";
 import type { Scores } from "./forecasting/backtest.js";
 import type { Forecaster } from "./forecasting/forecaster.js";
@@ -8,6 +9,8 @@ import { reason } from "./words.js";
 
 export interface Trained {
   readonly column: string;
+  /** How its file was read, which is the default for later files. */
+  readonly reading: ReadOptions;
   readonly calendar: Calendar | null;
   readonly forecaster: Forecaster;
   /** The percentage of the backtest's errors that the interval held. */
@@ -46,8 +49,10 @@ const orNull =
   (value) =>
     value === null || matches(value, pattern);
 const ERRORS = { rmse: number, mae: number, rmseByLead: [orNull(number)] } as const;
+const ECHO = { period: positive, share: number };
 const TRAINED: Pattern = {
   column: (value) => typeof value === "string",
+  reading: (value) => value instanceof Object,
   calendar: orNull({ unit: oneOf("millisecond", "weekday", "month"), size: positive, offset: number }),
   forecaster: {
     outline: {
@@ -55,7 +60,7 @@ const TRAINED: Pattern = {
       ...{ origin: number, height: number, slope: number },
       seasons: [{ period: positive, harmonics: oneOf(...Array(100).keys()), weights: [number] }],
     },
-    smoothing: { alpha: number, beta: number },
+    smoothing: { alpha: number, beta: number, echo: (value) => value === undefined || matches(value, ECHO) },
     learned: positive,
     inputSizes: [positive],
   },

@@ -1,9 +1,9 @@
 // Choosing the hyperparameters. Each part has to earn its place, so that noise gets a simple model.
 import { fitForecaster, predictor, smoothedPredictors, type Plan, type Predictor } from "./forecaster.js";
-import { fitOutline, type OutlinePlan } from "./outline.js";
+import { addTrend, fitOutline, type OutlinePlan } from "./outline.js";
 import { CYCLES_FITTED, cyclesOf } from "./seasons.js";
 import type { Smoothing } from "./smoother.js";
-import { before, isKnown, knownSteps, least, range, rootMeanSquare, thin, type Series } from "./statistics.js";
+import { before, isKnown, knownSteps, least, mean, range, rootMeanSquare, thin, type Series } from "./statistics.js";
 
 const STILL: Smoothing = { alpha: 0, beta: 0 };
 const SMOOTHINGS: readonly Smoothing[] = [
@@ -17,25 +17,28 @@ const RESERVOIRS = [
   { lr: 0.25, sr: 1, inputScaling: 0.3 },
 ];
 const MOST_SEASONS = 3;
+const LONGEST_ECHO = 2016;
 /** With fewer values than this, there is too little both to train a reservoir and to check it. */
 const LEAST_FOR_NETWORK = 60;
 
-/** A function that gives the logarithm of a predictor's squared error on a sample of the steps after `start`. */
+/**
+ * A function that scores a predictor on a sample of the steps after `start`: the mean over leads of the logarithm of the
+ * squared error, so that the large errors of far leads do not drown the near ones.
+ */
 function scorer({ values }: Series, start: number, horizon: number): (predict: Predictor) => number {
   const leads = thin(range(1, Math.min(horizon, Math.ceil((values.length - start) / 2)) + 1), 12);
   const origins = thin(knownSteps(values, start), 800);
   // Errors that differ only by rounding are equal.
   const floor = 1e-7 * rootMeanSquare(values.filter(isKnown).map((value) => value - values[0])) + Number.MIN_VALUE;
-  return (predict) => {
-    const errors: number[] = [];
-    for (const origin of origins) {
-      for (const lead of leads) {
-        const step = origin + lead;
-        if (step < values.length && isKnown(values[step])) errors.push(values[step] - predict(origin, lead));
-      }
-    }
-    return 2 * Math.log(rootMeanSquare(errors) + floor);
-  };
+  const samples = leads
+    .map((lead) => ({ lead, from: origins.filter((t) => Number.isFinite(values[t + lead])) }))
+    .filter(({ from }) => from.length);
+  return (predict) =>
+    mean(
+      samples.map(
+        ({ lead, from }) => 2 * Math.log(rootMeanSquare(from.map((t) => values[t + lead] - predict(t, lead))) + floor),
+      ),
+    );
 }
 
 /**
@@ -49,7 +52,8 @@ function penalty({ log, cycles, trend, smoothing }: Plan, count: number, horizon
     const shared = Math.max(1, Math.min(overlap, period / (4 * harmonics)));
     return cost(Math.min(2 * harmonics, period - 1) * shared, count);
   });
-  const slow = Number(trend) * 1.5 + Number(smoothing.beta > 0) + Number(smoothing.alpha < 1) / 2;
+  const slow =
+    Number(trend) * 1.5 + Number(smoothing.beta > 0) + Number(!!smoothing.echo) + Number(smoothing.alpha < 1) / 2;
   // A level that never moves is a bold claim, which a wandering series often seems to bear out.
   const still = Number(smoothing.alpha === 0 && trend);
   return seasonal.reduce((a, b) => a + b, cost((slow + still) * Math.max(1, overlap), count) + (log ? 0.02 : 0));
@@ -62,11 +66,11 @@ function chooseBase(series: Series, periods: readonly number[], horizon: number)
   const scored = knownSteps(values).slice(-Math.ceil(CYCLES_FITTED * Math.max(50, ...periods)));
   const score = scorer(series, scored[0], horizon);
 
-  function complete(base: Omit<OutlinePlan, "trend">): { plan: Plan; cost: number } {
+  function complete(base: Omit<OutlinePlan, "trend">, smoothings = SMOOTHINGS): { plan: Plan; cost: number } {
+    const flat = fitOutline({ ...base, trend: false }, series);
     const trials = [false, true].flatMap((trend) => {
-      const outline = fitOutline({ ...base, trend }, series);
-      const predictors = smoothedPredictors(outline, series, SMOOTHINGS, horizon);
-      return SMOOTHINGS.map((smoothing, i) => {
+      const predictors = smoothedPredictors(trend ? addTrend(flat, series) : flat, series, smoothings, horizon);
+      return smoothings.map((smoothing, i) => {
         const plan = { ...base, trend, smoothing, network: null };
         return { plan, cost: score(predictors[i]) + penalty(plan, scored.length, horizon) };
       });
@@ -88,7 +92,15 @@ function chooseBase(series: Series, periods: readonly number[], horizon: number)
   }
 
   const mayMultiply = known[0] > 0 && known.at(-1)! > 1.5 * known[0];
-  return least((mayMultiply ? [false, true] : [false]).map(grow), ({ cost }) => cost).plan;
+  const best = least((mayMultiply ? [false, true] : [false]).map(grow), ({ cost }) => cost);
+  const echoes = periods
+    .filter((period) => Number.isInteger(period) && period <= LONGEST_ECHO)
+    .flatMap((period) => [0.3, 0.6, 1].map((share) => ({ period, share })));
+  if (!echoes.length) return best.plan;
+  const echoing = [best.plan.smoothing, { alpha: 1, beta: 0 }, STILL].flatMap((one) =>
+    echoes.map((echo) => ({ ...one, echo })),
+  );
+  return least([best, complete(best.plan, echoing)], ({ cost }) => cost).plan;
 }
 
 /** The best plan for forecasting `horizon` steps, by `series` alone. `onProgress` gets the share that is done. */
@@ -115,7 +127,7 @@ export function choosePlan(
   return least<Plan>([base, ...plans], (plan) => {
     onProgress((plans.findIndex((one) => one === plan) + 1) / (plans.length + 1));
     const forecaster = fitForecaster(plan, before(series, split), horizon);
-    const handicap = !plan.network ? 0 : plan.smoothing === base.smoothing ? luck / 2 : luck;
+    const handicap = !plan.network ? 0 : plan.smoothing === base.smoothing ? luck / 2 : 2 * luck;
     return score(predictor(forecaster, series, horizon)) + handicap;
   });
 }

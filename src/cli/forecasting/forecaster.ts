@@ -45,12 +45,11 @@ function follow({ smoothing, learned }: Pick<Forecaster, "smoothing" | "learned"
   return smooth(smoothing, startSmoother(smoothing, filled, learned), np.array(filled))[1];
 }
 
-/** Trains a reservoir to predict, for every lead at once, by how much the smoother will miss. */
-function fitNetwork(plan: NetworkPlan, input: NDArray, track: Track, rest: Float64Array, horizon: number): ESN {
+/** Trains a reservoir to predict, for every lead at once, by how much `smoothed` will miss. */
+function fitNetwork(plan: NetworkPlan, input: NDArray, smoothed: Predictor, rest: Float64Array, horizon: number): ESN {
   const leads = Math.min(horizon, MOST_LEADS, Math.ceil(rest.length / 6));
   const end = rest.length - leads;
   const start = Math.max(0, end - MOST_ROWS);
-  const smoothed = extrapolate(track, leads);
   const misses = new Float64Array((end - start) * leads).map((_, i) => {
     const [origin, lead] = [start + Math.floor(i / leads), (i % leads) + 1];
     const miss = rest[origin + lead] - smoothed(origin, lead);
@@ -74,8 +73,11 @@ export function fitForecaster(plan: Plan, series: Series, horizon: number): Fore
   const base = { outline, smoothing: plan.smoothing, learned: rest.length };
   const track = follow(base, rest);
   // An input that is only rounding error must not be magnified.
-  const inputSizes = [track.change, track.gap].map((x) => Math.max(1e-6, rootMeanSquare([...x.toTypedArray()])));
-  const network = plan.network && fitNetwork(plan.network, networkInput(track, inputSizes), track, rest, horizon);
+  const inputSizes = [track.change, track.gap].map((x) =>
+    Math.max(1e-6, rootMeanSquare(x.toTypedArray() as Float64Array)),
+  );
+  const smoothed = extrapolate(plan.smoothing, track, horizon);
+  const network = plan.network && fitNetwork(plan.network, networkInput(track, inputSizes), smoothed, rest, horizon);
   return { ...base, inputSizes, network };
 }
 
@@ -88,7 +90,7 @@ export function smoothedPredictors(
 ): Predictor[] {
   const { rest, restore } = subtract(outline, series, horizon);
   return smoothings.map((smoothing) => {
-    const smoothed = extrapolate(follow({ smoothing, learned: rest.length }, rest), horizon);
+    const smoothed = extrapolate(smoothing, follow({ smoothing, learned: rest.length }, rest), horizon);
     return (origin, lead) => restore(smoothed(origin, lead), origin + lead);
   });
 }
@@ -97,7 +99,7 @@ export function smoothedPredictors(
 export function predictor(forecaster: Forecaster, series: Series, horizon: number): Predictor {
   const { rest, restore } = subtract(forecaster.outline, series, horizon);
   const track = follow(forecaster, rest);
-  const smoothed = extrapolate(track, horizon);
+  const smoothed = extrapolate(forecaster.smoothing, track, horizon);
   const output = forecaster.network?.reset().run(networkInput(track, forecaster.inputSizes));
   if (!output) return (origin, lead) => restore(smoothed(origin, lead), origin + lead);
 
@@ -115,14 +117,17 @@ export function sensitivity(forecaster: Forecaster, series: Series, count: numbe
   const { outline, smoothing, learned, inputSizes, network } = forecaster;
   const { rest } = subtract(outline, series, 0);
   const filled = carryForward(rest);
-  const split = Math.max(1, filled.length - count);
+  const { period = 0, share = 0 } = smoothing.echo ?? {};
+  const split = Math.max(1, filled.length - count - period);
   const start = startSmoother(smoothing, filled, learned);
   const [state, earlier] = smooth(smoothing, start, np.array(filled.subarray(0, split)));
   network?.reset().run(networkInput(earlier, inputSizes));
 
   function next(recent: NDArray): NDArray {
-    const [{ level, slope }, track] = smooth(smoothing, state, recent);
-    const smoothed = level.add(slope.mul(reach(1)));
+    const [, track] = smooth(smoothing, state, recent);
+    const ahead = track.level.add(track.slope.mul(reach(1)));
+    const miss = period && period < recent.size ? recent.get(-period).sub(ahead.get(-period - 1)) : np.array(0);
+    const smoothed = ahead.get(-1).add(miss.mul(share));
     if (!network) return smoothed;
     const [, activity] = network._run(network.state, networkInput(track, inputSizes));
     return smoothed.add(activity.get(network.readout)!.get(-1).get(0));
@@ -139,5 +144,5 @@ export function sensitivity(forecaster: Forecaster, series: Series, count: numbe
     result.push(known ? sum * factor : 0);
     if (known) sum = 0;
   }
-  return result;
+  return result.slice(0, count);
 }

@@ -33,7 +33,8 @@ export function fromModelScale({ log, floor }: Outline, y: number): number {
 
 export function fitOutline(plan: OutlinePlan, { values, first }: Series): Outline {
   const log = plan.log && !values.some((value) => value <= 0);
-  const floor = !values.some((value) => value < 0) && values.filter((value) => value === 0).length > 1 + values.length / 100;
+  const floor =
+    !values.some((value) => value < 0) && values.filter((value) => value === 0).length > 1 + values.length / 100;
   const ys = values.map((value) => toModelScale(log, value));
   const center = ys.findLast(isKnown)!;
   const scale = rootMeanSquare(ys.filter(isKnown).map((y) => y - center)) || Math.abs(center) || 1;
@@ -45,6 +46,12 @@ export function fitOutline(plan: OutlinePlan, { values, first }: Series): Outlin
     return season;
   });
   return { log, floor, center, scale, seasons, origin: first, ...fitLine(rest, plan.trend) };
+}
+
+/** The outline that was fitted to `series` without a trend, as it would be with one. */
+export function addTrend(outline: Outline, series: Series): Outline {
+  const { height, slope } = fitLine(subtract(outline, series, 0).rest, true);
+  return { ...outline, height: outline.height + height, slope };
 }
 
 /** What the outline leaves of `series`, and the way back to values for its steps and `horizon` more. */

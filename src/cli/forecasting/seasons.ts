@@ -71,7 +71,7 @@ export function fitSeason(cycle: Cycle, { values, first }: Series): Season {
 
 /** The shortest lag at which `x`, having been unlike itself, is about as like itself as it ever gets. */
 function repeatLag(x: Float64Array): number | undefined {
-  const likeness = range(0, Math.min(x.length >> 1, 800) + 2).map((lag) => {
+  const likeness = range(0, Math.min(Math.floor(x.length / 3.5), 800) + 2).map((lag) => {
     let sum = 0;
     for (let t = lag; t < x.length; t++) sum += x[t] * x[t - lag];
     return sum;

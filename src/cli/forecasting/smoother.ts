@@ -7,6 +7,8 @@ export interface Smoothing {
   readonly alpha: number;
   /** The share of that which also goes to the slope. */
   readonly beta: number;
+  /** A season whose shape drifts makes the same miss again: this share of the one made a period ago is expected. */
+  readonly echo?: { readonly period: number; readonly share: number };
 }
 
 export type SmootherState = { level: NDArray; slope: NDArray; last: NDArray };
@@ -44,8 +46,20 @@ export function reach(lead: number): number {
 }
 
 /** The smoother's forecast of the rest `lead` steps after `origin`, for leads up to `horizon`. */
-export function extrapolate(track: Track, horizon: number): (origin: number, lead: number) => number {
+export function extrapolate(
+  { echo }: Smoothing,
+  track: Track,
+  horizon: number,
+): (origin: number, lead: number) => number {
   const [level, slope] = [track.level.toTypedArray(), track.slope.toTypedArray()];
   const reaches = Float64Array.from({ length: horizon + 1 }, (_, lead) => reach(lead));
-  return (origin, lead) => level[origin] + slope[origin] * reaches[lead];
+  const plain = (origin: number, lead: number): number => level[origin] + slope[origin] * reaches[lead];
+  if (!echo) return plain;
+
+  const gap = track.gap.toTypedArray();
+  return (origin, lead) => {
+    const then = origin - echo.period * Math.ceil(lead / echo.period);
+    const miss = then < 1 ? 0 : level[then + lead] + gap[then + lead] - plain(then, lead);
+    return plain(origin, lead) + echo.share * miss;
+  };
 }

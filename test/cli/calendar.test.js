@@ -1,0 +1,77 @@
+import { expect, test } from "vitest";
+import { calendarPeriods, describeStep, regularize } from "../../src/cli/calendar.js";
+
+function grid(dates, values = dates.map((_, i) => i + 1)) {
+  const notes = [];
+  const series = regularize(
+    Float64Array.from(values),
+    dates.map((date) => new Date(date)),
+    notes,
+  );
+  return { ...series, values: [...series.values], notes: notes.join(" ") };
+}
+
+test.each([
+  ["1 day", ["2024-02-26", "2024-02-27", "2024-02-28"], "2024-02-29"],
+  ["1 day", ["1955-03-01T09:00Z", "1955-03-02T09:00Z", "1955-03-03T09:00Z"], "1955-03-04T09:00"],
+  ["1 week", ["2024-01-07", "2024-01-14", "2024-01-21"], "2024-01-28"],
+  ["4 weeks", ["2024-01-07", "2024-02-04", "2024-03-03"], "2024-03-31"],
+  ["1 weekday", ["04", "05", "08", "09", "10", "11", "12"].map((day) => `2024-01-${day}`), "2024-01-15"],
+  ["1 month", ["2023-12-15", "2024-01-15", "2024-02-15"], "2024-03-15"],
+  ["1 month", ["2023-12-31", "2024-01-31", "2024-02-29"], "2024-03-31"],
+  ["3 months", ["2023-03-31", "2023-06-30", "2023-09-30"], "2023-12-31"],
+  ["1 year", ["1901-01-01", "1902-01-01", "1903-01-01"], "1904-01-01"],
+  ["15 minutes", ["2024-01-01T23:15Z", "2024-01-01T23:30Z", "2024-01-01T23:45Z"], "2024-01-02T00:00"],
+])("steps of %s: %j go on to %s", (step, dates, next) => {
+  const { calendar, dateOf, values, notes } = grid(dates);
+  expect(describeStep(calendar)).toBe(step);
+  expect(dateOf(values.length).toISOString()).toContain(next);
+  expect({ steps: values.length, notes }).toEqual({ steps: dates.length, notes: "" });
+});
+
+test("gaps are opened, repeats averaged and an unfinished end dropped, with a note for each", () => {
+  const days = ["01", "02", "02", "03", "06", "07", "08"].map((day) => `2024-01-${day}`);
+  const { values, notes } = grid(days, [1, 2, 4, 5, 6, 7, NaN]);
+  expect(values).toEqual([1, 3, 5, NaN, NaN, 6, 7]);
+  expect(notes).toMatch(/Left out 1 row.*mean at 1 step.*Filled 2 steps/);
+});
+
+test("a clock that jitters, or changes to summer time, keeps its step", () => {
+  const jittery = grid([0, 3604, 7195, 10_802, 14_400].map((seconds) => seconds * 1000));
+  expect([describeStep(jittery.calendar), jittery.values]).toEqual(["1 hour", [1, 2, 3, 4, 5]]);
+  expect(jittery.notes).toMatch(/Moved 3 uneven dates/);
+  const local = grid([
+    "2024-03-29T00:00+01:00",
+    "2024-03-30T00:00+01:00",
+    "2024-03-31T00:00+01:00",
+    "2024-04-01T00:00+02:00",
+  ]);
+  expect([describeStep(local.calendar), local.values]).toEqual(["1 day", [1, 2, 3, 4]]);
+});
+
+test("dates without a usable step leave the rows as they are", () => {
+  const { calendar, values, notes } = grid([0, 1000, 2000, 3000, 1e12]);
+  expect([calendar, values]).toEqual([null, [1, 2, 3, 4, 5]]);
+  expect(notes).toMatch(/no regular step/);
+});
+
+test("only the latest steps of a very long series are kept", () => {
+  const notes = [];
+  const { values, first } = regularize(
+    Float64Array.from({ length: 25_000 }, (_, t) => t),
+    null,
+    notes,
+  );
+  expect([values.length, first, values[0], notes]).toEqual([
+    20_000,
+    5000,
+    5000,
+    ["Only the latest 20,000 steps were used."],
+  ]);
+});
+
+test("a calendar's seasons are the day, the week and the year", () => {
+  expect(calendarPeriods({ unit: "millisecond", size: 3_600_000 }).map(Math.round)).toEqual([24, 168, 8766]);
+  expect(calendarPeriods({ unit: "month", size: 3 })).toEqual([4]);
+  expect(calendarPeriods({ unit: "month", size: 12 })).toEqual([]);
+});
