@@ -1,5 +1,7 @@
 // Programs and streamed scans on a device.
 import { dataOf, wrap, type NDArray } from "../../trace/array.js";
+import { debuggingNaNs } from "../../trace/debug.js";
+import { interpret } from "../../trace/ir/interpret.js";
 import { fingerprint, structureOf } from "../../trace/ir/print.js";
 import type { Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
@@ -65,6 +67,7 @@ export class Compiler {
     const plan = plans.obtain(`${length}:${fingerprint(program)}`, () => planOf(lower(program, length, gatherRules)));
     const executable: AsyncExecutable = async (inputs) => {
       this.device.check();
+      if (debuggingNaNs()) return interpret(program, [...weights, ...inputs]);
       const run = this.#resident.get(executable) ?? this.#open(plan, weights);
       this.#resident.delete(executable);
       try {
@@ -85,6 +88,7 @@ export class Compiler {
   /** A forward scan, yielding the outputs of each chunk. The carries stay on the device until they are returned. */
   async *scan(operands: readonly NDArray[], params: ScanParams): AsyncGenerator<Chunk<NDArray[]>, NDArray[]> {
     const [constants, start, sequences] = cut(operands, params.constants, params.carries);
+    this.device.check();
     if (!params.length) return start;
     const part = { ...params, length: chunkOf(params) };
     const plan = plans.obtain(structureOf(part), () => planOf(lowerScan(part, gatherRules)));

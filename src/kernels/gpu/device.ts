@@ -1,7 +1,7 @@
 // Arrays and kernels on a device, and their release. This is the only file that calls gpu.js's kernels.
 import { BackendError, StateError, TracewellError } from "../../trace/errors.js";
 import type { GpuMode, Handle, Instance, Kernel } from "./library.js";
-import { functionsFor } from "./operations.js";
+import { functionsFor, preambleFor } from "./operations.js";
 import { printJoin, type Source } from "./print.js";
 import { checkFits, MOST_ARRAYS } from "./storage.js";
 
@@ -92,9 +92,11 @@ export class Device {
     let compiled = this.#kernels.get(key);
     if (!compiled) {
       checkFits(size);
+      const functions = functionsFor(text);
       const kernel = this.gpu.createKernel(text, {
         output: [size],
-        functions: functionsFor(text),
+        functions,
+        injectedNative: preambleFor(functions),
         returnType: "Number",
         loopMaxIterations: Math.max(longestLoop, FUNCTION_LOOPS),
         // Results stay on the device, each in storage of its own, and in full precision: WebGL's default is not.

@@ -51,10 +51,10 @@ function logAddExp(a, b, nan, inf) {
 function power(a, b, nan, inf) {
   const size = Math.abs(a);
   if (b === 0 || a === 1 || (size === 1 && Math.abs(b) === inf)) return 1;
-  const whole = b === Math.floor(b);
+  const fraction = b - Math.floor(b);
   const sign = a < 0 && b - 2 * Math.floor(b * 0.5) === 1 ? -1 : 1;
-  if (a < 0 && a > -inf && !whole) return nan;
-  if (whole && Math.abs(b) <= 16) {
+  if (a < 0 && a > -inf && fraction > 0) return nan;
+  if (fraction === 0 && Math.abs(b) <= 16) {
     let product = 1;
     for (let i = 0; i < 16; i++) {
       if (i < Math.abs(b)) product = product * a;

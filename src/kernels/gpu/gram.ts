@@ -6,32 +6,35 @@ import { NumericalError } from "../../trace/errors.js";
 import { add, concatenate, elementwise, mul, sub, times } from "../../trace/ops.js";
 import { range } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
-import type { AsyncExecutable } from "../jitAsync.js";
+import type { AsyncExecutable, DeviceBackend } from "../jitAsync.js";
 import type { ExternalSums } from "../ridge/external.js";
-import type { Compiler } from "./compiler.js";
 
-/** Digits are at most half the base in size, so two products of them, summed over a block's rows, fit in 24 bits. */
-const BASE = 256;
-const BLOCK_ROWS = 512;
+/** Digits are at most half the base in size, so `DIGITS` products of them, summed over a block's rows, fit in 24 bits. */
+const BASE = 128;
+const DIGITS = 3;
+const BLOCK_ROWS = 1024;
 /** The most columns that are multiplied at a time. */
 const TILE = 1024;
 
-/** For `x` within ±BASE / 2: whole `a` and `b`, and the rest `c`, where x = a + b / BASE + c / BASE². */
-function digitsOf(x: NDArray): Record<"a" | "b" | "c" | "fraction", NDArray> {
-  const a = elementwise("round", x);
-  const fraction = mul(sub(x, a), BASE);
-  const b = elementwise("round", fraction);
-  return { a, b, c: mul(sub(fraction, b), BASE), fraction };
+/** For `x` within ±BASE / 2: `rests[0]` is x, and `rests[k] = digits[k] + rests[k + 1] / BASE` with whole digits. */
+function digitsOf(x: NDArray): { digits: NDArray[]; rests: NDArray[] } {
+  const [digits, rests]: NDArray[][] = [[], [x]];
+  for (let k = 0; k < DIGITS; k++) {
+    digits.push(elementwise("round", rests[k]));
+    rests.push(mul(sub(rests[k], digits[k]), BASE));
+  }
+  return { digits, rests };
 }
 
-/** `xᵀ · y` as three matrices, one above the other, that count 1, 1 / BASE and 1 / BASE². Only the last is rounded. */
+/** `xᵀ · y` as `DIGITS + 1` matrices, one above the other, of which number k counts BASE⁻ᵏ. Only the last is rounded. */
 function splitProduct([x, y]: readonly NDArray[]): NDArray[] {
   const [left, right] = [x, y].map(digitsOf);
-  const product = (u: NDArray, v: NDArray): NDArray => times(u, v, true);
-  const first = product(left.a, right.a);
-  const second = add(product(left.a, right.b), product(left.b, right.a));
-  const third = add(add(product(left.a, right.c), product(left.b, right.fraction)), product(left.c, y));
-  return [concatenate([first, second, third], 0)];
+  const level = (us: NDArray[], vs: NDArray[], k: number): NDArray =>
+    range(k + 1)
+      .map((i) => times(us[i], vs[k - i], true))
+      .reduce(add);
+  const exact = range(DIGITS).map((k) => level(left.digits, right.digits, k));
+  return [concatenate([...exact, level([...left.digits, left.rests[DIGITS]], right.rests, DIGITS)], 0)];
 }
 
 /** Sums over rows of inputs and targets side by side, taken a block at a time. */
@@ -48,11 +51,12 @@ export class DeviceSums {
   #count = 0;
 
   constructor(
-    compiler: Compiler,
+    compiler: Pick<DeviceBackend, "compile">,
     readonly problem: { owner: string; features: number; outputs: number; fitBias: boolean },
+    widest = TILE,
   ) {
     const columns = (this.#columns = problem.features + problem.outputs);
-    this.#tile = Math.ceil(columns / Math.ceil(columns / TILE));
+    this.#tile = Math.ceil(columns / Math.ceil(columns / widest));
     const type = { shape: [BLOCK_ROWS, this.#tile], dtype: "float32" } as const;
     this.#multiply = compiler.compile(build([type, type], splitProduct), []);
     this.#block = new Float32Array(BLOCK_ROWS * columns);
@@ -103,11 +107,12 @@ export class DeviceSums {
     for (let p = 0; p < tiles.length; p++) {
       for (let q = 0; q <= p; q++) {
         const [result] = await this.#multiply([p, q].map((which) => wrap(tiles[which], [BLOCK_ROWS, width])));
-        const digits = dataOf(result);
+        const levels = dataOf(result);
         for (let i = p * width; i < Math.min(columns, (p + 1) * width); i++) {
           for (let j = q * width; j < Math.min(i + 1, (q + 1) * width); j++) {
             const at = (i % width) * width + (j % width);
-            const product = digits[at] + (digits[at + width ** 2] + digits[at + 2 * width ** 2] / BASE) / BASE;
+            let product = 0;
+            for (let k = DIGITS; k >= 0; k--) product = product / BASE + levels[k * width * width + at];
             this.#products[i * columns + j] += product * units[i] * units[j];
           }
         }

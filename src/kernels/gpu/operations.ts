@@ -99,3 +99,13 @@ export function functionsFor(source: string, found = new Set<FunctionSettings>()
   }
   return [...found];
 }
+
+/**
+ * What goes before those functions in GLSL; WGSL needs nothing. gpu.js may put a function after one that calls it, and
+ * it computes `&` by a loop over the bits, which WebGL 2 has no need of.
+ */
+export function preambleFor(called: readonly FunctionSettings[]): string {
+  const glsl = (type: string): string => (type === "Number" ? "float" : "vec2");
+  const declarations = called.map((f) => `${glsl(f.returnType)} ${f.name}(${f.argumentTypes.map(glsl).join(", ")});`);
+  return ["#define bitwiseAnd(a, b) ((a) & (b))", ...declarations, ""].join("\n");
+}

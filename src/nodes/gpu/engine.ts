@@ -3,6 +3,8 @@ import type { Compiler } from "../../kernels/gpu/compiler.js";
 import { DeviceSums } from "../../kernels/gpu/gram.js";
 import { solveSums } from "../../kernels/ridge/external.js";
 import type { Readout } from "../../kernels/ridge/solution.js";
+import { scanChunks } from "../../kernels/stream.js";
+import { debuggingNaNs } from "../../trace/debug.js";
 import { stageScan } from "../../trace/transforms/scan.js";
 import { unflatten } from "../../trace/tree.js";
 import type { Cell, Fitter } from "../driver/cell.js";
@@ -30,6 +32,7 @@ function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, f
 export function engineOn(compiler: Compiler): Engine {
   return {
     async *scan(step, init, rows, length) {
+      if (debuggingNaNs()) return yield* scanChunks(step as never, init, rows, { length }) as never;
       const { operands, params, carry, output } = stageScan(step, init, rows, { length });
       const chunks = compiler.scan(operands, params);
       try {

@@ -7,7 +7,9 @@ import { models, nodes, programs, randomProgram } from "./cases.js";
 import { standIn } from "./standIn.js";
 
 let backend;
-beforeAll(async () => (backend = await gpuBackend({ library: standIn() })) && undefined);
+beforeAll(async () => {
+  backend = await gpuBackend({ library: standIn() });
+});
 
 describe.each(Object.entries({ programs, nodes, models }))("%s agree with the interpreter", (_, cases) => {
   test.each(Object.keys(cases))("%s", async (name) => expect(await cases[name](backend)).toBeUndefined());
