@@ -75,7 +75,9 @@ export function planIterative(options: RidgeOptions, precision: FloatType, dimen
   const { rows, features, outputs, dtype } = options;
   // A narrow sketch is also short, so that it takes about the memory of the Gram matrix that it stands in for.
   const buckets = Math.min(rows, Math.max(2048, Math.min(4096, 2 * features), Math.ceil(8 * dimension)));
-  const rank = Math.min(buckets, features, 32 * Math.ceil((2 * dimension + 16) / 32));
+  // The tighter tolerance takes more passes, and so repays a better preconditioner.
+  const oversampling = dtype === "float64" ? 3 : 2;
+  const rank = Math.min(buckets, features, 32 * Math.ceil((oversampling * dimension + 16) / 32));
   const sketching = buckets * features * WIDTH[precision] * (2 * rank + 4 * FRESH_BYTE);
   const setUp = START_UP + passCost(options, 0) + sketching + 3 * rank ** 2 * (features + buckets * WIDTH[precision]);
 
