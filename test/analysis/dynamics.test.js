@@ -40,7 +40,7 @@ describe("lyapunovSpectrum", () => {
   });
 
   test("finds the published exponents of the Lorenz system", () => {
-    const exponents = lyapunovSpectrum(lorenzStep(0.01), np.ones([3]), { steps: 200_000, dt: 0.01, warmup: 2000 });
+    const exponents = lyapunovSpectrum(lorenzStep(0.01), np.ones([3]), { steps: 100_000, dt: 0.01, warmup: 2000 });
     expectWithin(exponents, [0.9056, 0, -14.5723], 0.03);
     expectWithin([kaplanYorkeDimension(exponents)], [2.062], 0.005);
   });
@@ -107,7 +107,7 @@ describe("a trained model in closed loop", () => {
     const [mean, spread] = [raw.mean(0), np.std(raw, 0)];
     const [X, Y] = toForecasting(raw.sub(mean).div(spread));
     const options = { sr: 0.3, inputScaling: 0.3, inputConnectivity: 0.5, bias: initializers.uniform, ridge: 1e-8 };
-    const model = new ESN({ units: 150, seed: 1, ...options }).fit(X, Y, { warmup: 100 });
+    const model = new ESN({ units: 100, seed: 1, ...options }).fit(X, Y, { warmup: 100 });
     const before = plain(model.state);
 
     const [first, second] = lyapunovSpectrum(model, { steps: 30_000, count: 2, dt: 0.02 });

@@ -39,8 +39,8 @@ function precondition(gradient: number[], secants: readonly Secant[]): number[] 
 }
 
 /**
- * Projected BFGS from the origin, with no step longer than a reach that follows its success. It yields each point that it wants
- * evaluated, and ends where it finds no way down.
+ * Projected BFGS from the origin, with no step longer than a reach that follows its success. It yields each point
+ * that it wants evaluated, and ends where it finds no way down.
  */
 export function* descend(box: readonly Side[]): Generator<number[], void, Slope> {
   const inside = (point: number[]): number[] => point.map((x, i) => clamp(x, box[i].low, box[i].high));
