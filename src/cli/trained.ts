@@ -56,8 +56,13 @@ const TRAINED: Pattern = {
   calendar: orNull({ unit: oneOf("millisecond", "weekday", "month"), size: positive, offset: number }),
   forecaster: {
     outline: {
-      ...{ log: oneOf(true, false), floor: oneOf(true, false), center: number, scale: positive },
-      ...{ origin: number, height: number, slope: number },
+      log: oneOf(true, false),
+      floor: oneOf(true, false),
+      center: number,
+      scale: positive,
+      origin: number,
+      height: number,
+      slope: number,
       seasons: [{ period: positive, harmonics: oneOf(...Array(100).keys()), weights: [number] }],
     },
     smoothing: { alpha: number, beta: number, echo: (value) => value === undefined || matches(value, ECHO) },
