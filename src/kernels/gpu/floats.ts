@@ -1,6 +1,7 @@
 // Functions of floats, in the part of JavaScript that gpu.js translates. Shader languages leave the edges of their own
 // undefined (`tanh(100)` is NaN on some devices) and allow their trigonometry three correct digits, so only `exp`, `log`,
 // `pow` and `sqrt` are taken from them, within their domains. They have no literal for `nan` or `inf`: those are passed.
+// `turnedSine` is sin(x + quarters · π/2). It gives NaN where its reduction of x would no longer be exact.
 export const floatFunctions = `
 function quotient(a, b) {
   const low = Math.floor((a / b) * 0.999999);
@@ -81,11 +82,12 @@ function hyperbolicTangent(x, inf) {
   const e = expMinusOne(-2 * Math.abs(x), inf);
   return signum(x) * (Math.abs(x) > 10 ? 1 : -e / (e + 2));
 }
-function turnedSine(x, quarters) {
+function turnedSine(x, quarters, nan) {
+  if (!(Math.abs(x) <= 100000)) return nan;
   const k = Math.floor(x * 0.6366197723675814 + 0.5);
   const r = x - k * 1.5703125 - k * 0.0004837512969970703 - k * 7.549790126404332e-8;
-  const z = Math.abs(r) > 1 ? 1 : r * r;
-  const sine = (Math.abs(r) > 1 ? signum(r) : r) * (1 - (z / 6) * (1 - (z / 20) * (1 - (z / 42) * (1 - z / 72))));
+  const z = r * r;
+  const sine = r * (1 - (z / 6) * (1 - (z / 20) * (1 - (z / 42) * (1 - z / 72))));
   const cosine = 1 - (z / 2) * (1 - (z / 12) * (1 - (z / 30) * (1 - z / 56)));
   const quadrant = k + quarters - 4 * Math.floor((k + quarters) * 0.25);
   return quadrant === 0 ? sine : quadrant === 1 ? cosine : quadrant === 2 ? -sine : -cosine;

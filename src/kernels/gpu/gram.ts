@@ -2,12 +2,12 @@
 // float32 sums cannot bear. So each value is split into digits whose products add up exactly, and the host joins them.
 import { dataOf, wrap, type NDArray } from "../../trace/array.js";
 import { allocate, type TypedArray } from "../../trace/dtype.js";
-import { NumericalError } from "../../trace/errors.js";
 import { add, concatenate, elementwise, mul, sub, times } from "../../trace/ops.js";
 import { range } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
 import type { AsyncExecutable, DeviceBackend } from "../jitAsync.js";
 import type { ExternalSums } from "../ridge/external.js";
+import { notFinite } from "../ridge/rows.js";
 
 /** Digits are at most half the base in size, so `DIGITS` products of them, summed over a block's rows, fit in 24 bits. */
 const BASE = 128;
@@ -79,10 +79,8 @@ export class DeviceSums {
     if (at < 0) return;
     const { owner, features } = this.problem;
     const [row, column] = [this.#count + Math.floor(at / this.#columns), at % this.#columns];
-    const [what, place] = column < features ? ["input", column] : ["target", column - features];
-    throw new NumericalError(
-      `${owner} needs finite values to fit, but its ${what} is ${rows[at]} in column ${place} of training row ${row}.`,
-    );
+    if (column < features) throw notFinite(owner, "input", rows[at], row, column);
+    throw notFinite(owner, "target", rows[at], row, column - features);
   }
 
   /** Shifts a column of the block, and copies it into its tile in units of the power of two that it returns. */

@@ -113,6 +113,14 @@ class Columns {
   }
 }
 
+/** The error for a value that no fit can use. */
+export function notFinite(owner: string, what: "input" | "target", value: number, row: number, column: number): Error {
+  return new NumericalError(
+    `${owner} needs finite values to fit, but its ${what} is ${value} in column ${column} of training row ${row}. ` +
+      (what === "input" ? "If a reservoir feeds it, the states diverged: lower sr or inputScaling." : "Replace it."),
+  );
+}
+
 /** Turns rows that arrive in any amounts into checked, shifted blocks. */
 export class RowBuffer implements Origin {
   readonly shift: Float64Array;
@@ -181,11 +189,7 @@ export class RowBuffer implements Origin {
   #checkFinite(what: "input" | "target", { data, columns }: HeapMatrix, { data: squares }: HeapMatrix): void {
     const at = Number.isFinite(dot(squares, squares)) ? -1 : data.findIndex((value) => !Number.isFinite(value));
     if (at < 0) return;
-    throw new NumericalError(
-      `${this.#owner} needs finite values to fit, but its ${what} is ${data[at]} in column ${at % columns} ` +
-        `of training row ${this.count + Math.floor(at / columns)}. ` +
-        (what === "input" ? "If a reservoir feeds it, the states diverged: lower sr or inputScaling." : "Replace it."),
-    );
+    throw notFinite(this.#owner, what, data[at], this.count + Math.floor(at / columns), at % columns);
   }
 
   /** Starts another pass, from the same origin. */

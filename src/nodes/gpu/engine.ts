@@ -3,12 +3,11 @@ import type { Compiler } from "../../kernels/gpu/compiler.js";
 import { DeviceSums } from "../../kernels/gpu/gram.js";
 import { solveSums } from "../../kernels/ridge/external.js";
 import type { Readout } from "../../kernels/ridge/solution.js";
-import { scanChunks } from "../../kernels/stream.js";
 import { debuggingNaNs } from "../../trace/debug.js";
 import { stageScan } from "../../trace/transforms/scan.js";
 import { unflatten } from "../../trace/tree.js";
 import type { Cell, Fitter } from "../driver/cell.js";
-import type { Engine } from "../driver/engine.js";
+import { engineOf, type Engine } from "../driver/engine.js";
 import { fitterOf } from "../driver/fitter.js";
 import { linearFitter, Ridge, type RidgeOptions } from "../ridge.js";
 
@@ -32,7 +31,8 @@ function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, f
 export function engineOn(compiler: Compiler): Engine {
   return {
     async *scan(step, init, rows, length) {
-      if (debuggingNaNs()) return yield* scanChunks(step as never, init, rows, { length }) as never;
+      if (debuggingNaNs())
+        return yield* engineOf("interpreter").scan(step, init, rows, length) as Generator<never, typeof init>;
       const { operands, params, carry, output } = stageScan(step, init, rows, { length });
       const chunks = compiler.scan(operands, params);
       try {

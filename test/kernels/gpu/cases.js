@@ -71,13 +71,22 @@ export const programs = {
     (x) => each("expm1 log1p sin tan arcsin arctan sinh tanh")(x).map((y) => y.div(x)),
     () => [floats([1e-20, -1e-7, 1e-4, -0.01, 0.3])],
   ),
-  trigonometry: same(each("sin cos tan"), () => [np.concatenate([edges(200), floats([Infinity, 5000])])]),
+  trigonometry: same(each("sin cos tan"), () => [np.concatenate([edges(200), floats([Infinity, 5000, -1e5])])]),
+  "an angle too large to reduce gives NaN, not a wrong number": async (backend) =>
+    differ(await jitAsync(np.sin, { backend })(floats(1e8)), floats(NaN), 0),
   "functions of two floats, at their edges": same(
     each("add multiply mod power arctan2 logaddexp maximum minimum less lessEqual equal notEqual"),
     () => pairs(edges()),
     5e-5,
   ),
   "division by zero and by infinity": same(np.divide, () => pairs(floats([0, 1, -3, Infinity, NaN]))),
+  "numbers written into a kernel": same(
+    (x) =>
+      [0, -0, -3, 3e9, 1e21, 1e-30, 3.4028234663852886e38, 1e39, -Infinity, NaN].map((number) =>
+        np.stack([x.mul(number), x.div(number), np.where(x.greater(0), number, x), np.maximum(x, number)]),
+      ),
+    () => [floats([1, -0.5])],
+  ),
   "int32 arithmetic over its whole range": same(
     (a, b) => [each("add subtract multiply mod maximum minimum less equal")(a, b), each("abs negative sign")(a)],
     () => pairs(wholes()),
