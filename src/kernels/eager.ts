@@ -8,16 +8,19 @@ import { sizeOf } from "../trace/shape.js";
 import { compile } from "./compile.js";
 import { runScan } from "./stream.js";
 
-/** In elements that the interpreter gets through: what it spends on any equation, and what compiling takes. */
+// In elements that the interpreter gets through.
+/** What it spends on any equation. */
 const EQUATION = 100;
+/** The work that repays compiling a program, and what each of its equations adds to that. */
 const WORTH_COMPILING = 20_000;
+const WORTH_AN_EQUATION = 1000;
 
 function workOf(equation: Equation): number {
   const { inputs, outputs, params } = equation as Equation;
   const inner = subprograms(params).reduce((sum, program) => sum + totalWork(program), 0);
   const elements = Math.max(0, ...[...inputs, ...outputs].map(({ shape }) => sizeOf(shape)));
   if (isCore(equation, "scan")) return (EQUATION + inner) * equation.params.length;
-  if (isCore(equation, "while")) return WORTH_COMPILING;
+  if (isCore(equation, "while")) return Infinity;
   if (isCore(equation, "contract")) return EQUATION + sizeOf([...extentsOf(inputs, equation.params).values()]);
   if (isCore(equation, "sparseProduct"))
     return EQUATION + sizeOf([...inputs[0].shape, ...inputs[3].shape.slice(1)]) / 8;
@@ -29,8 +32,15 @@ function totalWork({ equations }: Program): number {
   return equations.reduce((sum, equation) => sum + workOf(equation), 0);
 }
 
+function equationsIn({ equations }: Program): number {
+  return equations
+    .flatMap(({ params }) => subprograms(params))
+    .reduce((sum, x) => sum + equationsIn(x), equations.length);
+}
+
 setExecutor((program, inputs) => {
-  if (totalWork(program) < WORTH_COMPILING) return interpret(program, inputs);
+  if (totalWork(program) < WORTH_COMPILING + WORTH_AN_EQUATION * equationsIn(program))
+    return interpret(program, inputs);
   const [only, another] = program.equations;
   const alone = !another && program.outputs.every((atom) => only.outputs.includes(atom as Variable));
   if (!alone || !isCore(only, "scan")) return compile(program, { resident: false }).run(inputs);
