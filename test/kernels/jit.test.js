@@ -96,6 +96,14 @@ describe.each(["js", "wasm"])("on %s", (backend) => {
     expectClose(actual, run(ring(11, 4), 9000));
   });
 
+  test("a long body is divided among functions, which share its counter and the host's results", () => {
+    const step = (h, x) => [[...Array(80)].reduce((y, _, i) => np.roll(i % 20 ? y.add(x) : np.sort(y), 1), h), h];
+    const f = (xs) => scan(step, xs.get(0), xs);
+    const xs = filled([3, 5]);
+    expect(makeSource(f)(xs)).toContain("(() => {");
+    expectClose(jit(f, { backend })(xs), jit(f, { backend: "interpreter" })(xs));
+  });
+
   test("a reversed scan crosses its chunks", () => {
     tw.setBackend(backend);
     const [total, sums] = scan((sum, x) => [sum.add(x), sum.add(x)], 0, np.ones([10000]), { reverse: true });
@@ -126,6 +134,17 @@ test("an elementwise chain is one loop, with dead and repeated work gone", () =>
 test("the gradient of a weight matrix is one product after the loop", () => {
   const loss = (W, xs) => scan((h, x) => [np.tanh(W.matmul(h).add(x)), null], xs.get(0), xs)[0].sum();
   expect(makeSource(grad(loss))(filled([20, 20]), filled([30, 20]))).toMatch(/^ {2}matmul\d\(20, 20, 30,/m);
+});
+
+test("thousands of fused operations stay within an engine's limits on a function", () => {
+  const chain = (x) => [...Array(2500)].reduce((y) => np.logaddexp(y, 0), x);
+  expectClose(jit(chain)(np.zeros([5])), np.full([5], Math.log(2501)));
+});
+
+test("an eager gradient of many small operations is not compiled", () => {
+  const before = compilations();
+  expectClose(grad((x) => [...Array(300)].reduce((y) => y.mul(-1).add(1), x).sum())(np.ones([3])), [1, 1, 1]);
+  expect(compilations()).toBe(before);
 });
 
 test("buffers are reused", () => {

@@ -16,6 +16,7 @@ import {
 import type { Layout } from "../loops/layout.js";
 import { storageOf } from "../loops/merge.js";
 import {
+  partsOf,
   placeOf,
   rootsOf,
   type Block,
@@ -50,7 +51,7 @@ class Printer {
     this.lines.push(this.#indent + text);
   }
 
-  #braces(head: string, body: () => void, counter?: Counter): void {
+  #braces(head: string, body: () => void, counter?: Counter, tail = ""): void {
     const outer = [this.#indent, this.#bound, this.#names] as const;
     this.#line(`${head} {`);
     [this.#indent, this.#bound, this.#names] = [
@@ -60,7 +61,7 @@ class Printer {
     ];
     body();
     [this.#indent, this.#bound, this.#names] = outer;
-    this.#line("}");
+    this.#line(`}${tail}`);
   }
 
   #position({ buffer, index }: Load): string {
@@ -166,6 +167,11 @@ class Printer {
   }
 
   block(block: Block): void {
+    const parts = partsOf(block);
+    if (parts.length > 1) {
+      for (const part of parts) this.#braces("(() =>", () => this.block(part), undefined, ")();");
+      return;
+    }
     for (const statement of block) {
       if (statement.kind === "nest") this.#nest(statement);
       else if ("args" in statement) this.#call(statement);

@@ -2,6 +2,7 @@
 import { indexKey, subexpressions, type Buffer, type Load } from "./expression.js";
 import {
   accessesOf,
+  lengthOf,
   rootsOf,
   statementsOf,
   type Block,
@@ -10,9 +11,10 @@ import {
   type Statement,
 } from "./program.js";
 
-/** How far back a nest looks for another to join, and how many stores one may gather. */
+/** How far back a nest looks for another to join, and how many stores and how much code one may gather. */
 const REACH = 16;
 const MOST_STORES = 24;
+const LONGEST = 500;
 
 function overlap(some: readonly Load[], others: readonly Load[]): Load[] {
   return some.filter((load) => others.some(({ buffer }) => storageOf(buffer) === storageOf(load.buffer)));
@@ -38,6 +40,7 @@ function joins(first: Nest, second: Nest): boolean {
     first.stores.length < MOST_STORES &&
     overlap(b.reads, a.writes).every((load) => a.writes.includes(load)) &&
     !overlap(b.writes, first.counters.length ? [...a.reads, ...a.writes] : a.reads).length &&
+    lengthOf(first) < LONGEST &&
     isPlain(first) &&
     isPlain(second)
   );

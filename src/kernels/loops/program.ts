@@ -105,6 +105,33 @@ export function rootsOf({ stores }: Nest): Expression[] {
   return stores.flatMap(({ target, value }) => [value, ...target.operands]);
 }
 
+/** What any statement adds to the length of printed code, counted in expressions. */
+const STATEMENT = 40;
+/** Engines compile a longer function slowly, leave it unoptimized, and in the end refuse it. */
+const LONGEST_FUNCTION = 1200;
+
+/** About how long a statement is when printed, its blocks included. */
+export function lengthOf(statement: Statement): number {
+  if ("blocks" in statement) return statement.blocks.flat().reduce((sum, inner) => sum + lengthOf(inner), STATEMENT);
+  return STATEMENT + (statement.kind === "nest" ? subexpressions(rootsOf(statement)).size : 0);
+}
+
+/** A block in runs of statements that each make one function. */
+export function partsOf(block: Block): Block[] {
+  const parts: Block[] = [];
+  let filled = Infinity;
+  for (const statement of block) {
+    const length = lengthOf(statement);
+    if (filled + length > LONGEST_FUNCTION) {
+      parts.push([]);
+      filled = 0;
+    }
+    parts.at(-1)!.push(statement);
+    filled += length;
+  }
+  return parts;
+}
+
 function findAccesses(statement: Statement): Accesses {
   if (statement.kind === "nest") {
     const writes = statement.stores.map(({ target }) => target);

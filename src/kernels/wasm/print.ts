@@ -2,11 +2,12 @@
 // An engine first runs a function unoptimized, and swaps in better code only between calls. So whatever takes long is
 // a function that is called many times: the body of each loop, and each part of a large nest.
 import { elementwiseRules } from "../../trace/primitives/elementwise.js";
-import { range, sizeOf } from "../../trace/shape.js";
+import { sizeOf } from "../../trace/shape.js";
 import { calleeOf } from "../link.js";
 import { subexpressions, type Counter, type Load } from "../loops/expression.js";
 import type { Layout } from "../loops/layout.js";
 import {
+  partsOf,
   placeOf,
   rootsOf,
   type Block,
@@ -24,8 +25,6 @@ type Int = wasm.Expression<"i32">;
 
 /** About how many elements one call of a large nest computes. */
 const PART = 1 << 14;
-/** A longer block is divided among functions, since compilers slow down on long ones. */
-const MOST_STATEMENTS = 24;
 
 /** The function being written. Its parameters are `base`, `count` and the counters of the enclosing loops. */
 interface Place {
@@ -48,6 +47,7 @@ class ModuleWriter implements Surroundings {
   readonly imports: Record<string, (...args: number[]) => unknown> = {};
   readonly fma: boolean;
   readonly #references = new Map<string, wasm.Callee<"f64">>();
+  #calls = 0;
 
   constructor(
     readonly layout: Layout,
@@ -94,12 +94,10 @@ class ModuleWriter implements Surroundings {
   }
 
   block(place: Place, block: Block): wasm.Statement {
-    if (block.length <= MOST_STATEMENTS) return block.map((statement) => this.#statement(place, statement));
-    return range(Math.ceil(block.length / MOST_STATEMENTS)).map((i) =>
-      this.#outline(place, [], (inner) =>
-        this.block(inner, block.slice(i * MOST_STATEMENTS, (i + 1) * MOST_STATEMENTS)),
-      ),
-    );
+    const parts = partsOf(block);
+    return parts.length > 1
+      ? parts.map((part) => this.#outline(place, [], (inner) => this.block(inner, part)))
+      : block.map((statement) => this.#statement(place, statement));
   }
 
   #nest(place: Place, nest: Nest): wasm.Statement {
@@ -124,7 +122,7 @@ class ModuleWriter implements Surroundings {
         return this.#nest(place, statement);
       case "routine":
       case "host": {
-        const name = `call${Object.keys(this.imports).length}`;
+        const name = `call${this.#calls++}`;
         this.imports[name] = calleeOf(this.machine, statement);
         const args = statement.args.map((argument) =>
           typeof argument === "number" ? argument : pointer(placeOf(argument)),
