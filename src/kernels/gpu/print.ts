@@ -46,9 +46,11 @@ function hasFloat(expression: Expression): boolean {
 }
 
 function printNumber(value: number): string {
+  // WGSL reads the literal -0.0 as 0.
+  if (Object.is(value, -0)) return "(-1 / inf)";
   const size = Math.abs(Math.fround(value));
   const text = Number.isNaN(size) ? "nan" : size === Infinity ? "inf" : String(size);
-  return value < 0 || Object.is(value, -0) ? `(-${text})` : text;
+  return value < 0 ? `(-${text})` : text;
 }
 
 const printPair = (value: number): string => `[${printNumber(value >> 16)}, ${value & (HALF - 1)}]`;
