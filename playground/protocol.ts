@@ -11,7 +11,9 @@ export type Settings = Record<Tunable | "units" | "horizon", number>;
 
 /** Columns of equal length, with NaN where a value is missing. */
 export interface Table {
-  readonly columns: readonly { readonly name: string; readonly values: Float64Array }[];
+  readonly columns: readonly { readonly name: string; readonly values: Float64Array; readonly trend: boolean }[];
+  /** The index of the column to start with. */
+  readonly suggested: number;
   readonly time: readonly Date[] | null;
   readonly warnings: readonly string[];
 }

@@ -45,7 +45,7 @@ const types = { ".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 const isolation = { "cross-origin-opener-policy": "same-origin", "cross-origin-embedder-policy": "require-corp" };
 
 /** Serves the files now in `folder`, and nothing else, on loopback. Port 0 takes any that is free. */
-export async function serveSite(folder, { port = 0, isolated = true } = {}) {
+export async function serveSite(folder, { port = 0 } = {}) {
   const files = new Map();
   for (const name of await readdir(folder)) {
     const file = { body: await readFile(join(folder, name)), type: `${types[extname(name)]}; charset=utf-8` };
@@ -54,7 +54,7 @@ export async function serveSite(folder, { port = 0, isolated = true } = {}) {
   const server = createServer(({ url }, response) => {
     const file = files.get(url.split("?")[0]);
     if (!file) return void response.writeHead(404).end("Not found");
-    response.writeHead(200, { "content-type": file.type, "cache-control": "no-cache", ...(isolated && isolation) });
+    response.writeHead(200, { "content-type": file.type, "cache-control": "no-cache", ...isolation });
     response.end(file.body);
   });
   await once(server.listen(port, "127.0.0.1"), "listening");

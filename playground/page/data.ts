@@ -58,19 +58,22 @@ export function mountData(onSeries: (series: Series | null, horizon?: number) =>
 
   function choose(horizon?: number): void {
     if (!table) return onSeries(null);
-    const { name, values } = table.columns[column.selectedIndex];
+    const { name, values, trend } = table.columns[column.selectedIndex];
+    byId<HTMLInputElement>("trend").checked = trend;
     onSeries({ title: source.selectedOptions[0].text, column: name, values, time: table.time }, horizon);
   }
 
   function show(next: Table | null, error = ""): void {
     table = next;
-    column.replaceChildren(...(table?.columns ?? []).map(({ name }) => new Option(name)));
+    column.replaceChildren(...(table?.columns ?? []).map(({ name }) => new Option(name, name)));
     column.disabled = !table;
     byId("warnings").replaceChildren(...(table?.warnings ?? []).map((textContent) => create("li", { textContent })));
     setText("read-error", error);
   }
 
-  async function load(): Promise<void> {
+  /** A file that is read `again`, with other options, keeps its column and its horizon. */
+  async function load(again = false): Promise<void> {
+    const before = again && column.value;
     loading.abort();
     const { signal } = (loading = new AbortController());
     const name = source.value as DatasetName | "file";
@@ -85,7 +88,10 @@ export function mountData(onSeries: (series: Series | null, horizon?: number) =>
         : callOnce("generate", name, { signal }));
       if (!loaded) return;
       show(loaded);
-      choose(name === "file" ? 1 : datasets[name].horizon);
+      const kept = loaded.columns.findIndex(({ name }) => name === before);
+      column.selectedIndex = kept < 0 ? loaded.suggested : kept;
+      if (before) choose();
+      else choose(name === "file" ? 1 : datasets[name].horizon);
     } catch (error) {
       show(null, `${source.selectedOptions[0].text} could not be read. ${messageOf(error)}`);
       options.open = true;
@@ -102,8 +108,8 @@ export function mountData(onSeries: (series: Series | null, horizon?: number) =>
   }
 
   source.append(...Object.entries(datasets).map(([name, { title }]) => new Option(title, name)));
-  source.addEventListener("change", load);
-  reading.addEventListener("change", load);
+  source.addEventListener("change", () => load());
+  reading.addEventListener("change", () => load(true));
   column.addEventListener("change", () => choose());
   byId("pick").addEventListener("click", () => picker.click());
   picker.addEventListener("change", () => {

@@ -8,12 +8,12 @@ export interface FitListener<Input> {
   onBusy(busy: boolean): void;
   onProgress(share: number): void;
   onResult(result: Fitted, input: Input): void;
-  onError(message: string): void;
+  onError(message: string, input: Input): void;
 }
 
 /** A function that asks for a fit. One runs at a time, in a worker that keeps its compiled loops; the newest is next. */
 export function fitter<Input extends Jobs["fit"]["input"]>(listener: FitListener<Input>): (input: Input) => void {
-  let worker = spawn();
+  let worker: Worker | undefined = spawn();
   let waiting: Input | undefined;
   let running: { readonly controller: AbortController; readonly began: number } | undefined;
 
@@ -26,13 +26,14 @@ export function fitter<Input extends Jobs["fit"]["input"]>(listener: FitListener
       const context = { signal: controller.signal, onProgress: listener.onProgress };
       listener.onProgress(0);
       try {
+        worker ??= spawn();
         listener.onResult(await call(worker, "fit", { values, trend, settings, backend }, context), input);
       } catch (error) {
         if (controller.signal.aborted) continue;
-        if (!waiting) listener.onError(messageOf(error));
+        if (!waiting) listener.onError(messageOf(error), input);
         // The worker itself may be what failed, or a device in it.
-        worker.terminate();
-        worker = spawn();
+        worker?.terminate();
+        worker = undefined;
       }
     }
     running = undefined;

@@ -23,7 +23,7 @@ const requestFit = fitter<Experiment & { backend: BackendChoice; series: Series 
   },
   onProgress: (share) => (byId<HTMLProgressElement>("progress").value = share),
   onResult: (result, input) => input.series === series && showResult(result, series, input.settings),
-  onError: clearResult,
+  onError: (message, input) => input.series === series && clearResult(message),
 });
 
 function refit(): void {

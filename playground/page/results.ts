@@ -11,9 +11,11 @@ let shown: { result: Fitted; series: Series; settings: Settings } | undefined;
 
 function verdict({ forecast, baseline }: Fitted["errors"]): string {
   const ratio = forecast / baseline;
-  if (forecast === baseline) return "The model ties with the baseline";
+  if (forecast === baseline) return "A tie";
   if (ratio > 1) return "The baseline wins";
-  return ratio < 0.5 ? `${format(1 / ratio)} times less error` : `${format(100 * (1 - ratio))}% less error`;
+  return ratio < 0.1 && ratio > 0
+    ? `1/${Math.round(1 / ratio)} of the baseline`
+    : `${format(100 * (1 - ratio))}% less error`;
 }
 
 function draw(): void {
@@ -23,7 +25,7 @@ function draw(): void {
   const held = result.truth.length;
   const count = Math.min(held, Math.round(STEPS_A_PIXEL * width));
   const from = result.start + held - count;
-  const title = `${series.title}, ${settings.horizon} ${settings.horizon > 1 ? "steps" : "step"} ahead`;
+  const title = `${settings.horizon} ${settings.horizon > 1 ? "steps" : "step"} ahead: ${series.title}`;
   const svg = plotForecast(result.truth.slice(-count), result.forecast.slice(-count), {
     title,
     width,
@@ -36,7 +38,7 @@ function draw(): void {
   });
   const chart = byId<HTMLImageElement>("chart");
   chart.src = `data:image/svg+xml,${encodeURIComponent(svg)}`;
-  chart.alt = `Line chart of the forecast against the truth: ${series.column} of ${title}. The errors are above.`;
+  chart.alt = `Line chart of the forecast against the truth: ${series.column}, ${title}. The errors are above.`;
   setText("caption", `${count < held ? `The last ${count} of` : "All"} ${held} held-out steps.`);
 }
 

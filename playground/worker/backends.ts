@@ -30,7 +30,8 @@ export async function open(choice: BackendChoice): Promise<Opened> {
 }
 
 async function obstacle(mode: GpuMode): Promise<string | null> {
-  if (!HAS_GPU_JS) return "This page was built without gpu.js. Run npm ci in test/browser, and build it again.";
+  if (!HAS_GPU_JS)
+    return "This page was built without gpu.js. Run npm ci --ignore-scripts --prefix test/browser, and build it again.";
   try {
     await (await gpuBackend({ mode })).release();
     return null;

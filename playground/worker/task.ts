@@ -25,6 +25,13 @@ function moments(values: Float64Array): [mean: number, deviation: number] {
   return [mean, Math.sqrt(known.reduce((sum, value) => sum + (value - mean) ** 2, 0) / known.length)];
 }
 
+/** Whether the mean of the training steps drifts by more than their deviation, from one half to the other. */
+export function hasTrend(values: Float64Array): boolean {
+  const training = values.subarray(0, Math.floor(TRAINING_SHARE * values.length));
+  const half = training.length >> 1;
+  return Math.abs(moments(training.subarray(half))[0] - moments(training.subarray(0, half))[0]) > moments(training)[1];
+}
+
 /** Nothing after the first forecast's origin takes part in scaling, training or tuning. */
 export function taskOf({ values: all, trend, settings: { horizon } }: Experiment): Task {
   const first = all.findIndex(Number.isFinite);

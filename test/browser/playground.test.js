@@ -218,7 +218,7 @@ describe("files", () => {
     await pick("monthly.csv", csv("date,level", rows));
     expect(await text("read-error")).toMatch(/^monthly\.csv could not be read.*dayFirst/);
     expect(await page.locator("#chart").isVisible()).toBe(false);
-    await page.getByLabel("dayFirst").selectOption("day first");
+    await page.getByLabel("dayFirst").selectOption("true");
     await settled();
     expect(await text("read-error")).toBe("");
     expect(await chart()).toContain("2005");
@@ -236,7 +236,7 @@ describe("files", () => {
     expect([await text("fit-error"), await text("caption")]).toEqual(["", "All 5 held-out steps."]);
   });
 
-  test("changes forecast a trend that levels cannot", async () => {
+  test("a trend is noticed, and forecast from changes as it cannot be from levels", async () => {
     await visit();
     await pick(
       "rising.csv",
@@ -245,10 +245,11 @@ describe("files", () => {
         Array.from({ length: 400 }, (_, t) => t / 2 + 5 * Math.sin(t / 2)),
       ),
     );
-    const onLevels = await number("model-error");
-    await page.getByLabel("It has a trend").check();
+    expect(await page.getByLabel("It has a trend").isChecked()).toBe(true);
+    const onChanges = await number("model-error");
+    await page.getByLabel("It has a trend").uncheck();
     await settled();
-    expect(await number("model-error")).toBeLessThan(onLevels / 5);
+    expect(await number("model-error")).toBeGreaterThan(5 * onChanges);
   });
 });
 
