@@ -1,4 +1,5 @@
 import { Node, type AnyNode } from "../nodes/node.js";
+import { Runnable } from "../nodes/runnable.js";
 import { GraphError } from "../trace/errors.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
 import { Model, type Edge } from "./model.js";
@@ -55,6 +56,7 @@ export function merge<Names extends string = never>(...operands: Operand[]): Mod
 
 /** A model in which `to` also gets what `from` sent `delay` steps before. Merge it with the forward links. */
 export function feedback<Names extends string = never>(options: FeedbackOptions): Model<Names> {
+  if (options instanceof Runnable) throw new GraphError("feedback takes one object, as in feedback({ from, to }).");
   const {
     from,
     to,

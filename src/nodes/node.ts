@@ -1,6 +1,6 @@
-import { isTraced } from "../trace/array.js";
+import { dataOf, isTraced } from "../trace/array.js";
 import type { FloatType } from "../trace/dtype.js";
-import { GraphError, TraceError } from "../trace/errors.js";
+import { DataError, GraphError, TraceError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { flatten } from "../trace/tree.js";
@@ -44,10 +44,15 @@ export const nodeRules: Rules<NodeOptions> = {
   dtype: is.oneOf("float64", "float32"),
 };
 
-/** @internal Refuses to keep values that would outlive their trace. */
+/** @internal Refuses to keep values that would outlive their trace, or make every later output NaN. */
 export function checkConcrete<Tree>(label: string, what: string, tree: Tree): Tree {
-  if (!flatten(tree)[0].some(isTraced)) return tree;
-  throw new TraceError(`${label} cannot keep traced ${what}. Inside a transform, use withParams, _step and _run.`);
+  for (const leaf of flatten(tree)[0]) {
+    if (isTraced(leaf)) {
+      throw new TraceError(`${label} cannot keep traced ${what}. Inside a transform, use withParams, _step and _run.`);
+    }
+    if (dataOf(leaf).includes(NaN)) throw new DataError(`${label} cannot take ${what} with NaN. Give it numbers.`);
+  }
+  return tree;
 }
 
 /**
@@ -98,6 +103,17 @@ export abstract class Node<
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
     bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
+  }
+
+  static {
+    // Assigning these in a constructor is a habit from Python, which should not end in the engine's TypeError.
+    for (const key of ["name", "inputDim", "outputDim", "dtype"] as const) {
+      Object.defineProperty(this.prototype, key, {
+        set(this: AnyNode, value: unknown) {
+          if (value !== this[key]) throw this._cell.notAField(key);
+        },
+      });
+    }
   }
 
   /** The parameters and the starting state for `inputDim` features a step. Called when the first data comes. */
@@ -187,7 +203,9 @@ export abstract class Node<
     const now = this._now;
     const replaced = replaceParams(this._cell, params);
     const copy = this._clone();
-    copy._cell.change({ params: replaced, fitted: now.fitted || Object.keys(params).length > 0 });
+    // Handing a readout its own untrained weights back does not fit it.
+    const changed = Object.entries(params).some(([name, value]) => value !== (now.params as Params)[name as never]);
+    copy._cell.change({ params: replaced, fitted: now.fitted || changed });
     return copy;
   }
 

@@ -9,7 +9,7 @@ import { partialFit } from "./driver/online.js";
 import { generate, run } from "./driver/run.js";
 import type { Sample, Series, SeriesList } from "./driver/series.js";
 import { checkAvailable } from "./driver/sizing.js";
-import { step } from "./driver/step.js";
+import { learnNextRow, step } from "./driver/step.js";
 import type { Job } from "./driver/sweep.js";
 import { complete, completeAsync, undoable, type Progress } from "./driver/task.js";
 
@@ -154,7 +154,12 @@ export abstract class Runnable<Names extends string = never> {
     options?: Options,
   ): RunResult<Names, X, Options> {
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: partialFit`, options, runRules);
-    return complete(this._graph, partialFit(newJob(), this._graph, x, y, wanted)) as RunResult<Names, X, Options>;
+    const quick = wanted.reduce ? undefined : learnNextRow(this._graph, x, y, wanted.outputs);
+    return (quick ?? complete(this._graph, partialFit(newJob(), this._graph, x, y, wanted))) as RunResult<
+      Names,
+      X,
+      Options
+    >;
   }
 
   /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`. */

@@ -44,7 +44,7 @@ export function readExamples(graph: Graph, x: unknown, y: unknown): Episode[] {
 
 /** Consecutive steps of a series. The last window is filled up with steps that are not `live`, so all share a kernel. */
 export interface Window {
-  readonly rows: Row & { readonly live: NDArray };
+  readonly rows: Required<Row> & { readonly live: NDArray };
   /** How many targets count in it. */
   readonly scored: number;
 }

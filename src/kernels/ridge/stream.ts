@@ -1,6 +1,6 @@
 import type { TypedArray } from "../../trace/dtype.js";
 import { DataError, StateError } from "../../trace/errors.js";
-import { currentMachine } from "../backend.js";
+import { currentMachine, type Backend } from "../backend.js";
 import { blockRows, RowBuffer, type Block, type Problem } from "./rows.js";
 import { Workspace } from "./workspace.js";
 
@@ -19,8 +19,12 @@ export abstract class StreamingFit<Options extends Problem, Result> {
   #passes = 0;
   #count: number | undefined;
 
-  constructor(protected readonly options: Options) {
-    this.space = new Workspace(currentMachine(), options.owner, Math.ceil(options.rows / blockRows(options)));
+  constructor(protected readonly options: Options & { readonly backend?: Backend }) {
+    this.space = new Workspace(
+      currentMachine(options.backend),
+      options.owner,
+      Math.ceil(options.rows / blockRows(options)),
+    );
     try {
       this.buffer = new RowBuffer(this.space, options, (block) => {
         this.#step ??= (this.#solver = this.solve(block)).next();

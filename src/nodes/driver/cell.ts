@@ -1,5 +1,6 @@
+import type { Backend } from "../../kernels/backend.js";
 import { isFloat, type FloatType, type TypedArray } from "../../trace/dtype.js";
-import { ShapeError, StateError } from "../../trace/errors.js";
+import { OptionError, ShapeError, StateError, TracewellError } from "../../trace/errors.js";
 import { NDArray, np } from "../../trace/index.js";
 import { describe } from "../../trace/options.js";
 import { formatShape, sameShape } from "../../trace/shape.js";
@@ -65,6 +66,8 @@ export interface FitPlan {
   readonly rows: number;
   /** About how many multiply-adds it takes to produce one row again. */
   readonly rowCost: number;
+  /** Where to solve. Default: on the backend that `setBackend` chose. */
+  readonly backend?: Backend;
 }
 
 /** Takes an offline node's rows in chunks. Rows may be views on kernel memory, valid only during `add`. */
@@ -155,8 +158,18 @@ export class Cell {
     return new StateError(`${this.label} has not been fitted. Call fit(x${this.supervised ? ", y" : ""}) first.`);
   }
 
+  /** For an author who keeps in a field what the node keeps itself. */
+  notAField(key: string): OptionError {
+    return new OptionError(
+      `${this.label} cannot set its own ${key}. Return params, state and learner from _init, and pass name, ` +
+        `inputDim, outputDim and dtype to super({ ... }).`,
+    );
+  }
+
   /** What `_init` gives for these sizes, checked and in the node's precision. */
   create(inputDim: number, context: InitContext): Snapshot {
+    const hidden = ["name", "params", "state", "learner"].find((key) => Object.hasOwn(this.behaviour, key));
+    if (hidden) throw this.notAField(hidden);
     const made = this.behaviour._init?.(inputDim, context) as Partial<Initial<object>> | undefined;
     const out = made?.state?.out;
     if (!made?.state || !(out instanceof NDArray) || out.ndim !== 1) {
@@ -193,6 +206,10 @@ export class Cell {
     this.origin.snapshot = { ...this.now, ...changes };
     try {
       return call(this.behaviour);
+    } catch (error) {
+      // An operation that fails does not know whose step it is in.
+      if (!(error instanceof TracewellError) || error.message.includes(this.label)) throw error;
+      throw new (error.constructor as typeof Error)(`${this.label}: ${error.message}`, { cause: error });
     } finally {
       this.origin.snapshot = own;
     }
@@ -200,7 +217,7 @@ export class Cell {
 
   /** One step, which must give back a state like the one it took. */
   step(state: State, x: NDArray, changes?: Partial<Snapshot>): State {
-    const next = this.lend((node) => node._bareStep(state, x.astype(this.now.dtype)), changes);
+    const next = this.lend((node) => node._bareStep({ ...state }, x.astype(this.now.dtype)), { ...changes, state });
     return this.conform("the state from _step", next, state);
   }
 

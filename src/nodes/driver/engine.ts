@@ -26,5 +26,5 @@ export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine
   if (typeof backend === "object") return backend.engine;
   const scan: Engine["scan"] = (step, init, rows, length) =>
     scanChunks(step as never, init, rows, { length, backend }) as never;
-  return { scan, fitter: fitterOf };
+  return { scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
 }

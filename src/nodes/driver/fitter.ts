@@ -23,8 +23,8 @@ export function keepingRows(
   };
 }
 
-/** The node's own streaming fitter, or else one around its `_fit`. */
+/** A fitter around the node's `_fit`, or else its streaming one: a subclass of `Ridge` may have both. */
 export function fitterOf(cell: Cell, plan: FitPlan): Fitter {
-  const own = cell.lend((node) => node._fitter?.(plan));
-  return own ?? keepingRows(cell, plan, (x, y) => ({ params: cell.lend((node) => node._fit!(x, y)) }));
+  if (!cell.behaviour._fit) return cell.lend((node) => node._fitter!(plan));
+  return keepingRows(cell, plan, (x, y) => ({ params: cell.lend((node) => node._fit!(x, y)) }));
 }

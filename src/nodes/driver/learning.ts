@@ -1,6 +1,7 @@
 import { dataOf, wrap } from "../../trace/array.js";
-import { DataError, GraphError, NumericalError, OptionError } from "../../trace/errors.js";
+import { DataError, GraphError, NumericalError, OptionError, ShapeError } from "../../trace/errors.js";
 import { np, type NDArray } from "../../trace/index.js";
+import { describe } from "../../trace/options.js";
 import { stage } from "../../trace/stage.js";
 import { flatten, treeMap } from "../../trace/tree.js";
 import { frozen, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
@@ -11,7 +12,7 @@ import { checkFitted } from "./sizing.js";
 import type { Job } from "./sweep.js";
 
 /** The entries of an online node's parameters and learner state that its rule changes. */
-type Plastic = Pick<Snapshot, "params" | "learner">;
+export type Plastic = Pick<Snapshot, "params" | "learner">;
 
 /** What a training loop carries. The weights that do not learn stay outside it, laid out once for the whole loop. */
 export interface Carry {
@@ -23,7 +24,7 @@ export interface Carry {
 export interface Row {
   readonly inputs: Feed;
   readonly targets: Feed;
-  readonly usable: Feed;
+  readonly usable?: Feed;
 }
 
 function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
@@ -100,7 +101,7 @@ export function trainingSeries(
   }));
 }
 
-const merged = ({ now }: Cell, { params, learner }: Partial<Plastic>): Plastic => ({
+export const merged = ({ now }: Cell, { params, learner }: Partial<Plastic> = {}): Plastic => ({
   params: { ...now.params, ...params },
   learner: { ...now.learner, ...learner },
 });
@@ -110,13 +111,16 @@ const pick = <Tree extends object>(tree: Tree, names: readonly string[]): Tree =
 
 function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
   const { dtype } = cell.now;
-  return cell.lend((node) => node._learn!(state, x, y?.astype(dtype) ?? np.zeros([0], { dtype })), values);
+  const target = y?.astype(dtype) ?? np.zeros([0], { dtype });
+  const lesson = cell.lend((node) => node._learn!({ ...state }, x, target), { ...values, state });
+  if (lesson?.state) return lesson;
+  throw new ShapeError(`${cell.label}: _learn must return { state, params } but returned ${describe(lesson)}.`);
 }
 
 /** The names of the entries that each behaviour's rule returns, found by tracing it once. */
 const returned = new WeakMap<object, Record<keyof Plastic, string[]>>();
 
-function plasticPart(cell: Cell): Plastic {
+export function plasticPart(cell: Cell): Plastic {
   const { now, behaviour } = cell;
   if (!returned.has(behaviour)) {
     const probe = (state: State, x: NDArray, y: NDArray): null => {
@@ -145,7 +149,7 @@ function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, ro
       learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
     },
   ];
-  const usable = row.usable.get(cell);
+  const usable = row.usable?.get(cell);
   if (!usable) return learned;
   return treeMap((yes, no) => np.where(usable, yes, no), learned, [cell.step(state, x, values), plastic]);
 }
@@ -185,5 +189,6 @@ export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "fi
 
 /** What an offline fit returned, as parameters of the same shapes and dtypes as before. */
 export function checkedParams(cell: Cell, params: object = {}): object {
-  return cell.conform("the params from _fit", params, pick(cell.now.params, Object.keys(params)));
+  const [own, names] = [cell.now.params, Object.keys(params)];
+  return cell.conform("the params from _fit", params, names.every((name) => name in own) ? pick(own, names) : own);
 }

@@ -159,6 +159,13 @@ export function readSeries(reading: Reading, value: unknown): { layout: Layout; 
   return { layout, series };
 }
 
+/** The step in a series of one row, and nothing for any other value. */
+export function onlyRow(value: unknown): unknown {
+  if (value instanceof NDArray) return value.shape[0] === 1 && value.ndim < 3 ? value.reshape([value.size]) : undefined;
+  const row = isFlat(value) && value.length === 1 ? value[0] : undefined;
+  return typeof row === "number" || Array.isArray(row) ? row : undefined;
+}
+
 /** One step as a checked `[features]` array. */
 export function readSample(reading: Reading, value: unknown): NDArray {
   let data: TypedArray;

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { deepESN, deserialize, ES2N, ESN, GraphError, initializers, IPReservoir, link, np, NVAR } from "tracewell";
 import { LocalPlasticityReservoir, Reservoir, Ridge, RLS, rmse, serialize, spectralRadius } from "tracewell";
 import { henonMap, mackeyGlass, toForecasting } from "tracewell/datasets";
-import { logUniform, search, tune, uniform, validationLoss } from "tracewell/hyper";
+import { tune, validationLoss } from "tracewell/hyper";
 import { compilations } from "../../../src/kernels/kernel.js";
 import { expectClose, plain } from "../../close.js";
 
@@ -180,27 +180,10 @@ describe("tune", () => {
   });
 });
 
-describe("compiling once", () => {
-  test("holds for search trials of one shape", async () => {
-    const counts = [];
-    const space = { sr: uniform(0.2, 1.4), lr: uniform(0.1, 1), ridge: logUniform(1e-8, 1) };
-    const objective = (params, { seed }) => scoreOf(() => new ESN({ units: 37, ...params, seed }));
-    const before = compilations();
-    await search(objective, space, {
-      sampler: "random",
-      trials: 6,
-      seeds: 3,
-      onProgress: () => counts.push(compilations()),
-    });
-    expect(counts[0]).toBeGreaterThan(before);
-    expect(counts).toEqual(Array(6).fill(counts[0]));
+test("models of one shape are tuned by one kernel", () => {
+  const counts = [1, 2].map((seed) => {
+    tune(new ESN({ ...small, seed, sr: seed / 2, ridge: seed / 100 }), X, Y, { warmup, steps: 3 });
+    return compilations();
   });
-
-  test("holds for tune", () => {
-    const counts = [1, 2].map((seed) => {
-      tune(new ESN({ ...small, seed, sr: seed / 2, ridge: seed / 100 }), X, Y, { warmup, steps: 3 });
-      return compilations();
-    });
-    expect(counts[1]).toBe(counts[0]);
-  });
+  expect(counts[1]).toBe(counts[0]);
 });

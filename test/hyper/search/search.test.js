@@ -119,6 +119,7 @@ describe("search", () => {
     const series = Array.from({ length: 201 }, (_, t) => Math.sin(t / 5));
     const objective = (params, { seed }) =>
       validationLoss(() => new ESN({ ...params, seed }), series.slice(0, -1), series.slice(1), { warmup: 10 });
+    // Kernels are cached across test files, so no other test has this many units.
     const space = { units: 37, sr: uniform(0.1, 1.2), lr: uniform(0.1, 0.9), ridge: logUniform(1e-6, 1e-2) };
     const { Module } = WebAssembly;
     const compile = vi.spyOn(WebAssembly, "Module").mockImplementation(function (bytes) {
