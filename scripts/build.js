@@ -1,6 +1,6 @@
 // Bundles every entry into dist/ and, unless --no-types is given, writes the type declarations beside them.
 import { execFileSync } from "node:child_process";
-import { existsSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { createRequire } from "node:module";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
@@ -12,7 +12,7 @@ const { values } = parseArgs({
 
 rmSync(values.outdir, { recursive: true, force: true });
 await build({
-  entryPoints: Object.fromEntries(Object.entries(entries).filter(([, source]) => existsSync(source))),
+  entryPoints: entries,
   outdir: values.outdir,
   bundle: true,
   splitting: true,
