@@ -19,8 +19,10 @@ export const LEAST_SHARE = 1e5;
 const START_WORK = 6e8;
 /** Even a slow core does so much work in a millisecond. */
 const MILLISECOND = 3e6;
+/** A job of less work than this is short: a thread that loses its core costs it more than threads gain. */
+const SHORT_WORK = 3 * MILLISECOND;
 /** The work to do alone for each millisecond that a short job was held up. */
-const SOLO_WORK = 200 * MILLISECOND;
+const SOLO_WORK = 30 * MILLISECOND;
 const CALL_WORDS = 1 << 14;
 
 /** The arguments of each call. */
@@ -86,7 +88,7 @@ export class Pool {
       if (threads === 1 || (this.#work += work) < START_WORK) return 1;
       this.#start(threads);
     }
-    if (work < this.#solo) {
+    if (work < Math.min(this.#solo, SHORT_WORK)) {
       this.#solo -= work;
       return 1;
     }
@@ -100,9 +102,8 @@ export class Pool {
     if (threads === 1) return this.#runAlone(task, calls);
     const start = performance.now();
     this.run(task, calls);
-    // On a busy machine threads lose their cores in the middle of a job, which costs a short one more than it gains.
     const delay = performance.now() - start - work / MILLISECOND;
-    if (delay > 0.2 && work < 10 * MILLISECOND) this.#solo = Math.min(delay, 4) * SOLO_WORK;
+    if (delay > 0.2 && work < SHORT_WORK) this.#solo = Math.min(delay, 4) * SOLO_WORK;
   }
 
   /** Calls `task.run(...args, scratch)` for all `calls`, which are equally long and independent of each other. */

@@ -12,7 +12,7 @@ import { f64x2, forRange, i32, i32x4, i8x16, v128, when } from "./assembler/inde
 import type * as wasm from "./assembler/index.js";
 import type { Vector } from "./elementary.js";
 import { constantVector, convertVector, operationsOn, shiftBy } from "./operations.js";
-import { lanesFor } from "./strategy.js";
+import { copiesFor, lanesFor } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
 
@@ -73,27 +73,24 @@ export class NestWriter {
     return rising ? [pointer, offset] : [i32.add(pointer, offset), 0];
   }
 
-  /** The code of a nest. With `part`, its outermost counter runs over that range only, which starts on a whole vector. */
+  /** The code of a nest. With `part`, its outermost counter runs over that range only, which starts on a whole `STEP`. */
   nest(nest: Nest, part?: readonly [from: Int, to: Int]): wasm.Statement {
     const roots = rootsOf(nest);
     const written = nest.stores.filter(({ transient }) => !transient);
-    const iteration = (): void => {
+    const targets = nest.stores.map(({ target }) => target);
+    const iteration = (writes: wasm.Statement[]): void => {
       for (const { target, value, adds } of nest.stores) {
         const vector = this.#vector(value);
         this.#scope.values.set(target, adds ? this.#apply("add", target.dtype, [this.#load(target), vector]) : vector);
       }
-      for (const { target } of written) this.#store(target, this.#scope.values.get(target)!);
+      for (const { target } of written) writes.push(this.#store(target, this.#scope.values.get(target)!));
     };
     const descend = ([counter, ...inner]: readonly Counter[], bounds?: readonly [Int, Int]): void => {
-      if (!counter) return iteration();
-      const lanes = inner.length
-        ? 1
-        : lanesFor(
-            counter,
-            roots,
-            nest.stores.map(({ target }) => target),
-          );
-      this.#loop(counter, roots, lanes, 1, () => descend(inner), bounds);
+      if (!counter) return iteration(this.#scope.code);
+      if (inner.length) return this.#loop(counter, roots, 1, 1, () => descend(inner), bounds);
+      const lanes = lanesFor(counter, roots, targets);
+      const copies = lanes > 1 ? copiesFor(nest) : 1;
+      this.#loop(counter, roots, lanes, copies, (_, writes) => iteration(writes), bounds);
     };
     return this.#within({}, () => descend(nest.counters, part));
   }
@@ -106,36 +103,42 @@ export class NestWriter {
     return code;
   }
 
-  /** A loop over `counter`, in steps of `copies` vectors of `lanes` elements. `body` is told which copy it is. */
+  /**
+   * A loop over `counter`, in steps of `copies` vectors of `lanes` elements. `body` is told which copy it is. What it
+   * adds to `writes` comes after all the copies, which leaves the engine free to interleave their arithmetic.
+   */
   #loop(
     counter: Counter,
     roots: readonly Expression[],
     lanes: number,
     copies: number,
-    body: (copy: number) => void,
+    body: (copy: number, writes: wasm.Statement[]) => void,
     part?: readonly [Int, Int],
   ): void {
     const { code, counters } = this.#scope;
     for (const invariant of invariants(roots, [...counters.keys()]))
       if (invariant.kind !== "counter") this.#vector(invariant);
-    const at = (value: Int, copy: number, active = lanes): wasm.Statement =>
-      this.#within(
-        { counters: new Map(counters).set(counter, value), ...(lanes > 1 && { across: counter, active }) },
-        () => body(copy),
-      );
+    /** The copies for `count` elements, each given the counter's value by `at`. */
+    const group = (count: number, at: (offset: number) => Int): wasm.Statement => {
+      const writes: wasm.Statement[] = [];
+      const steps = range(Math.ceil(count / lanes)).map((copy) => {
+        const across = lanes > 1 && { across: counter, active: Math.min(lanes, count - copy * lanes) };
+        return this.#within({ counters: new Map(counters).set(counter, at(copy * lanes)), ...across }, () =>
+          body(copy, writes),
+        );
+      });
+      return [steps, writes];
+    };
 
     const { extent } = counter;
     const step = lanes * copies;
     const whole = extent === step && !part ? 0 : extent - (extent % step);
     if (whole) {
       const i = this.fn.local("i32");
-      const steps = range(copies).map((copy) => at(copy ? i32.add(i, copy * lanes) : i, copy));
+      const steps = group(step, (offset) => (offset ? i32.add(i, offset) : i));
       code.push(forRange(i, part?.[0] ?? 0, part ? i32.sub(part[1], i32.rem_u(part[1], step)) : whole, step, steps));
     }
-    const rest = range(Math.ceil((extent - whole) / lanes)).map((copy) => {
-      const start = whole + copy * lanes;
-      return at(i32.const(start), copy, Math.min(lanes, extent - start));
-    });
+    const rest = group(extent - whole, (offset) => i32.const(whole + offset));
     code.push(part ? when(i32.eq(part[1], extent), rest) : rest);
   }
 
@@ -218,19 +221,21 @@ export class NestWriter {
     return vector;
   }
 
-  #store(target: Load, value: Vector): void {
+  #store(target: Load, value: Vector): wasm.Statement {
     const size = bytesOf(target.dtype) as 4 | 8;
     const vector = this.#keep(target.dtype === "bool" ? i32x4.neg(value) : value);
     const together = this.#together(target);
+    const stores: wasm.Statement[] = [];
     for (let lane = 0; lane < this.#scope.active; lane += (lane === 0 && together) || 1) {
       const [pointer, offset] = this.address(target, lane);
       const bytes = lane === 0 && together ? together * size : size;
-      this.#scope.code.push(
+      stores.push(
         bytes === 16
           ? v128.store(pointer, vector, offset)
           : access[bytes as 4 | 8].store(pointer, vector, lane, offset),
       );
     }
+    return stores;
   }
 
   /** Each lane reduces for itself if the reduction varies across them. Otherwise they share the work. */

@@ -20,6 +20,7 @@ import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, selec
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
 import { NestWriter, type Surroundings } from "./nest.js";
+import { STEP } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
 
@@ -102,7 +103,8 @@ class ModuleWriter implements Surroundings {
 
   #nest(place: Place, nest: Nest): wasm.Statement {
     const extent = nest.counters.at(0)?.extent ?? 1;
-    const rows = Math.ceil((PART * extent) / elementsOf(nest) / 4) * 4;
+    const unit = nest.counters.length > 1 ? 1 : STEP;
+    const rows = Math.ceil((PART * extent) / elementsOf(nest) / unit) * unit;
     if (2 * rows > extent) return place.writer.nest(nest);
     const from = place.fn.local("i32");
     const to = select<"i32">(i32.add(from, rows), extent, i32.lt_u(from, extent - rows));

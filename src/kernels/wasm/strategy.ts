@@ -1,4 +1,6 @@
+import { sizeOf } from "../../trace/shape.js";
 import { strideAlong, subexpressions, type Counter, type Expression, type Load } from "../loops/expression.js";
+import { rootsOf, type Nest } from "../loops/program.js";
 
 /**
  * How many values of `counter` to compute at once, in a loop that evaluates `roots` and stores to `targets`.
@@ -15,4 +17,20 @@ export function lanesFor(counter: Counter, roots: readonly Expression[], targets
     contiguous(part, part.counter) > (counter.extent < 4 ? 0 : contiguous(part, counter));
   if (varying.some(betterInside)) return 1;
   return varying.some(({ dtype }) => dtype === "float64") ? 2 : 4;
+}
+
+const COPIES = 4;
+/** The steps of every nest's innermost loop divide this. */
+export const STEP = 4 * COPIES;
+const LONG_CHAINS = new Set(["exp", "tanh", "log", "log1p", "logistic", "logaddexp"]);
+
+/**
+ * How many vectors one step of a nest's innermost loop computes. An elementary function is a chain of dependent
+ * instructions, too long for a processor to overlap with the next by itself; interleaving four saves a third of the time.
+ */
+export function copiesFor(nest: Nest): number {
+  const parts = [...subexpressions(rootsOf(nest))];
+  const chains = parts.filter((part) => part.kind === "operation" && LONG_CHAINS.has(part.name)).length;
+  const simple = parts.length <= 48 && parts.every(({ kind }) => kind !== "reduce");
+  return simple && chains > 0 && chains < 3 && sizeOf(nest.counters.map(({ extent }) => extent)) >= 64 ? COPIES : 1;
 }
