@@ -9,7 +9,7 @@ export interface Goal {
 }
 
 /** The last error may be this much more peaked, or shrink this much less, than the step before it. */
-const SAFETY = 3;
+const SAFETY = 6;
 
 /**
  * Preconditioned conjugate gradients for one output. Each pass measures the true gradient at a trial point, one whole

@@ -1,6 +1,7 @@
 import { NormalEquations } from "./direct.js";
 import { IterativeSolver } from "./iterative.js";
 import { precisionFor, type RidgeOptions } from "./plan.js";
+import { refine } from "./refinement.js";
 import type { Block } from "./rows.js";
 import { toReadout, type Readout, type Solution } from "./solution.js";
 import { StreamingFit, type Passes } from "./stream.js";
@@ -36,15 +37,26 @@ export class RidgeFit extends StreamingFit<RidgeOptions, RidgeResult> {
       if (solution) return { ...toReadout(options, buffer, solution), solver: "iterative" };
       this.space.freeSince(mark);
     }
-    return { ...toReadout(options, buffer, yield* this.#direct()), solver: "cholesky" };
+    return { ...toReadout(options, buffer, yield* this.#direct(options)), solver: "cholesky" };
   }
 
-  *#direct(): Passes<Solution> {
-    const { space, buffer, options } = this;
+  *#direct(options: RidgeOptions): Passes<Solution> {
+    const { space, buffer } = this;
+    const mark = space.mark();
     const sums = new Sums(space, options.features, options.outputs);
-    // The squares only grow, so float32 products stop for good when their errors come near the ridge.
-    yield (block) => sums.add(block, precisionFor(options, buffer.squares).direct);
+    const wide = options.dtype === "float64";
+    // Refining takes a pass, so it is not begun where the first rows foretell that float32 products will not last.
+    let narrow = !wide || precisionFor(options, buffer.squares, options.rows / buffer.count).direct === "float32";
+    const refined = wide && narrow;
+    yield (block) => {
+      narrow &&= precisionFor(options, buffer.squares).direct === "float32";
+      sums.add(block, narrow ? "float32" : "float64");
+    };
     sums.settle();
-    return new NormalEquations(space, sums, options.fitBias).solve(options.ridge, true);
+    if (!refined) return new NormalEquations(space, sums, options.fitBias).solve(options.ridge, true);
+    const solution = yield* refine(space, buffer, options, sums);
+    if (solution) return solution;
+    space.freeSince(mark);
+    return yield* this.#direct({ ...options, solver: "cholesky" });
   }
 }

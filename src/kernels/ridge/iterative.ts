@@ -113,12 +113,7 @@ export class IterativeSolver {
       weights.set(invertLowRank(space, approximation, ridge)(space.as("float64", right)).data);
     });
     sketch.free();
-    const { count, targetSum, targetSquares } = sketch.totals;
-    // A constant target has no spread to measure errors by; without a bias its size serves.
-    const spreads = new Float64Array(targetSquares.data).map((square, k) =>
-      Math.sqrt(Math.max(square - targetSum.data[k] ** 2 / count, 1e-6 * square) / count),
-    );
-    return { plan: revised, precision, approximation, centre, weights, spreads };
+    return { plan: revised, precision, approximation, centre, weights, spreads: sketch.totals.spreads() };
   }
 
   /** The low-rank form of the sketch, at a rank that grows until it reaches below the ridge. */

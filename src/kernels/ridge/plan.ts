@@ -22,10 +22,13 @@ export interface Precision {
   readonly direct: FloatType;
   /** For the sketch and the deflation. Undefined if the ridge is too small for any low-rank preconditioner. */
   readonly sketch: FloatType | undefined;
+  /** The most that float32 products err by in the Gram matrix, over the ridge. */
+  readonly narrowError: number;
 }
 
 /** Compares the rounding errors with the ridge, which bounds the smallest eigenvalue. `squares` count `scale` times. */
-export function precisionFor({ dtype, features, ridge }: RidgeOptions, squares: Float64Array, scale = 1): Precision {
+export function precisionFor(options: RidgeOptions, squares: Float64Array, scale = 1): Precision {
+  const { dtype, features, ridge } = options;
   let [trace, largest] = [0, 0];
   for (let j = 0; j < features; j++) {
     trace += scale * squares[j];
@@ -33,9 +36,11 @@ export function precisionFor({ dtype, features, ridge }: RidgeOptions, squares: 
   }
   const inRange = ridge > 1e-20 && trace < 1e20;
   // Entry (i, j) errs independently, in proportion to the norms of columns i and j; this bounds the norm of all that.
-  const narrow = inRange && dtype === "float32" && features >= 64 && Math.sqrt(trace * largest) < 5e4 * ridge;
+  const narrowError = (2e-7 * Math.sqrt(trace * largest)) / ridge;
+  const narrow = inRange && features >= 64 && narrowError < 0.01;
   return {
-    direct: narrow ? "float32" : "float64",
+    narrowError,
+    direct: narrow && (dtype === "float32" || refinementPays(options)) ? "float32" : "float64",
     sketch: inRange && trace < 1e6 * ridge ? "float32" : trace < 1e13 * ridge ? "float64" : undefined,
   };
 }
@@ -64,10 +69,17 @@ export function passCost({ rows, features, dtype, rowCost = 6 * features }: Ridg
   return rows * WIDTH[dtype] * (making + features * (2 * STREAMED + 2 * vectors));
 }
 
-export function directCost(options: RidgeOptions, { direct }: Precision): number {
-  const { rows, features, outputs } = options;
+export function directCost(options: RidgeOptions, { direct }: Pick<Precision, "direct">): number {
+  const { rows, features, outputs, dtype } = options;
   const products = rows * features * (features / 2 + outputs) * WIDTH[direct];
-  return passCost(options, 0) + products + features ** 3 / 3 + 8 * FRESH_BYTE * features ** 2;
+  const refinement = WIDTH[direct] < WIDTH[dtype] ? START_UP / 10 + passCost(options, outputs) : 0;
+  return passCost(options, 0) + products + refinement + features ** 3 / 3 + 8 * FRESH_BYTE * features ** 2;
+}
+
+/** Whether float32 products and one more pass are the cheaper way to a float64 solution. */
+function refinementPays(options: RidgeOptions): boolean {
+  const cost = (direct: FloatType): number => directCost(options, { direct });
+  return options.solver === "auto" && cost("float32") < cost("float64");
 }
 
 /** Plans for a problem with about `dimension` eigenvalues above the ridge. */

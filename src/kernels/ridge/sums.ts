@@ -40,6 +40,14 @@ export class Totals {
       new Float64Array(data).map((sum) => (fitBias ? sum / this.count : 0));
     return { x: mean(this.sum), y: mean(this.targetSum) };
   }
+
+  /** The standard deviation of each target. A constant one has none to measure errors by; without a bias its size serves. */
+  spreads(): Float64Array {
+    const { count, targetSum, targetSquares } = this;
+    return new Float64Array(targetSquares.data).map((square, k) =>
+      Math.sqrt(Math.max(square - targetSum.data[k] ** 2 / count, 1e-6 * square) / count),
+    );
+  }
 }
 
 /** Float32 products are moved into the float64 sums after this many blocks, before their rounding builds up. */
@@ -70,7 +78,7 @@ export class Sums {
     else this.settle();
     space.scoped(() => {
       const x = space.as(precision, block.x);
-      this.totals.add({ ...block, x });
+      this.totals.add(precision === "float64" ? { ...block, x } : block);
       space.add(this.cross, space.product(space.as(precision, block.y).T, x));
       if (!this.#partial) space.gram(x, this.gram, Update.add);
       else space.gram(x, this.#partial, this.#pending++ ? Update.add : Update.set);

@@ -133,6 +133,37 @@ describe("auto", () => {
     expect(fit(wide, { ridge: 100, rowCost: Infinity })).toMatchObject({ solver: "cholesky", passes: 1 });
   });
 
+  describe("refines float32 products", () => {
+    const data = reservoir({ rows: 6000, features: 700, outputs: 2 });
+    const options = { ridge: 2, rowCost: 2000 };
+
+    test.each([true, false])("to the float64 solution, fitBias %s", (fitBias) => {
+      const result = fit(data, { ...options, fitBias });
+      expect(result.solver).toBe("cholesky");
+      expect(result.passes).toBeOneOf([2, 3]);
+      expect(disagreement(data, result, fit(data, { ...options, fitBias, solver: "cholesky" }))).toBeLessThan(1e-9);
+    });
+
+    test("also when later rows outgrow them", () => {
+      const growing = { ...data, x: data.x.map((value, i) => (i > data.x.length / 2 ? 300 * value : value)) };
+      const result = fit(growing, options);
+      expect(result.passes).toBeGreaterThan(1);
+      expect(disagreement(growing, result, fit(growing, { ...options, solver: "cholesky" }))).toBeLessThan(1e-6);
+    });
+
+    test("and starts again in float64 if the corrections do not die away", () => {
+      const { x, y, ...sizes } = data;
+      const fitting = new RidgeFit({ ...sizes, ...options, owner: "Ridge", fitBias: true, solver: "auto" });
+      let targets = y;
+      do fitting.add(x, (targets = targets.map((value) => 2 * value)), sizes.rows);
+      while (!fitting.endPass());
+      fitting.release();
+      const direct = fit({ ...data, y: targets }, { ...options, solver: "cholesky" });
+      expect(fitting.result().passes).toBe(5);
+      expectClose(fitting.result().weights.toTypedArray(), direct.weights, 1e-10);
+    });
+  });
+
   test("expects a wide, sparse reservoir to gain from iterating, and a dense one not to", () => {
     const gain = (rowCost) => {
       const options = { rows: 1e5, features: 4000, outputs: 1, dtype: "float64", rowCost };
