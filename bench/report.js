@@ -95,7 +95,6 @@ export function chart(results) {
     marginBottom: 45,
     marginTop: 35,
     marginRight: 30,
-
     x: {
       type: "log",
       label: "units",
@@ -117,7 +116,7 @@ export function chart(results) {
         Plot.text([entry], {
           frameAnchor: "top-left",
           dx: 12,
-          dy: 12 + 18 * entry.i,
+          dy: 18 * entry.i,
           fill: colour,
           text: ({ label }) => `${/float32|JAX/.test(label) ? "──" : "╌╌"} ${label}`,
         }),

@@ -19,7 +19,8 @@ const { values: flags } = parseArgs({
     out: { type: "string", default: join(import.meta.dirname, "out") },
   },
 });
-const repeats = Number(flags.repeats ?? (flags.quick ? 1 : 3));
+// Short workloads are the noisiest, and the cheapest to repeat.
+const repeatsFor = ({ quick }) => Number(flags.repeats ?? (flags.quick ? 1 : quick ? 9 : 3));
 const wanted = (name, quick) => new RegExp(flags.only, "i").test(name) && (quick || !flags.quick);
 const python = flags["no-peers"] ? undefined : peersPython();
 
@@ -48,7 +49,7 @@ function runWorkload({ data, ...workload }) {
   const labels = [...new Set(workload.ratios?.flatMap(([ours, peer]) => [ours, peer]) ?? [workload.alone])];
   const files = saved(data());
   const runs = Object.fromEntries(labels.map((label) => [label, []]));
-  for (let seed = 1; seed <= repeats; seed++) {
+  for (let seed = 1; seed <= repeatsFor(workload); seed++) {
     for (const label of labels) {
       const figures = measure({ ...workload.job, ...contenders[label], data: files, seed });
       if (figures) runs[label].push(figures);
@@ -71,14 +72,11 @@ const machine = `${cpus()[0].model}, ${availableParallelism()} cores, Node ${pro
 const results = workloads.filter(({ name, quick }) => wanted(name, quick)).map(runWorkload);
 const routines = wanted("routines") ? (await import("./routines.js")).measureRoutines() : [];
 const tables = [speedTable(results), memoryTable(results), routinesTable(routines)].filter(Boolean).join("\n");
-console.log(`${machine}; medians of ${repeats}.\n\n${tables}`);
+console.log(`${machine}\n\n${tables}`);
 
 const tuning = wanted("tuning") ? await (await import("./tuning.js")).run({}) : [];
 if (tuning.length) console.table(tuning);
 writeFileSync(join(flags.out, "results.md"), tables);
-writeFileSync(
-  join(flags.out, "results.json"),
-  JSON.stringify({ machine, repeats, results, routines, tuning }, null, 2),
-);
+writeFileSync(join(flags.out, "results.json"), JSON.stringify({ machine, results, routines, tuning }, null, 2));
 if (results.some(({ units }) => units)) writeFileSync(join(flags.out, "headline.svg"), chart(results));
 console.log(`The tables, the figures as JSON and the chart are in ${flags.out}.`);
