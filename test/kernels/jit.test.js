@@ -104,6 +104,18 @@ describe.each(["js", "wasm"])("on %s", (backend) => {
     expectClose(jit(f, { backend })(xs), jit(f, { backend: "interpreter" })(xs));
   });
 
+  test.each(["float64", "float32"])("a %s sum counts every copy of a broadcast value", (dtype) => {
+    const lengths = [3, 4, 7, 64, 1027];
+    const sums = (b, row) =>
+      lengths.flatMap((n) => [
+        np.broadcastTo(b, [n]).sum(),
+        np.broadcastTo(row, [n, 9]).sum(),
+        grad((bias) => np.ones([n], { dtype }).add(bias).sum())(b),
+      ]);
+    const found = jit(sums, { backend })(np.full([], 2, { dtype }), np.arange(9, { dtype }));
+    expect(found.map((sum) => sum.item())).toEqual(lengths.flatMap((n) => [2 * n, 36 * n, n]));
+  });
+
   test("a reversed scan crosses its chunks", () => {
     tw.setBackend(backend);
     const [total, sums] = scan((sum, x) => [sum.add(x), sum.add(x)], 0, np.ones([10000]), { reverse: true });

@@ -16,7 +16,8 @@ export function lanesFor(counter: Counter, roots: readonly Expression[], targets
     part.counter.extent >= 8 &&
     contiguous(part, part.counter) > (counter.extent < 4 ? 0 : contiguous(part, counter));
   if (varying.some(betterInside)) return 1;
-  return varying.some(({ dtype }) => dtype === "float64") ? 2 : 4;
+  // A root fills a lane for each value of the counter, even if it does not vary with it.
+  return [...roots, ...varying].some(({ dtype }) => dtype === "float64") ? 2 : 4;
 }
 
 const COPIES = 4;
