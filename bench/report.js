@@ -14,7 +14,7 @@ function duration(seconds) {
       : `${digits(seconds)} s`;
 }
 
-export function table(head, rows) {
+function table(head, rows) {
   const widths = head.map((title, i) => Math.max(title.length, ...rows.map((row) => row[i].length)));
   const line = (cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`;
   return rows.length ? [head, widths.map((width) => "-".repeat(width)), ...rows].map(line).join("\n") + "\n" : "";

@@ -42,7 +42,7 @@ function allocate(dtype, count, valueAt) {
 }
 
 /** GFLOP/s of the micro-kernel alone, on operands in the first-level cache, summed over `threads` running at once. */
-export function microKernelPeak(dtype, { threads = kernels.getThreads(), repeats = 3 } = {}) {
+function microKernelPeak(dtype, { threads = kernels.getThreads(), repeats = 3 } = {}) {
   const { ModuleBuilder, forRange, i32, simdOf, defineStrip, TILE_ROWS, TILE_ROW_BYTES } = kernels;
   const simd = simdOf(dtype, machine.fma);
   const [depth, columns, rounds] = [256, (2 * TILE_ROW_BYTES) / simd.size, 2000];
@@ -64,7 +64,7 @@ export function microKernelPeak(dtype, { threads = kernels.getThreads(), repeats
 }
 
 /** GFLOP/s of adding the Gram matrix of `[rows, columns]`, counting `rows · columns²` operations: one triangle. */
-export function gramRate(dtype, { columns = 3000, rows = 1024, threads = kernels.getThreads(), repeats = 3 } = {}) {
+function gramRate(dtype, { columns = 3000, rows = 1024, threads = kernels.getThreads(), repeats = 3 } = {}) {
   kernels.setThreads(threads);
   const flops = rows * columns ** 2;
   const [x, c] = [allocate(dtype, rows * columns, Math.sin), allocate(dtype, columns ** 2, () => 0)];
@@ -75,7 +75,7 @@ export function gramRate(dtype, { columns = 3000, rows = 1024, threads = kernels
 }
 
 /** GFLOP/s of a Cholesky factorization, counting `columns³ / 3` operations. */
-export function choleskyRate(dtype, { columns = 3000, threads = kernels.getThreads(), repeats = 3 } = {}) {
+function choleskyRate(dtype, { columns = 3000, threads = kernels.getThreads(), repeats = 3 } = {}) {
   kernels.setThreads(threads);
   const flops = columns ** 3 / 3;
   const entry = (i) => (i % (columns + 1) ? (i % 101) / 101 - 0.5 : columns);

@@ -22,7 +22,7 @@ const WORDINGS: readonly (readonly [RegExp, string])[] = [
   [/([Ss]et|, or|list (?:it|them) in) (decimal|delimiter|header|missing|encoding)(?= to |\.|$)/g, "$1 --$2"],
 ];
 
-export function withFlags(message: string): string {
+function withFlags(message: string): string {
   return WORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
 }
 

@@ -15,7 +15,7 @@ export interface Row {
 /** The delimiter that stands for any run of spaces and tabs. */
 export const SPACES = " ";
 /** A delimiter that no text has, for a file of one column. */
-export const UNDIVIDED = "\x1f";
+const UNDIVIDED = "\x1f";
 
 /** In order of preference, when they do equally well. */
 const CANDIDATES = ["\t", ";", "|", ",", SPACES];
