@@ -13,9 +13,9 @@ export interface JitOptions {
   backend?: Backend;
 }
 
-/** Text that is equal for the calls that one trace serves. */
+/** Text that is equal for the calls that one trace serves. A function can see the order of an argument's keys. */
 export function signatureOf(leaves: readonly NDArray[], def: TreeDef): string {
-  return structureKey(def) + leaves.map((leaf) => (leaf.weak ? "~" : "") + formatType(leaf)).join();
+  return structureKey(def, true) + leaves.map((leaf) => (leaf.weak ? "~" : "") + formatType(leaf)).join();
 }
 
 /**

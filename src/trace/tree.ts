@@ -11,6 +11,8 @@ export interface Parts {
   readonly kind: string;
   readonly keys: readonly unknown[];
   readonly children: readonly unknown[];
+  /** Where each key stood as it was given. */
+  readonly order?: readonly number[];
   rebuild(children: unknown[]): unknown;
 }
 
@@ -51,6 +53,7 @@ function keyed(kind: string, entries: [unknown, unknown][], make: (entries: [unk
     kind,
     keys: order.map((i) => given[i]),
     children: order.map((i) => entries[i][1]),
+    order,
     rebuild: rebuilder(given, order, make),
   };
 }
@@ -115,9 +118,11 @@ export function unflatten<Tree = unknown>(def: TreeDef, leaves: readonly unknown
   return visit(def) as Tree;
 }
 
-/** Text that is equal for equal structures. */
-export function structureKey(def: TreeDef): string {
-  return def ? `${def.kind}(${def.children.map((child, i) => keyOf(def.keys[i]) + structureKey(child)).join()})` : "*";
+/** Text that is equal for equal structures; with `ordered`, only if their keys were also given in the same order. */
+export function structureKey(def: TreeDef, ordered = false): string {
+  if (!def) return "*";
+  const children = def.children.map((child, i) => keyOf(def.keys[i]) + structureKey(child, ordered));
+  return `${def.kind}(${children.join()})${(ordered && def.order?.join()) || ""}`;
 }
 
 function keyName(key: unknown): string {

@@ -52,6 +52,12 @@ const isName = is.rule(
 );
 const typeOf = ({ shape, dtype }: ArrayType): ArrayType => ({ shape, dtype });
 
+/** A copy of the lists and plain objects in `value`. Kernels are cached by what those hold, and keep them. */
+function snapshot(value: unknown): unknown {
+  const found = partsOf(value);
+  return found?.kind === "list" || found?.kind === "record" ? found.rebuild(found.children.map(snapshot)) : value;
+}
+
 /** A new operation that every transform and backend takes. Call it with its operands, and then its `params` if any. */
 export function definePrimitive<Types extends ArrayType | readonly ArrayType[], Params extends object = object>(
   definition: PrimitiveDefinition<Params, Types>,
@@ -121,7 +127,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
   };
 
   return (...args) => {
-    const params = { ...(partsOf(args.at(-1))?.kind === "record" && (args.pop() as object)) } as Params;
+    const params = (partsOf(args.at(-1))?.kind === "record" ? snapshot(args.pop()) : {}) as Params;
     const operands = args.map((x) => asArray(name, x as ArrayLike));
     const results = bind(primitive, operands, params);
     return (Array.isArray(inferred(operands, params)) ? results : results[0]) as ResultsOf<Types>;
