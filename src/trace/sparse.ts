@@ -15,6 +15,8 @@ interface Pattern {
   readonly shape: Shape;
   readonly rows: NDArray;
   readonly columns: NDArray;
+  /** Kept, so that all transposes of one pattern have one structure as trees. */
+  transposed?: Pattern;
 }
 
 /** A dense or a sparse matrix. Both have `matmul`, `mul`, `astype` and `T`. */
@@ -136,7 +138,9 @@ export class SparseMatrix {
 
   /** The transpose. */
   get T(): SparseMatrix {
-    return SparseMatrix.fromEntries(this.shape.toReversed(), this.columns, this.rows, this.values);
+    const turned = SparseMatrix.fromEntries(this.shape.toReversed(), this.columns, this.rows, this.values);
+    this.#pattern.transposed ??= { ...turned.#pattern, transposed: this.#pattern };
+    return new SparseMatrix(this.#pattern.transposed, turned.values);
   }
 
   /** The same pattern with other values, shape `[nnz]`. */

@@ -100,6 +100,12 @@ test("arrays share no storage with their callers", () => {
   expect(() => array.shape.push(1)).toThrow(TypeError);
 });
 
+test("transposes of one sparse pattern match as trees", () => {
+  const sparse = SparseMatrix.fromDense(m);
+  expectClose(tree.map(np.add, sparse.T, sparse.mul(2).T).toDense(), m.T.mul(3));
+  expectClose(tree.map(np.add, sparse, sparse.T.T).toDense(), m.mul(2));
+});
+
 test("a sparse matrix multiplies like its dense form", () => {
   const sparse = SparseMatrix.fromDense(m);
   expect(sparse.nnz).toBe(5);
