@@ -31,6 +31,21 @@ afterEach(() => tw.setBackend("wasm"));
 // Sizes beyond those of the random programs: routines, nests in parts, and several partial sums.
 const large = {
   "a long elementwise nest": [(x) => np.tanh(x).mul(x).add(np.cos(x)), [70001]],
+  "elementary functions in parts, with every kind of store": [
+    (x) => [np.tanh(np.flip(x)).greater(0.25), np.sigmoid(x).add(np.arange(x.size, { dtype: x.dtype }))],
+    [32783],
+  ],
+  "elementary functions on rows shorter and longer than four vectors": [
+    (a, b) => [np.exp(a).mul(a.get(0)), np.tanh(a.T), np.tanh(b.slice(null, [null, null, -2])), np.softmax(b, 0)],
+    [11, 7],
+    [3, 79],
+  ],
+  "an elementary function scattered into repeated rows": [(x) => x.at(np.arange(9).mod(2)).add(np.tanh(x)), [9, 37]],
+  "long carries that swap in place": [
+    (a, xs) => scan(([p, q], x) => [[np.tanh(q.add(x)), p], p], [a, a.neg()], xs),
+    [32771],
+    [2],
+  ],
   "a tall nest with a broadcast": [(x) => x.sub(x.mean(0)), [9001, 5]],
   "reductions on each axis": [(x) => [x.sum(), x.sum(0), x.max(1), x.T.min([0, 2]), x.argmax(2)], [37, 70, 67]],
   "matrix products": [(a, b) => [a.matmul(b), b.T.matmul(a.T), a.matmul(b).T.add(1)], [33, 41], [41, 19]],
@@ -136,6 +151,23 @@ test("numbers keep the dtype of arrays under jit, and strings stay strings", () 
   const f = jit((x, factor, how) => (how === "scale" ? x.mul(np.subtract(1, factor)) : x));
   const x = np.ones([1], { dtype: "float32" });
   expect([f(x, 0.25, "scale").dtype, f(x, 0.5, "scale").item(), f(x, 0.5, "keep").item()]).toEqual(["float32", 0.5, 1]);
+});
+
+test("a trace is not reused for keys in another order", () => {
+  const f = jit((record) => np.stack(Object.values(record)));
+  expectClose([f({ a: 1, b: 2 }), f({ b: 2, a: 1 })], [np.array([1, 2]), np.array([2, 1])]);
+});
+
+test("a kernel does not see later changes to a primitive's parameters", () => {
+  const scale = tw.definePrimitive({ name: "scale", infer: ([x]) => x, evaluate: ([x], { by }) => x.mul(by[0]) });
+  const scaled = (by) => jit((x) => scale(x, { by }))(1).item();
+  const by = [2];
+  expect([scaled(by), scaled(by.fill(3)), scaled([2])]).toEqual([2, 3, 2]);
+});
+
+test("a long float32 inner product does not drift in JavaScript", () => {
+  const x = np.full([1 << 16], 0.1, { dtype: "float32" });
+  expectClose(jit(np.dot, { backend: "js" })(x, x).item(), 655.36, 1e-6);
 });
 
 test("an elementwise chain is one loop, with dead and repeated work gone", () => {

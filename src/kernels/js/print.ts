@@ -118,10 +118,12 @@ class Printer {
       case "reduce": {
         const { combiner, counter } = expression;
         const total = this.#declare("let", printNumber(castNumber(neutral(combiner), dtype)));
+        // A float32 total is rounded once: at every term, the error would grow with their number.
+        const wide = dtype === "float32" ? "float64" : dtype;
         this.#loops([counter], operands, () =>
-          this.#line(`${total} = ${bare(printOperation(combiner, dtype, [total, this.#text(operands[0])]))};`),
+          this.#line(`${total} = ${bare(printOperation(combiner, wide, [total, this.#text(operands[0])]))};`),
         );
-        return total;
+        return wide === dtype ? total : rounded(total, dtype);
       }
     }
   }
