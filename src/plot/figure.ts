@@ -1,4 +1,5 @@
 // Charts, a title and a legend as one SVG document. Plot itself would put the last two in HTML around the chart.
+// What names a type of Plot stays out of our declarations: they would need @types/d3, which users should not have to install.
 import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
 import { is, type Rules } from "../trace/options.js";
@@ -31,7 +32,7 @@ export interface Key {
   readonly shape: keyof typeof swatches;
 }
 
-/** A chart, and where its corner goes below the legend. */
+/** @internal A chart, and where its corner goes below the legend. */
 export interface Panel {
   readonly x?: number;
   readonly y?: number;
@@ -82,7 +83,7 @@ export const formatTick = (value: number): string => formatNumber(value, 10);
 /** Settings that every chart starts from. */
 export const axis = { labelArrow: "none", tickSize: 4, tickFormat: formatTick } as const;
 
-/** The whole document: `panels` under a title, notes and a legend that wraps. */
+/** @internal The whole document: `panels` under a title, notes and a legend that wraps. */
 export function figure(
   {
     title,

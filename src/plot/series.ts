@@ -68,7 +68,7 @@ export function extremes(grid: Grid, column: number, [start, stop]: readonly num
   return [least, greatest];
 }
 
-/** One column as a line of at most two points a pixel: each pixel's lowest and highest, so that no peak is lost. */
+/** @internal One column as a line of at most two points a pixel: each pixel's lowest and highest, so that no peak is lost. */
 export function thinnedLine(
   grid: Grid,
   column: number,
@@ -84,7 +84,7 @@ export function thinnedLine(
   return [Plot.line(points, style), lone.length ? Plot.dot(lone, { fill: style.stroke, r: 2 }) : null];
 }
 
-/** The horizontal scale for `steps` steps, and where each lies on it. */
+/** @internal The horizontal scale for `steps` steps, and where each lies on it. */
 export function timeAxis(
   time: Time | null | undefined,
   steps: number,
