@@ -1,5 +1,5 @@
 // Charts, a title and a legend as one SVG document. Plot itself would put the last two in HTML around the chart.
-// What names a type of Plot stays out of our declarations: they would need @types/d3, which users should not have to install.
+// What names a type of Plot is left out of our declarations, or users would have to install @types/d3.
 import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
 import { is, type Rules } from "../trace/options.js";
