@@ -84,6 +84,21 @@ describe("partialFit on one row at a time", () => {
     expect([round(), round(), traces]).toEqual([6, 7, 0]);
   });
 
+  test("nor does it where what it learns is sparse", () => {
+    let traces = 0;
+    const node = new LocalPlasticityReservoir({ ...options, activation: (r) => (traces++, np.tanh(r)) });
+    const twin = new LocalPlasticityReservoir(options);
+    const round = (t) => {
+      twin.partialFit([x[t]], null, { reduce: "last" });
+      node.partialFit([x[t]]);
+      expectClose(node.step(x[t]), twin.run([x[t]]).toArray()[0]);
+    };
+    round(0);
+    traces = 0;
+    [1, 2].forEach(round);
+    expect(traces).toBe(0);
+  });
+
   test("returns the outputs asked for, and tells a list of series from a row", () => {
     const model = learner();
     model.partialFit([x[0]], [y[0]]);

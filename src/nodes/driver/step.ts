@@ -5,7 +5,7 @@ import { TracewellError } from "../../trace/errors.js";
 import { NDArray, np } from "../../trace/index.js";
 import { sameType } from "../../trace/shape.js";
 import { stage } from "../../trace/stage.js";
-import { flatten, unflatten } from "../../trace/tree.js";
+import { flatten, structureKey, unflatten } from "../../trace/tree.js";
 import type { Cell, Snapshot, State } from "./cell.js";
 import { address, inputReading, isAddressed } from "./dataset.js";
 import type { Feed, Graph } from "./graph.js";
@@ -26,6 +26,13 @@ function recordOf(names: readonly string[], entries: Entries, others?: object): 
   const record: Record<string, NDArray> = { ...others };
   for (let i = 0; i < names.length; i++) record[names[i]] = entries[i];
   return Object.freeze(record) as State;
+}
+
+/** Whether two trees have one structure, sparse patterns included, and leaves of the same types. */
+function alike(a: unknown, b: unknown): boolean {
+  if (a instanceof NDArray && b instanceof NDArray) return sameType(a, b);
+  const [[ours, own], [theirs, other]] = [flatten(a), flatten(b)];
+  return structureKey(own) === structureKey(other) && ours.every((leaf, i) => sameType(leaf, theirs[i]));
 }
 
 const PARTS = ["params", "learner"] as const;
@@ -112,8 +119,7 @@ class CompiledStep {
     const same = (names: readonly string[], k: number): boolean =>
       Object.entries(before[PARTS[k]]).every(([name, old]) => {
         const value = (snapshot![PARTS[k]] as State)[name];
-        const arrays = value instanceof NDArray && old instanceof NDArray;
-        return value === old || (arrays && names.includes(name) && sameType(value, old));
+        return value === old || (names.includes(name) && alike(value, old));
       });
     return snapshot !== undefined && (this.plastic.get(cell)?.every(same) ?? false);
   }
