@@ -1,13 +1,14 @@
 import { Input, Output } from "../nodes/activations.js";
+import { isRecord } from "../nodes/driver/cell.js";
 import type { WeightSpec } from "../nodes/initializers/initialize.js";
-import { Node, nodeRules, type AnyNode } from "../nodes/node.js";
+import { nodeRules, type AnyNode } from "../nodes/node.js";
 import { Reservoir, reservoirDefinition, type ReservoirOptions } from "../nodes/reservoir.js";
 import { Ridge, ridgeDefinition, type RidgeOptions } from "../nodes/ridge.js";
 import { deriveSeed } from "../nodes/seed.js";
 import { required } from "../nodes/weights.js";
 import { OptionError } from "../trace/errors.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
-import { Model, type Edge } from "./model.js";
+import { Model, nodeRule, type Edge } from "./model.js";
 
 /** The options of a `Reservoir` and of a `Ridge` in one object. `outputDim` is the readout's. */
 export interface EchoOptions
@@ -84,8 +85,13 @@ export class ESN<
   Head extends AnyNode = Ridge,
 > extends Model<NoInfer<Names>> {
   constructor(options: ESNOptions<Pool, Head>) {
-    const node = is.rule("a node", (value) => value instanceof Node);
-    const rules = { ...echoRules, name: nameRule, reservoir: node, readout: node, returnReservoirActivity: is.boolean };
+    const rules = {
+      ...echoRules,
+      name: nameRule,
+      reservoir: nodeRule,
+      readout: nodeRule,
+      returnReservoirActivity: is.boolean,
+    };
     const { reservoir, readout, returnReservoirActivity, ...shared } = checkOptions("ESN", options, rules);
     const [poolOptions, headOptions] = divide(shared);
     const pool = ready("reservoir", reservoir, poolOptions) ?? new Reservoir(poolOptions);
@@ -113,7 +119,10 @@ export class ESN<
  * They are named "reservoir1", "reservoir2" and so on, and "readout". Each layer draws from its own stream of `seed`.
  */
 export function deepESN(options: DeepESNOptions): Model {
-  const some = is.rule("a list of options", (value) => Array.isArray(value) && value.length > 0);
+  const some = is.rule(
+    "a list of options, as in [{ units: 100 }, { units: 50 }]",
+    (value) => Array.isArray(value) && value.length > 0 && [...value].every(isRecord),
+  );
   const given = checkOptions("deepESN", options, { ...echoRules, layers: is.either(is.count(), some) });
   required("deepESN", given, "layers", "3");
   const { layers, ...shared } = given;

@@ -33,7 +33,8 @@ export type ModelParams = Map<AnyNode, Readonly<Record<string, Matrix>>>;
 /** Models built from other models share their nodes, and so they share what is on its way along their edges too. */
 const lines = new WeakMap<Edge, DelayLine>();
 
-const nodeRule = is.rule("a node", (value) => value instanceof Node);
+/** @internal */
+export const nodeRule = is.rule("a node", (value) => value instanceof Node);
 const mapRule = is.rule("a Map by node", (value) => value instanceof Map);
 
 /** A Map by node in which the nodes of a model's copy stand for those that they were copied from. */

@@ -1,6 +1,7 @@
 import { ShapeError } from "../trace/errors.js";
 import { NDArray, np } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
+import { sameShape } from "../trace/shape.js";
 import type { InitContext, Initial, State } from "./driver/cell.js";
 import { Node, type NodeOptions } from "./node.js";
 import { required } from "./weights.js";
@@ -22,7 +23,9 @@ export const activationRule = is.either(is.oneOf(...Object.keys(activations)), i
 
 /** @internal */
 export function activate(activation: Activation, x: NDArray): NDArray {
-  return (typeof activation === "string" ? activations[activation] : activation)(x);
+  const y: unknown = (typeof activation === "string" ? activations[activation] : activation)(x);
+  if (y instanceof NDArray && sameShape(y.shape, x.shape)) return y;
+  throw new ShapeError(`activation must return an array of shape [${x.size}] but returned ${describe(y)}.`);
 }
 
 /** A node without parameters whose output depends on the present input alone. */

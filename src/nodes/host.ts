@@ -4,7 +4,7 @@ import type { FloatType } from "../trace/dtype.js";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
-import type { FitPlan, Fitter, InitContext, Initial, State } from "./driver/cell.js";
+import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "./driver/cell.js";
 import { keepingRows } from "./driver/fitter.js";
 import { readSample } from "./driver/series.js";
 import { Node, type NodeOptions } from "./node.js";
@@ -32,8 +32,9 @@ function onArrays(label: string, names: readonly string[], step: HostNodeOptions
   return (x, ...entries) => {
     const before = Object.fromEntries(names.map((name, i) => [name, listOf(entries[i])])) as HostState;
     const result: unknown = step(before, listOf(x));
-    const isRecord = Object.prototype.toString.call(result) === "[object Object]";
-    const after = (isRecord ? result : { ...before, out: result }) as Record<string, unknown>;
+    const after: Record<string, unknown> = isRecord(result) ? result : { ...before, out: result };
+    const extra = Object.keys(after).find((name) => !names.includes(name));
+    if (extra) throw new ShapeError(`${label} has no "${extra}" in its state. Give its start in the option state.`);
     return entries.map(({ size, dtype }, i) => {
       const value = readSample({ subject: `${label}: its ${names[i]}`, dtype: dtype as FloatType }, after[names[i]]);
       if (value.size === size) return value;
@@ -68,7 +69,7 @@ export class HostNode extends Node<object, HostNodeOptions> {
     const numbers = is.listOf(is.number);
     const state = is.rule(
       "a record of lists of numbers",
-      (value) => typeof value === "object" && value !== null && Object.values(value).every(numbers.accepts),
+      (value) => isRecord(value) && Object.values(value).every(numbers.accepts),
     );
     super(options, {
       kind: "HostNode",
@@ -129,7 +130,7 @@ export class EstimatorNode extends Node<object, EstimatorNodeOptions> {
     const { estimators } = this;
     const reading = { subject: `${this}: the prediction`, dtype: this.dtype };
     const predict = (_: HostState, row: number[]): number[] =>
-      estimators.flatMap((estimator) => listOf(readSample(reading, estimator.predict([row])[0])));
+      estimators.flatMap((estimator) => listOf(readSample(reading, estimator.predict([row])?.[0])));
     return hostStep(String(this), estimators, predict, state, x);
   }
 

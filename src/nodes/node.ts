@@ -1,6 +1,6 @@
 import { dataOf, isTraced } from "../trace/array.js";
 import type { FloatType } from "../trace/dtype.js";
-import { DataError, GraphError, TraceError } from "../trace/errors.js";
+import { DataError, GraphError, OptionError, TraceError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { flatten } from "../trace/tree.js";
@@ -103,6 +103,15 @@ export abstract class Node<
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
     bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
+    // In ReservoirPy, `reservoir.lr = 0.5` takes effect. Here it must not pass for doing so; but a subclass of a whole
+    // node may have fields of any name.
+    if ("_init" in Object.getPrototypeOf(new.target.prototype)) return;
+    for (const key of Object.keys(definition?.rules ?? {}).filter((option) => !(option in this))) {
+      const set = (): never => {
+        throw new OptionError(`${label} has no field ${key}. Assign to its params, or make a node with that option.`);
+      };
+      Object.defineProperty(this, key, { set, configurable: true });
+    }
   }
 
   static {

@@ -7,7 +7,7 @@ import { formatShape } from "../trace/shape.js";
 import { frozen, type Cell } from "./driver/cell.js";
 
 /** The cell's parameters with some replaced: checked, and in the precision of those they replace. */
-export function replaceParams({ label, now }: Cell, changes: unknown): object {
+export function replaceParams({ label, now, supervised }: Cell, changes: unknown): object {
   const known = now.params as Record<string, unknown>;
   const names = Object.keys(known);
   if (typeof changes !== "object" || changes === null || Object.getPrototypeOf(changes) !== Object.prototype) {
@@ -16,10 +16,13 @@ export function replaceParams({ label, now }: Cell, changes: unknown): object {
   const replaced = Object.entries(changes).map(([name, value]: [string, unknown]) => {
     if (!names.includes(name)) throw new OptionError(`${label} has no parameter "${name}". ${suggest(name, names)}`);
     const like = (old: NDArray | SparseMatrix, given: unknown): NDArray | SparseMatrix => {
-      const matrix = given instanceof SparseMatrix ? given : np.array(given as NDArray);
+      let matrix = given instanceof SparseMatrix ? given : np.array(given as NDArray);
+      // A readout learns all the entries of its weights.
+      if (supervised && old instanceof NDArray && matrix instanceof SparseMatrix) matrix = matrix.toDense();
       const shapes = [old.shape, matrix.shape].map(formatShape);
-      // One value for all units and one for each can stand in for each other.
+      // One value for all units and one for each can stand in for each other. The one is spread, so each can be learned.
       const perUnit = shapes.every((shape) => shape === "[]" || shape === `[${now.outputDim}]`);
+      if (perUnit && matrix.shape.length < old.shape.length) matrix = np.broadcastTo(matrix as NDArray, old.shape);
       if (shapes[0] === shapes[1] || perUnit) return matrix.astype(isFloat(old.dtype) ? now.dtype : old.dtype);
       throw new ShapeError(
         `${label}: the parameter "${name}" must have shape ${shapes[0]} but has shape ${shapes[1]}.`,

@@ -7,7 +7,7 @@ import { initialize, type WeightSpec } from "./initializers/initialize.js";
 import { bernoulli, normal } from "./initializers/public.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
 import { deriveSeed, freshSeed } from "./seed.js";
-import { agreedSize, givenShape, oneOrEach, required, shareRule, weightsRule } from "./weights.js";
+import { agreedSize, connectivityRule, givenShape, oneOrEach, required, weightsRule } from "./weights.js";
 
 /** One number for all, or one for each. */
 export type OneOrEach = number | readonly number[] | Float64Array | Float32Array | NDArray;
@@ -41,8 +41,8 @@ const recurrentRules: Rules<Omit<RecurrentOptions, keyof NodeOptions>> = {
   units: is.count(),
   sr: is.either(is.nonNegative, is.oneOf(null)),
   inputScaling: oneOrEach(is.number, "input"),
-  inputConnectivity: shareRule,
-  rcConnectivity: shareRule,
+  inputConnectivity: connectivityRule,
+  rcConnectivity: connectivityRule,
   W: weightsRule,
   Win: weightsRule,
   seed: is.integer,

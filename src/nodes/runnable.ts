@@ -63,6 +63,9 @@ export type RunResult<Names extends string, X, Options> = Options extends { read
   ? PerOutput<Chosen extends readonly unknown[] ? string : never, Activity<X, Options>>
   : PerOutput<Names, Activity<X, Options>>;
 
+/** @internal */
+export const runnableRule = is.rule("a node or a model", (value) => value instanceof Runnable);
+
 const reference = is.rule("a node or its name", (value) => typeof value === "string" || value instanceof Runnable);
 const runRules = { outputs: is.either(reference, is.listOf(reference)), reduce: is.oneOf("last", "mean") };
 const fitRules = { warmup: is.count(0) };

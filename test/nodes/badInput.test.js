@@ -3,12 +3,27 @@ import { describe, expect, test } from "vitest";
 import { expectClose } from "../close.js";
 import { noise } from "./series.js";
 
-const { ESN, IPReservoir, LIF, link, np, NVAR, Reservoir, Ridge, RidgeCV, RLS } = tracewell;
+const { ESN, EstimatorNode, HostNode, IPReservoir, LIF, link, np, NVAR, Reservoir, Ridge, RidgeCV, RLS } = tracewell;
 
 function expectRefusal(call, kind, message) {
   expect(call).toThrow(tracewell[kind]);
   expect(call).toThrow(message);
 }
+
+/** Fits a node that learns by these methods. */
+function learning(methods) {
+  class Mean extends tracewell.Node {
+    _init() {
+      return { params: { mean: np.zeros([1]) }, state: { out: np.zeros([1]) } };
+    }
+    _step() {
+      return { out: this.params.mean };
+    }
+  }
+  return Object.assign(new Mean(), methods).fit([1], [1]);
+}
+
+const mute = () => new EstimatorNode({ train: () => ({ predict() {} }) });
 
 describe("a fitted model refuses, and stays as it was", () => {
   const [x, y] = [noise(20, 2), noise(20)];
@@ -56,6 +71,8 @@ describe("a fitted model refuses, and stays as it was", () => {
     ["a misspelled option", () => model.fit(x, y, { warmUp: 1 }), "OptionError", 'Did you mean "warmup"?'],
     ["an unknown name", () => model.run({ res: x }), "GraphError", 'no node "res". Did you mean "res1"?'],
     ["a stranger's activity", () => model.run(x, { outputs: new Ridge() }), "GraphError", "has no node Ridge"],
+    ["an option set as a field", () => (pool.lr = 0.5), "OptionError", "has no field lr. Assign to its params"],
+    ["weights set as a field", () => (model.node("out").Wout = 0), "OptionError", "has no field Wout"],
     ["learning online", () => model.partialFit(x, y), "GraphError", "no node that learns online"],
     ["a loop of two widths", () => model.generate(3), "ShapeError", /takes 2 features a step but .* gives 1/],
   ])("%s", (_, call, kind, message) => {
@@ -74,6 +91,20 @@ test.each([
   [() => new Reservoir({ units: 2, lr: [0.5, NaN] }), "OptionError", "lr must be"],
   [() => new Reservoir({ units: 5, lr: [1, 1] }).run([1]), "ShapeError", "units is 5 but the length of lr is 2"],
   [() => new Reservoir({ units: 5, rcConnectivity: 2 }), "OptionError", "rcConnectivity must be"],
+  [() => new Reservoir({ units: 5, rcConnectivity: 0 }), "OptionError", "pass 0 as the weights"],
+  [() => new ESN({ units: 5, inputConnectivity: 0 }), "OptionError", "pass 0 as the weights"],
+  [() => tracewell.initializers.normal({ connectivity: 0 }), "OptionError", "pass 0 as the weights"],
+  [() => new Reservoir({ units: 5, activation() {} }).run([1]), "ShapeError", "Reservoir: activation must return"],
+  [() => new Reservoir({ units: 5, activation: (x) => x.sum() }).run([1]), "ShapeError", "an array of shape [5]"],
+  [() => tracewell.deepESN({ units: 5, layers: [100, 50] }), "OptionError", "as in [{ units: 100 }"],
+  [() => learning({ _fit() {} }), "ShapeError", "_fit must return the params that it fitted"],
+  [() => learning({ _fit: async () => ({}) }), "ShapeError", "returned a Promise"],
+  [() => learning({ _learn: (state, _, y) => ({ state, mean: y }) }), "ShapeError", "of shape [1] as mean"],
+  [() => learning({ _learn: (state, _, y) => ({ state, params: y }) }), "ShapeError", "of shape [1] as params"],
+  [() => new HostNode({ step: (_, out) => ({ out, n: [1] }) }).run([1]), "ShapeError", 'no "n" in its state'],
+  [() => mute().fit([1], [1]).run([1]), "ShapeError", "the prediction"],
+  [() => link(new tracewell.F(np.log), mute()).fit([0], [1]), "NumericalError", "needs finite values"],
+  [() => tracewell.grad((y) => tracewell.mse([1], y))(np.ones([1])), "TraceError", "np for a loss"],
   [() => new Reservoir({ units: 5, activation: "tan" }), "OptionError", '"tanh"'],
   [() => new Reservoir({ units: 5, input_scaling: 2 }), "OptionError", 'Did you mean "inputScaling"?'],
   [() => new Reservoir({ W: [[1]], sr: 0.9 }), "OptionError", "both sr and explicit weights W"],
@@ -105,4 +136,9 @@ test("a first call that fails leaves the sizes open", () => {
   expect(() => model.fit(noise(5, 3), noise(5, 2), { warmup: 9 })).toThrow("warmup");
   expect(model.initialized).toBe(false);
   expect(model.fit([1, 2, 3], [1, 2, 3]).run([1]).shape).toEqual([1, 1]);
+});
+
+test("a subclass of a built-in node may keep a field under the name of an option", () => {
+  class Own extends Reservoir {}
+  expect(Object.assign(new Own({ units: 2 }), { seed: 3 }).seed).toBe(3);
 });

@@ -4,7 +4,7 @@ import { expectClose } from "../close.js";
 import { echo, noise, slope } from "./series.js";
 
 const { EuSN, F, grad, IPReservoir, LIF, link, LMS, LocalPlasticityReservoir, np, NVAR } = tracewell;
-const { NumericalError, Reservoir, Ridge, RidgeCV, RLS, setSeed, Softmax, Softplus } = tracewell;
+const { NumericalError, Reservoir, Ridge, RidgeCV, RLS, setSeed, Softmax, Softplus, SparseMatrix } = tracewell;
 
 const small = { units: 8, rcConnectivity: 0.4, inputConnectivity: 1, seed: 3 };
 
@@ -194,4 +194,12 @@ describe("readouts", () => {
     expect(() => node.partialFit(Array(400).fill(5), Array(400).fill(1))).toThrow(NumericalError);
     expect(node.params).toBe(params);
   });
+});
+
+test("a readout goes on learning after its weights are set from a number or a sparse matrix", () => {
+  const readout = new LMS({ learningRate: 0.5, inputDim: 2, outputDim: 2 });
+  readout.params = { bias: 1, Wout: SparseMatrix.fromDense(np.eye(2)) };
+  readout.partialFit([[1, 0]], [[4, 3]]);
+  expect(readout.params.bias.toArray()).toEqual([2, 2]);
+  expect(readout.params.Wout.toArray().flat()).toEqual([2, 1, 0, 1]);
 });

@@ -3,7 +3,7 @@ import { Model, type ModelState } from "../../model/model.js";
 import { readDataset, type Episode } from "../../nodes/driver/dataset.js";
 import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
 import { undoable } from "../../nodes/driver/task.js";
-import { Runnable, type NodeReference } from "../../nodes/runnable.js";
+import { runnableRule, type NodeReference, type Runnable } from "../../nodes/runnable.js";
 import { DTypeError, ShapeError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
@@ -66,8 +66,7 @@ export function readDrive(
   skipped: number,
   blamed: string,
 ): readonly Episode[] {
-  const runnable = is.rule("a node or a model", (value) => value instanceof Runnable);
-  checkValue(owner, "the first argument", model, runnable);
+  checkValue(owner, "the first argument", model, runnableRule);
   const graph = model._graph;
   checkAvailable(graph);
   return undoable(graph, () => {

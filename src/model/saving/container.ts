@@ -25,9 +25,6 @@ const types: Record<DType, [string, number]> = {
   bool: ["BOOL", 1],
 };
 
-export const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value));
-
 export function insist(holds: unknown, problem: string): asserts holds {
   if (!holds) throw new FormatError(problem);
 }

@@ -1,5 +1,5 @@
 /** A node or model as JSON that refers to tensors, and back. */
-import type { Snapshot } from "../../nodes/driver/cell.js";
+import { isRecord, type Snapshot } from "../../nodes/driver/cell.js";
 import { EstimatorNode } from "../../nodes/host.js";
 import { nodeRules, type AnyNode } from "../../nodes/node.js";
 import { NDArray } from "../../trace/index.js";
@@ -8,7 +8,7 @@ import { sameShape } from "../../trace/shape.js";
 import type { AnyModel } from "../compose.js";
 import { ESN } from "../esn.js";
 import { Model } from "../model.js";
-import { insist, isRecord } from "./container.js";
+import { insist } from "./container.js";
 import { builtIn, checkLayout, type NodeClass } from "./kinds.js";
 import { lookUp, MAX_SIZE, nameIn, type Decoder, type Encoder } from "./values.js";
 

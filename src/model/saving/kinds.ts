@@ -1,6 +1,6 @@
 /** The built-in nodes as files name them, and the arrays that each must have. */
 import { F, Identity, Input, Output, ReLU, Sigmoid, Softmax, Softplus, Tanh } from "../../nodes/activations.js";
-import type { Snapshot } from "../../nodes/driver/cell.js";
+import { isRecord, type Snapshot } from "../../nodes/driver/cell.js";
 import { ES2N } from "../../nodes/es2n.js";
 import { EuSN } from "../../nodes/eusn.js";
 import { EstimatorNode, HostNode } from "../../nodes/host.js";
@@ -15,7 +15,7 @@ import { Ridge, RidgeCV } from "../../nodes/ridge.js";
 import { RLS } from "../../nodes/rls.js";
 import { NDArray, SparseMatrix } from "../../trace/index.js";
 import { formatShape, type Shape } from "../../trace/shape.js";
-import { insist, isRecord } from "./container.js";
+import { insist } from "./container.js";
 import { lookUp } from "./values.js";
 
 /** A class of node that is built from one object of options. */

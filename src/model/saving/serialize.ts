@@ -1,5 +1,7 @@
+import { isRecord } from "../../nodes/driver/cell.js";
 import { checkAvailable } from "../../nodes/driver/sizing.js";
 import { Node, type AnyNode } from "../../nodes/node.js";
+import { runnableRule } from "../../nodes/runnable.js";
 import { dataOf } from "../../trace/array.js";
 import { FormatError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
@@ -7,7 +9,7 @@ import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/o
 import { flatten } from "../../trace/tree.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
-import { insist, isRecord, pack, parse, unpack, type Contents } from "./container.js";
+import { insist, pack, parse, unpack, type Contents } from "./container.js";
 import { decodeGraph, encodeGraph, isCustom, isModel } from "./graph.js";
 import type { NodeClass } from "./kinds.js";
 import { Decoder, Encoder } from "./values.js";
@@ -74,8 +76,7 @@ function traits(node: AnyNode): string {
  * `FormatError` if `deserialize`, given the same `nodes` and `functions`, could not restore it.
  */
 export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions): Uint8Array<ArrayBuffer> {
-  const saveable = is.rule("a node or a model", (value) => value instanceof Node || isModel(value));
-  checkValue("serialize", "what it saves", model, saveable);
+  checkValue("serialize", "what it saves", model, runnableRule);
   const { metadata, ...code } = checkOptions("serialize", options, { ...codeRules, metadata: is.anything });
   checkAvailable((model as AnyNode)._graph);
   return explained(`Cannot save ${model}`, () => {

@@ -1,12 +1,12 @@
 /** Options, parameters and states as JSON. Every object in it has one key, which says what it stands for. */
-import { frozen } from "../../nodes/driver/cell.js";
+import { frozen, isRecord } from "../../nodes/driver/cell.js";
 import { recipes, type InitializerFactory } from "../../nodes/initializers/define.js";
 import * as initializers from "../../nodes/initializers/public.js";
 import { dataOf } from "../../trace/array.js";
 import { FormatError } from "../../trace/errors.js";
 import { NDArray, np, SparseMatrix } from "../../trace/index.js";
 import { describe, is } from "../../trace/options.js";
-import { insist, isRecord } from "./container.js";
+import { insist } from "./container.js";
 
 /** The largest size that a file may state without holding as many values. */
 export const MAX_SIZE = 2 ** 24;

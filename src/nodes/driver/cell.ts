@@ -94,6 +94,13 @@ export interface Behaviour {
   _bareStep(state: State, x: NDArray): State;
 }
 
+/** Whether `value` is a plain object, of this realm or another. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (Object.prototype.toString.call(value) !== "[object Object]") return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
 /** Freezes the records and lists of a tree, so that a change can only come as a new tree, which caches notice. */
 export function frozen<Tree>(tree: Tree): Tree {
   if (Array.isArray(tree) || (tree && Object.getPrototypeOf(tree) === Object.prototype)) {

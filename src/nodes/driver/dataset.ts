@@ -1,7 +1,7 @@
 import { GraphError, ShapeError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
 import { formatShape } from "../../trace/shape.js";
-import type { Cell } from "./cell.js";
+import { isRecord, type Cell } from "./cell.js";
 import type { Feed, Graph } from "./graph.js";
 import { readSeries, type Layout, type Reading } from "./series.js";
 import { initializeGraph, precision } from "./sizing.js";
@@ -19,13 +19,7 @@ export interface Dataset {
 }
 
 /** Whether `value` says which node gets what, being a record by name or a Map by node. */
-export const isAddressed = (value: unknown): value is object =>
-  value instanceof Map || (Object.prototype.toString.call(value) === "[object Object]" && isRecord(value as object));
-
-const isRecord = (value: object): boolean => {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-};
+export const isAddressed = (value: unknown): value is object => value instanceof Map || isRecord(value);
 
 /** Who gets what: the nodes that `value` names, or else all of `receivers` get the same. */
 export function address(graph: Graph, value: unknown, receivers: readonly Cell[]): Map<Cell, unknown> {

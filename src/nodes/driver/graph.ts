@@ -78,7 +78,8 @@ export class Graph {
         : (this.cells.find((cell) => cell === asked) ?? this.cells.find(({ origin }) => origin === asked?.origin));
     if (found) return found;
     const names = this.cells.flatMap(({ declared }) => declared.name ?? []);
-    const wayOut = names.length && !asked ? suggest(String(reference), names) : "Pass one of its nodes, or its name.";
+    const wayOut =
+      names.length && typeof reference === "string" ? suggest(reference, names) : "Pass one of its nodes, or its name.";
     throw new GraphError(`${this.label} has no node ${asked?.label ?? describe(reference)}. ${wayOut}`);
   }
 

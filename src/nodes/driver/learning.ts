@@ -4,7 +4,7 @@ import { np, type NDArray } from "../../trace/index.js";
 import { describe } from "../../trace/options.js";
 import { stage } from "../../trace/stage.js";
 import { flatten, treeMap } from "../../trace/tree.js";
-import { frozen, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
+import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState } from "./graph.js";
 import { allFinite } from "./series.js";
@@ -113,8 +113,12 @@ function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArra
   const { dtype } = cell.now;
   const target = y?.astype(dtype) ?? np.zeros([0], { dtype });
   const lesson = cell.lend((node) => node._learn!({ ...state }, x, target), { ...values, state });
-  if (lesson?.state) return lesson;
-  throw new ShapeError(`${cell.label}: _learn must return { state, params } but returned ${describe(lesson)}.`);
+  const odd = Object.entries(lesson ?? {}).find(
+    ([name, part]) => part !== undefined && !(["state", "params", "learner"].includes(name) && isRecord(part)),
+  );
+  if (lesson?.state && !odd) return lesson;
+  const found = odd ? `${describe(odd[1])} as ${odd[0]}` : describe(lesson);
+  throw new ShapeError(`${cell.label}: _learn must return { state, params }, both records, but returned ${found}.`);
 }
 
 /** The names of the entries that each behaviour's rule returns, found by tracing it once. */

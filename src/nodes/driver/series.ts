@@ -71,7 +71,9 @@ function readRows(reading: Reading, rows: readonly unknown[], width: number): Ty
 
 function concreteData({ subject }: Reading, array: NDArray): TypedArray {
   if (!isTraced(array)) return dataOf(array);
-  throw new TraceError(`${subject} is traced, but this call changes state. Inside a transform, use _step or _run.`);
+  throw new TraceError(
+    `${subject} is traced, but this call needs its numbers. Inside a transform, use _step or _run, and np for a loss.`,
+  );
 }
 
 /** An array's values in the dtype wanted. Arrays are immutable, so one that has it already is not copied. */

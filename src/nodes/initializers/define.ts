@@ -5,6 +5,7 @@ import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js
 import { formatShape } from "../../trace/shape.js";
 import type { Matrix } from "../../trace/sparse.js";
 import { deriveSeed, freshSeed } from "../seed.js";
+import { connectivityRule } from "../weights.js";
 import { radiusOf } from "./radius/index.js";
 import { toGraph, toMatrix, type Weights } from "./weights.js";
 
@@ -48,10 +49,7 @@ export const builders = new WeakMap<object, Builder>();
 export const recipes = new WeakMap<object, [factory: object, options: object]>();
 
 const contextRules: Rules<InitializerContext> = {
-  connectivity: is.rule(
-    "above 0 and at most 1 (for no connections, pass 0 as the weights)",
-    (value) => typeof value === "number" && value > 0 && value <= 1,
-  ),
+  connectivity: connectivityRule,
   sr: is.either(is.nonNegative, is.oneOf(null)),
   inputScaling: is.either(is.number, is.listOf(is.number), is.oneOf(null)),
   dtype: is.oneOf("float64", "float32"),
