@@ -8,11 +8,11 @@ import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
 import { undoable } from "../../nodes/driver/task.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Recurrent } from "../../nodes/recurrent.js";
-import { Runnable, type Data, type PerNode } from "../../nodes/runnable.js";
+import { runnableRule, type Data, type PerNode } from "../../nodes/runnable.js";
 import { isFloat } from "../../trace/dtype.js";
 import { NumericalError, OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
-import { np, scan, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
+import { np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
 import { readExamples, windowsOf, type Window } from "./examples.js";
 import { either, lending, type Chosen } from "./lending.js";
@@ -54,6 +54,7 @@ export interface TrainResult<Trained> {
 }
 
 const names = is.listOf(is.string);
+const updated = is.rule("[params, state]", (value) => Array.isArray(value) && value[0] instanceof Map);
 const rules: Rules<TrainOptions> = {
   params: is.either(names, is.rule("such lists by node", isAddressed)),
   optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>
@@ -113,8 +114,10 @@ function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: T
   const step = (state: GraphState, { inputs, targets, usable, live }: Window["rows"]): [GraphState, NDArray] => {
     const next = graph.advance(state, inputs);
     const terms = [...targets].map(([cell, target]) => {
-      const term = np.mean(lossOf(target.astype(cell.now.dtype), next[1].get(cell)!.out));
-      return np.where(usable.get(cell)!, term.astype("float64"), 0);
+      const [{ out }, counts] = [next[1].get(cell)!, usable.get(cell)!];
+      // Masking the term alone would still let a NaN from its slope, times zero, into the gradient.
+      const term = np.mean(lossOf(target.astype(cell.now.dtype), np.where(counts, out, stopGradient(out))));
+      return np.where(counts, term.astype("float64"), 0);
     });
     return [either(live, next, state), terms.reduce((sum, term) => sum.add(term))];
   };
@@ -126,7 +129,9 @@ function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: T
       });
     const [[value, last], gradient] = valueAndGrad(objective, { hasAux: true })(params);
     const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as Chosen;
-    const [moved, remembered] = optimizer.update(params, clipped, memory);
+    const result = optimizer.update(params, clipped, memory);
+    checkValue("train", "the result of optimizer.update", result, updated);
+    const [moved, remembered] = result;
     return [[withRatesInRange(moved), remembered], last as GraphState, value, globalNorm(gradient)];
   };
   return (jit as (f: unknown) => unknown)(update) as Update;
@@ -148,8 +153,7 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
   y: Data,
   options?: TrainOptions,
 ): TrainResult<Trained> {
-  const runnable = is.rule("a node or a model", (value) => value instanceof Runnable);
-  checkValue("train", "the first argument", model, runnable);
+  checkValue("train", "the first argument", model, runnableRule);
   const given = checkOptions("train", options, rules);
   const { optimizer = adam(), epochs = 10, window = 50, warmup = 0, seed = 0, onProgress } = given;
   const graph = model._graph;

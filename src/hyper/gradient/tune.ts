@@ -84,9 +84,9 @@ function checkBounds(bounds: TuneOptions["bounds"]): NonNullable<TuneOptions["bo
 /** The one readout. Any other node that learns must do so step by step and without targets, to be differentiated. */
 function readoutOf({ nodes }: Pick<Model, "nodes">): Ridge {
   const fitted = nodes.filter(({ _cell }) => _cell.offline || _cell.supervised);
-  if (fitted.length === 1 && fitted[0] instanceof Ridge) return fitted[0];
+  if (fitted.length === 1 && fitted[0] instanceof Ridge && !fitted[0]._fit) return fitted[0];
   throw new GraphError(
-    `tune needs a model whose one readout is a Ridge, but this has ${fitted.join(" and ") || "none"}. ` +
+    `tune needs a model whose one readout is a Ridge, with no _fit of its own, but this has ${fitted.join(" and ") || "none"}. ` +
       `For other models, use search or train.`,
   );
 }

@@ -38,6 +38,9 @@ type Series = NDArray | readonly number[] | readonly (readonly number[])[] | Flo
 
 const rules: Rules<SplitOptions> = { folds: is.count(1), size: is.count(1), gap: is.count(0), window: is.count(1) };
 
+const fittable = is.rule("a model", (value) => is.function.accepts((value as Fittable | undefined)?.fit));
+const scalar = is.rule("one number", (value) => typeof value === "number" || value instanceof NDArray);
+
 /** Folds over `length` rows, earliest first. In each, all training rows come before all validation rows. */
 export function timeSplits(length: number, options?: SplitOptions): TimeSplit[] {
   checkValue("timeSplits", "length", length, is.count(0));
@@ -56,9 +59,9 @@ export function timeSplits(length: number, options?: SplitOptions): TimeSplit[] 
 }
 
 function toSeries(name: string, series: unknown): NDArray {
-  const array = series instanceof NDArray ? series : np.array(series as Series);
-  if (array.ndim === 1) return array.reshape([array.size, 1]);
-  if (array.ndim === 2) return array;
+  const array = Array.isArray(series) || ArrayBuffer.isView(series) ? np.array(series as Series) : series;
+  if (array instanceof NDArray && array.ndim === 1) return array.reshape([array.size, 1]);
+  if (array instanceof NDArray && array.ndim === 2) return array;
   throw new ShapeError(`validationLoss: ${name} must be one series, [time, features], but is ${describe(array)}.`);
 }
 
@@ -90,6 +93,7 @@ export function validationLoss(makeModel: () => Fittable, x: Series, y: Series, 
 
   const losses = timeSplits(inputs.shape[0], split).map(({ train, validation }) => {
     const model = makeModel();
+    checkValue("validationLoss", "the result of makeModel", model, fittable);
     model.fit(rows(inputs, train), rows(targets, train), { warmup });
     const output = toSeries("the model's output", model.run(rows(inputs, [train[1], validation[1]])));
     const [truth, prediction] = [rows(targets, validation), rows(output, [validation[0] - train[1], output.shape[0]])];
@@ -99,6 +103,7 @@ export function validationLoss(makeModel: () => Fittable, x: Series, y: Series, 
       );
     }
     const loss = metric(truth, prediction);
+    checkValue("validationLoss", "the result of metric", loss, scalar);
     return typeof loss === "number" ? loss : Number(loss.item());
   });
   return losses.reduce((sum, loss) => sum + loss) / losses.length;

@@ -164,3 +164,15 @@ describe("train", () => {
     expect(() => train(opaque, X, Y)).toThrow(TraceError);
   });
 });
+
+test("steps that are not scored stay out of the gradient, even where the loss has no slope", () => {
+  const node = new Smooth({ rate: 0.5 });
+  const distance = (target, output) => np.sqrt(np.square(output.sub(target)));
+  train(node, [0, 0, 2], [0, NaN, 3], { loss: distance, warmup: 1, epochs: 1, clip: null, optimizer: sgd() });
+  expectClose(node.params.rate, 0.52);
+});
+
+test("an optimizer must return its params and state as a pair", () => {
+  const optimizer = { init: () => null, update: (params, _, state) => ({ params, state }) };
+  expect(() => train(new Smooth({ rate: 0.5 }), X, Y, { optimizer })).toThrow("must be [params, state]");
+});

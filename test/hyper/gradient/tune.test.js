@@ -187,3 +187,12 @@ test("models of one shape are tuned by one kernel", () => {
   });
   expect(counts[1]).toBe(counts[0]);
 });
+
+test("a subclass of Ridge that fits in its own way is refused", () => {
+  class Own extends Ridge {
+    _fit() {
+      return {};
+    }
+  }
+  expect(() => tune(link(new Reservoir(small), new Own()), X, Y)).toThrow(GraphError);
+});

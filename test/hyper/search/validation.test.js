@@ -44,5 +44,9 @@ test("a model sees its past, runs through the gap, and is scored after it", () =
   ]);
   expect(validationLoss(echo, x, y, { folds: 1, size: 2, metric: (a, b) => a.sub(b).sum() })).toBe(10);
   expect(() => validationLoss(echo(), x, y)).toThrow(/makes a new model/);
+  expect(() => validationLoss(() => {}, x, y)).toThrow(/result of makeModel must be a model/);
+  expect(() => validationLoss(echo, x, y, { metric: () => [1, 2] })).toThrow(/result of metric must be one number/);
+  const twoOutputs = () => ({ fit() {}, run: (x) => ({ a: x, b: x }) });
+  expect(() => validationLoss(twoOutputs, x, y)).toThrow(/the model's output must be one series/);
   expect(() => validationLoss(echo, x, [1, 2])).toThrow(/7 rows but y has 2/);
 });
