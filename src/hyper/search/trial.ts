@@ -55,7 +55,9 @@ export function messageOf(error: unknown): string {
 export function toNumbers(score: unknown): Record<string, unknown> {
   const named: object = typeof score === "object" && score !== null && "loss" in score ? score : { loss: score };
   return Object.fromEntries(
-    Object.entries(named).map(([name, value]) => [name, typeof value?.item === "function" ? value.item() : value]),
+    Object.entries(named)
+      .map(([name, value]) => [name, typeof value?.item === "function" ? value.item() : value])
+      .filter(([name, value]) => name === "loss" || typeof value === "number"),
   );
 }
 
