@@ -58,7 +58,7 @@ export function readSystem<Options extends object>(
   return [{ step, state }, checkOptions(owner, rest[1] as Options, rules)];
 }
 
-/** The series that drive `model`. Each must be longer than `skipped`, which the options `blamed` decide. */
+/** @internal The series that drive `model`. Each must be longer than `skipped`, which the options `blamed` decide. */
 export function readDrive(
   owner: string,
   model: Pick<Runnable, "_graph">,
