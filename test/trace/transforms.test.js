@@ -12,6 +12,31 @@ describe("derivatives", () => {
     expect(slopes.b).toBeInstanceOf(Map);
   });
 
+  const withCube = (x) => [x.square(), x.pow(3)];
+  test.each([
+    ["grad", (x) => grad(withCube, { hasAux: true })(x)[1]],
+    ["valueAndGrad", (x) => valueAndGrad(withCube, { hasAux: true })(x)[0][1]],
+    ["jvp", (x) => jvp(withCube, [x], [1], { hasAux: true })[2]],
+    ["vjp", (x) => vjp(withCube, x, { hasAux: true })[2]],
+    ["linearize", (x) => tw.linearize(withCube, x, { hasAux: true })[2]],
+    ...["jacfwd", "jacrev", "hessian"].map((name) => [name, (x) => tw[name](withCube, { hasAux: true })(x)[1]]),
+  ])("flow through the extras of an inner %s", (_, cube) => {
+    expectClose([grad(cube)(2), ...jvp(cube, [2], [1])], [12, 8, 12]);
+  });
+
+  test("leave their own extras undifferentiated", () => {
+    const doubled = (x) =>
+      tw.whileLoop(
+        (y) => y.less(10),
+        (y) => y.mul(2),
+        x,
+      );
+    const f = (x) => [x.square(), doubled(x)];
+    expectClose(grad(f, { hasAux: true })(3), [6, 12]);
+    const [value, pullback, extra] = vjp(f, 3, { hasAux: true });
+    expectClose([value, pullback(1), extra], [9, [6], 12]);
+  });
+
   test("take argnums and hasAux", () => {
     const f = (a, b) => [a.mul(b).mul(b), { seen: a.add(1), label: "kept" }];
     const [[value, extras], slopes] = valueAndGrad(f, { argnums: [1, 0], hasAux: true })(2, 3);

@@ -48,24 +48,29 @@ export interface Linearization {
   readonly forward: Program;
   /** (residuals, nonzero input tangents) → (nonzero output tangents) */
   readonly linear: Program;
-  /** Which outputs have a tangent. */
+  /** Which results have a tangent. */
   readonly nonzero: Flags;
-  /** From a cotangent for each output to one for each input. */
+  /** From a cotangent for each result to one for each input. */
   backward(residuals: readonly NDArray[], cotangents: readonly Tangent[]): Tangent[];
 }
 
-/** Reverse mode is JVP, then partial evaluation, then transposition. `varied` flags the inputs to differentiate. */
-export function linearizeProgram(program: Program, varied: Flags): Linearization {
-  const { program: both, nonzero } = jvpProgram(program, varied);
+/**
+ * Reverse mode is JVP, then partial evaluation, then transposition. `varied` flags the inputs to differentiate by.
+ * Outputs after the first `results` are only computed, in a way that an outer transform can still differentiate.
+ */
+export function linearizeProgram(program: Program, varied: Flags, results: number): Linearization {
+  const { program: both, nonzero: found } = jvpProgram(program, varied);
+  const nonzero = found.slice(0, results);
+  const used = both.outputs.map((_, i) => i < found.length + count(nonzero));
   const { known: forward, staged: linear } = split(
-    prune(both).program,
+    prune(both, used).program,
     [...repeat(false, program.inputs.length), ...repeat(true, count(varied))],
     [...repeat(false, program.outputs.length), ...repeat(true, count(nonzero))],
   );
   const backward: Linearization["backward"] = (residuals, cotangents) => {
     const given = cotangents.filter((_, i) => nonzero[i]);
-    const results = pullBack(linear, [...residuals, ...repeat(null, count(varied))], given);
-    return spread(cut(results, residuals.length)[1], varied);
+    const pulled = pullBack(linear, [...residuals, ...repeat(null, count(varied))], given);
+    return spread(cut(pulled, residuals.length)[1], varied);
   };
   return { forward, linear, nonzero, backward };
 }

@@ -85,7 +85,7 @@ function linearized(
   traced: ReturnType<typeof atPoint>,
   finish: (parts: ReturnType<typeof linearizeProgram>, residuals: NDArray[]) => AnyFunction,
 ): unknown[] {
-  const parts = linearizeProgram(traced.program, traced.varied);
+  const parts = linearizeProgram(traced.program, traced.varied, traced.results.length);
   const [outputs, residuals] = cut(call(parts.forward, traced.inputs), traced.program.outputs.length);
   const [values, extras] = cut(outputs, traced.results.length);
   return [
@@ -172,7 +172,7 @@ function gradient(
         `${output ? formatStructure(output) : formatType(results[0])}. Sum it, use jacobian, or set hasAux for extras.`,
     );
   }
-  const { forward, backward } = linearizeProgram(program, traced.varied);
+  const { forward, backward } = linearizeProgram(program, traced.varied, 1);
   const all = callBuilt(traced.inputs, (inputs) => {
     const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
     return [...leafCotangents(traced, backward(residuals, [full(results[0], 1)])), ...outputs.slice(wanted ? 0 : 1)];

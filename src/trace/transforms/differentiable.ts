@@ -81,7 +81,7 @@ export function differentiable(
       ...(args.map((arg, i) => (positions.includes(i) ? chosen[positions.indexOf(i)] : arg)) as never[]),
     );
     if (!hasAux) return [result, null];
-    if (Array.isArray(result) && result.length === 2) return [result[0], stopGradient(result[1])];
+    if (Array.isArray(result) && result.length === 2) return result;
     throw new ShapeError(
       `${owner} with hasAux needs a function that returns [result, extras], but it returned ${describe(result)}.`,
     );

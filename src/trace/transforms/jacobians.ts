@@ -83,7 +83,7 @@ const forwardMode: Mode = ({ program, varied }, inputs) => {
 };
 
 const reverseMode: Mode = ({ program, varied, results }, inputs) => {
-  const { forward, backward } = linearizeProgram(program, varied);
+  const { forward, backward } = linearizeProgram(program, varied, results.length);
   const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
   const rows = results.map((type, i) =>
     overBasis(type, residuals, (saved, unit) =>
