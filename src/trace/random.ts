@@ -100,7 +100,10 @@ export function key(seed: number | NDArray): NDArray {
   return wrap(Int32Array.of(Math.floor(value / 2 ** 32), value), [2]);
 }
 
-/** `count` (default 2) new keys, as the rows of a `[count, 2]` array. It unpacks: `const [a, b] = split(key)`. */
+/**
+ * `count` (default 2) new keys, as the rows of a `[count, 2]` array. It unpacks: `const [a, b] = split(key)`.
+ * Once it has passed through a transform it is a plain array, whose keys are `keys.get(i)`.
+ */
 export function split(from: NDArray, count = 2): NDArray & Iterable<NDArray> {
   checkValue("random.split", "the count", count, is.count(0));
   return keysOf("random.split", from, count);

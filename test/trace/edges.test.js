@@ -75,6 +75,22 @@ describe("indexed updates", () => {
     expectClose(vmap((i) => np.zeros([3]).at(i).set(1))(x), np.eye(3));
   });
 
+  test("put the axis of indices first where a range parts them from a number", () => {
+    const cube = np.arange(12).reshape([2, 2, 3]);
+    const results = (i) => {
+      const places = cube.at(1, null, i);
+      return [places.get(), places.set([-1, -2]).get(1), places.add([10, 20]).get(1)].map((y) => y.ravel());
+    };
+    const expected = [
+      [8, 11, 6, 9],
+      [-1, 7, -1, -2, 10, -2],
+      [16, 7, 18, 29, 10, 31],
+    ];
+    expectClose(results(np.array([2, 0])), expected);
+    expectClose(jit(results)(np.array([2, 0])), expected);
+    expect(cube.at(null, 1, np.array([0, 1, 2])).get().shape).toEqual([2, 3]);
+  });
+
   test("keep the dtype, or refuse", () => {
     expect(jit((k) => x.astype("float32").at(0).set(k))(0.5).dtype).toBe("float32");
     expect(() => x.astype("int32").at(0).set(0.5)).toThrow(/cannot put float64 values into/);

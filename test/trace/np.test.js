@@ -67,6 +67,17 @@ test.each([
     () => [np.softplus([800, -800]), np.softmax([800, 0]), np.sigmoid(-800)],
     [[800, 0], [1, 0], 0],
   ],
+  ["whole numbers of linspace", () => np.linspace(-3, 3, 5, { dtype: "int32" }), [-3, -2, 0, 1, 3]],
+  ["options after { axis }", () => m.sum({ axis: 0 }, { keepdims: true }).shape, [1, 3]],
+  [
+    "get with arrays",
+    () => [m.get(np.array([1, 0]), np.array([0, 2])), m.get(np.array([1, 0]), 2)],
+    [
+      [3, 2],
+      [5, 2],
+    ],
+  ],
+  ["rounding a list of arrays", () => [0.4, 1.6].map(np.round), [0, 2]],
   ["conversion to int32", () => np.array([1e10, -1.9, NaN]).astype("int32"), [2 ** 31 - 1, -1, 0]],
 ])("%s", (_, compute, expected) => expectClose(compute(), expected));
 
@@ -140,6 +151,14 @@ test.each([
   ["a product of the wrong sizes", () => m.matmul(m), tw.ShapeError, /Transpose/],
   ["an index out of range", () => np.take(m, [3], 1), tw.ShapeError, /index 3.*length 3/],
   ["a reshape that loses elements", () => m.reshape([4, -1]), tw.ShapeError, /6 elements/],
+  ["a reshape by bare sizes", () => m.reshape(-1, 1), tw.ShapeError, /in one list/],
+  ["a transpose by bare axes", () => m.transpose(0, 1), tw.ShapeError, /in one list/],
+  ["rounding to decimals", () => np.round(m, 2), tw.OptionError, /decimals must be 0/],
+  ["a bare order of a norm", () => np.linalg.norm(m, 1), tw.OptionError, /options in one object/],
+  ["a sort along null", () => np.sort(m, null), tw.OptionError, /axis must be a whole number/],
+  ["a softmax along null", () => np.softmax(m, null), tw.OptionError, /axis must be a whole number/],
+  ["a join along null", () => np.concatenate([m, m], null), tw.OptionError, /axis must be a whole number/],
+  ["a flip of several axes", () => np.flip(m, [0, 1]), tw.OptionError, /axis must be a whole number/],
   ["the largest of nothing", () => np.max([]), tw.ShapeError, /at least one/],
   ["an unknown dtype", () => np.zeros([1], { dtype: "float16" }), tw.OptionError, /"float16"/],
   ["a size beyond memory", () => np.zeros([1e6, 1e6]), tw.MemoryError, /GB/],

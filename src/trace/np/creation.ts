@@ -197,12 +197,13 @@ export function arange(...args: (number | DTypeOptions | undefined)[]): NDArray 
   return tabulate("np.arange", [Math.max(0, Math.ceil((stop - start) / step))], options, (i) => start + i * step);
 }
 
-/** `length` evenly spaced values from `start` to `stop`, both included. */
+/** `length` evenly spaced values from `start` to `stop`, both included. As int32 they are rounded down. */
 export function linspace(start: number, stop: number, length = 50, options?: DTypeOptions): NDArray {
   checkValue("np.linspace", "start and stop", [start, stop], is.listOf(is.number));
   const step = (stop - start) / Math.max(1, length - 1);
+  const rounded = options?.dtype === "int32" ? Math.floor : Number;
   return tabulate("np.linspace", checkShape("np.linspace", length), options, (i) =>
-    i && i === length - 1 ? stop : start + i * step,
+    rounded(i && i === length - 1 ? stop : start + i * step),
   );
 }
 

@@ -2,7 +2,7 @@ import { Literal, type ArrayLike, type NDArray } from "../array.js";
 import { isFloat, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
 import { elementwise as op, type ElementwiseName } from "../ops.js";
-import { checkValue } from "../options.js";
+import { checkValue, is } from "../options.js";
 import { asArray, firm, isDType } from "./creation.js";
 import { align, isWeak, promote } from "./promotion.js";
 
@@ -65,8 +65,13 @@ export const sign = signed("sign");
 export const square = signed("square", (x) => ops.mul(x, x));
 export const floor = rounding("floor");
 export const ceil = rounding("ceil");
-/** Rounds halves to the even neighbour. */
-export const round = rounding("round");
+const nearest = rounding("round");
+/** The nearest whole number. Halves go to the even neighbour. */
+export const round: Unary = (x, ...rest: unknown[]) => {
+  // Two more arguments come from `list.map(np.round)`; one is NumPy's count of decimals.
+  if (rest.length === 1) checkValue("np.round", "decimals", rest[0], is.oneOf(0));
+  return nearest(x);
+};
 export const reciprocal = real("reciprocal", (x) => ops.div(1, x));
 export const sqrt = real("sqrt");
 export const exp = real("exp");

@@ -1,4 +1,4 @@
-import { dataOf, isTraced, NDArray, type ArrayLike } from "../array.js";
+import { dataOf, isTraced, type ArrayLike, type NDArray } from "../array.js";
 import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkValue, is } from "../options.js";
@@ -78,12 +78,4 @@ export function take(x: ArrayLike, indices: ArrayLike, axis?: Axis): NDArray {
   const rows = ops.gather(ops.moveAxis(array, at, 0), positions);
   const rank = positions.ndim;
   return ops.transpose(rows, [...range(at, rank), ...range(rank), ...range(rows.ndim - rank - at, rank + at)]);
-}
-
-/** `x[i][j]…` for indices that are numbers or scalar arrays. */
-export function get(x: NDArray, ...indices: (number | NDArray)[]): NDArray {
-  return indices.reduce<NDArray>(
-    (rest, index) => (index instanceof NDArray ? take(rest, index, 0) : slice(rest, index)),
-    x,
-  );
 }

@@ -138,8 +138,7 @@ export interface NormOptions extends ReductionOptions {
   ord?: number;
 }
 
-/** The length of a vector, or of each along `axis`. Over several axes it is the Frobenius norm, and takes no `ord`. */
-export const norm = reduction<NormOptions>(
+const normOver = reduction<NormOptions>(
   "linalg.norm",
   "float",
   (x, axes, { ord }, owner) => {
@@ -156,6 +155,12 @@ export const norm = reduction<NormOptions>(
   },
   { ord: is.either(is.positive, is.oneOf(Infinity)) },
 );
+
+/** The length of a vector, or of each along `axis`. Over several axes it is the Frobenius norm, and takes no `ord`. */
+export function norm(x: ArrayLike, options?: NormOptions): NDArray {
+  // Unlike the other reductions it takes no bare axis, which NumPy would read as `ord`.
+  return normOver(x, undefined, options);
+}
 
 /**
  * `[values, vectors]` of the symmetric `(a + aᵀ) / 2`: the eigenvalues rise, and the eigenvectors are columns, each with

@@ -18,6 +18,7 @@ import { promote, stretch } from "./promotion.js";
 
 /** The same elements in another shape. One size may be -1, for whatever is left. */
 export function reshape(x: ArrayLike, shape: Shape | number): NDArray {
+  if (arguments.length > 2) throw new ShapeError("np.reshape takes the sizes in one list, such as [-1, 1].");
   const array = asArray("np.reshape", x);
   return ops.reshape(array, resolveShape("np.reshape", array, shape));
 }
@@ -30,10 +31,10 @@ export function ravel(x: ArrayLike): NDArray {
 /** Axis `i` of the result is axis `axes[i]` of `x`. By default their order is reversed. */
 export function transpose(x: ArrayLike, axes?: readonly number[]): NDArray {
   const array = asArray("np.transpose", x);
-  const order = axes ? checkAxes("np.transpose", axes, array.ndim) : range(array.ndim).reverse();
+  const order = checkAxes("np.transpose", axes ?? range(array.ndim).reverse(), array.ndim);
   if (order.length === array.ndim) return ops.transpose(array, order);
   throw new ShapeError(
-    `np.transpose needs all ${array.ndim} axes of shape ${formatShape(array.shape)} but got ${formatShape(order)}.`,
+    `np.transpose needs all ${array.ndim} axes of shape ${formatShape(array.shape)} in one list but got ${formatShape(order)}.`,
   );
 }
 
@@ -90,7 +91,7 @@ function operandList(owner: string, arrays: readonly ArrayLike[]): NDArray[] {
 export function concatenate(arrays: readonly ArrayLike[], axis?: Axis): NDArray {
   const operands = operandList("np.concatenate", arrays);
   const [{ shape }] = operands;
-  const at = checkAxis("np.concatenate", axisOf("np.concatenate", axis) ?? 0, shape.length);
+  const at = checkAxis("np.concatenate", axisOf("np.concatenate", axis, 0), shape.length);
   const odd = operands.find((x) => x.ndim !== shape.length || !sameShape(x.shape.with(at, 0), shape.with(at, 0)));
   if (!odd) return ops.concatenate(operands, at);
   throw new ShapeError(
@@ -102,7 +103,7 @@ export function concatenate(arrays: readonly ArrayLike[], axis?: Axis): NDArray 
 export function stack(arrays: readonly ArrayLike[], axis?: Axis): NDArray {
   const operands = operandList("np.stack", arrays);
   const [{ shape }] = operands;
-  const at = checkAxis("np.stack", axisOf("np.stack", axis) ?? 0, shape.length + 1);
+  const at = checkAxis("np.stack", axisOf("np.stack", axis, 0), shape.length + 1);
   const odd = operands.find((x) => !sameShape(x.shape, shape));
   if (!odd)
     return ops.concatenate(

@@ -1,6 +1,5 @@
 import * as np from "./index.js";
-import { get } from "./indexing.js";
-import { at } from "./updates.js";
+import { at, get } from "./updates.js";
 
 // prettier-ignore
 const {

@@ -35,18 +35,11 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
   const owner = `np.${name}`;
   return (x, first, second) => {
     const whole = typeof first === "object" && first !== null && !Array.isArray(first);
-    const given = (
-      whole
-        ? first
-        : {
-            ...checkOptions<object>(owner, second, { ...rules, ...more }),
-            ...(first === undefined ? {} : { axis: first }),
-          }
-    ) as Options;
-    const options = checkOptions<ReductionOptions>(owner, given, { ...rules, ...more });
+    const checked = (given: unknown) => checkOptions(owner, given as ReductionOptions, { ...rules, ...more });
+    const options = { ...checked(second), ...checked(whole ? first : { axis: first }) } as Options;
     const [array] = promote(owner, [x], least);
     const axes = checkAxes(owner, options.axis ?? range(array.ndim), array.ndim).sort((a, b) => a - b);
-    const result = f(array, axes, given, owner);
+    const result = f(array, axes, options, owner);
     return options.keepdims
       ? ops.reshape(
           result,
@@ -142,7 +135,7 @@ export const logsumexp = reduction("logsumexp", "float", (x, axes) => {
 
 function shifted(owner: string, values: ArrayLike, axis: Axis | undefined): [NDArray, number[]] {
   const [x] = promote(owner, [asArray(owner, values)], "float");
-  const axes = checkAxes(owner, axisOf(owner, axis) ?? -1, x.ndim);
+  const axes = checkAxes(owner, axisOf(owner, axis, -1), x.ndim);
   return [ops.sub(x, restore(offsetOf(x, axes), x, axes)), axes];
 }
 

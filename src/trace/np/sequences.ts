@@ -20,7 +20,7 @@ function along(
   f: (x: NDArray) => NDArray,
   fallback?: number,
 ): NDArray {
-  const given = axisOf(owner, axis) ?? fallback;
+  const given = axisOf(owner, axis, fallback);
   if (given === undefined) return f(ravel(x));
   const at = checkAxis(owner, given, x.ndim);
   return ops.moveAxis(f(ops.moveAxis(x, at, 0)), 0, at);
@@ -71,7 +71,7 @@ export function sort(x: ArrayLike, axis?: Axis): NDArray {
 export function split(x: ArrayLike, parts: number | readonly number[], axis?: Axis): NDArray[] {
   checkValue("np.split", "parts", parts, is.either(is.count(), is.listOf(is.integer)));
   const array = asArray("np.split", x);
-  const at = checkAxis("np.split", axisOf("np.split", axis) ?? 0, array.ndim);
+  const at = checkAxis("np.split", axisOf("np.split", axis, 0), array.ndim);
   const length = array.shape[at];
   if (typeof parts === "number" && length % parts) {
     throw new ShapeError(

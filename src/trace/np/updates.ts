@@ -4,7 +4,7 @@ import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { add, elementwise as op, gather, scatterAdd, select } from "../ops.js";
 import { orderOf } from "../primitives/sorting.js";
-import { range } from "../shape.js";
+import { range, sizeOf } from "../shape.js";
 import { asArray } from "./creation.js";
 import { checkIndices, slice, take, windowFor, type Selection } from "./indexing.js";
 import { broadcastTo, ravel } from "./manipulation.js";
@@ -68,6 +68,12 @@ export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Pl
     );
   }
 
+  // NumPy counts a number as an index too, and puts the axes of indices that stand apart in front.
+  const apart = /is+i/.test(
+    selections.map((s) => (s instanceof NDArray || typeof s === "number" ? "i" : "s")).join(""),
+  );
+  const front = apart ? 0 : first;
+
   // The indexed axes count as one.
   const lengths = x.shape.filter((_, axis) => selections[axis] instanceof NDArray);
   const exact = align(
@@ -78,24 +84,14 @@ export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Pl
   const joint = clamped.reduce((before, index, i) => add(ops.mul(before, lengths[i]), index));
   const picked = (whole: NDArray): NDArray => {
     const part = slice(whole, ...plain);
-    return take(
-      ops.reshape(
-        part,
-        part.shape.toSpliced(
-          first,
-          lengths.length,
-          lengths.reduce((a, b) => a * b),
-        ),
-      ),
-      joint,
-      first,
-    );
+    const merged = ops.reshape(part, part.shape.toSpliced(first, lengths.length, sizeOf(lengths)));
+    return take(ops.moveAxis(merged, first, front), joint, front);
   };
   // Each picked element's place in the flattened array, or one past its end if it is out of range.
   const targets = (): NDArray => {
     const places = picked(ops.reshape(ops.iota(x.size), x.shape));
     const valid = exact.map((index, i) => op("eq", index, clamped[i])).reduce((a, b) => op("and", a, b));
-    return select(ops.broadcast(valid, places.shape, range(valid.ndim, first)), places, x.size);
+    return select(ops.broadcast(valid, places.shape, range(valid.ndim, front)), places, x.size);
   };
   const scattered = (updates: NDArray, places: NDArray): NDArray =>
     ops.reshape(slice(scatterAdd(updates, places, x.size + 1), [0, -1]), x.shape);
@@ -114,4 +110,14 @@ export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Pl
       return select(op("lt", 0, source), gather(given, ops.sub(source, 1)), x);
     },
   };
+}
+
+/** NumPy's `x[i, j, …]`, for numbers and arrays of indices. */
+export function get(x: NDArray, ...indices: (number | NDArray)[]): NDArray {
+  // Scalars are taken one after another, which needs no arithmetic on them.
+  if (indices.slice(0, -1).some((index) => index instanceof NDArray && index.ndim)) return at(x, ...indices).get();
+  return indices.reduce<NDArray>(
+    (rest, index) => (index instanceof NDArray ? take(rest, index, 0) : slice(rest, index)),
+    x,
+  );
 }
