@@ -315,6 +315,8 @@ export const recipes = fc.record({
 /**
  * `{ f, args, tolerance }` for a recipe. `f(...args)` gives a list of arrays, and the first two arguments are floats.
  * `floats` are the float dtypes that may occur; `without` are kinds of step to leave out.
+ * Call `f` through a transform: it tells values apart by identity, and an eager `cond` or `scan` may return its very
+ * operand, which changes the later steps.
  */
 export function realize({ seed, steps }, { floats = ["float64", "float32"], without = [] } = {}) {
   const draw = new Draw(seed);

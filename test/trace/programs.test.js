@@ -25,6 +25,35 @@ const reversible = { without: ["whileLoop"] };
 
 test("the interpreter, JavaScript and WebAssembly agree", () => holds(150, {}, backendsAgree));
 
+// In a long program a reduction too seldom meets a view that it fuses with, so here each one does.
+test("they agree on reductions and products of views", () =>
+  fc.assert(
+    fc.property(fc.noShrink(fc.noBias(fc.nat())), (seed) => {
+      const draw = new Draw(seed);
+      const shape = draw.shape(1 + draw.integer(3), 2);
+      const stored = () => shape.map((extent) => draw.pick([1, extent]));
+      const args = ["float64", "float32", "int32"].map((dtype) => draw.array(stored(), dtype));
+      const [order, axes] = [draw.shuffle([...shape.keys()]), [...shape.keys()].filter(() => draw.flip())];
+      const f = (...xs) =>
+        xs.flatMap((x) => {
+          const view = () => np.broadcastTo(x, shape).transpose(order);
+          return [
+            view().sum(),
+            view().mean(-1),
+            view().sum(axes),
+            view().max(axes),
+            view().dot(
+              view()
+                .ravel()
+                .slice([0, shape[order.at(-1)]]),
+            ),
+          ];
+        });
+      backendsAgree({ f, args, tolerance: 1e-4 });
+    }),
+    { numRuns: 25 * scale },
+  ));
+
 test("they agree on gradients", () =>
   holds(40, reversible, ({ f, args, tolerance }) => {
     const pulled = (...xs) => {
