@@ -13,14 +13,23 @@ export interface WrittenDate {
   /** What separates day and month, when both are numbers before the year and so could be either way round. */
   readonly separator?: string;
   readonly shortYear?: boolean;
+  /** Whether it is only a month's name and two digits, which could be a day as well as a year. */
+  readonly mayLackYear?: boolean;
 }
 
-const CLOCK = /(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?$/;
+const CLOCK =
+  /(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|[a-z]{2,3}t|utc)? ?(?:([+-])(\d\d):?(\d\d)?)?$/;
+/** Hours ahead of UTC. Names that several zones share, such as CST and IST, are not read. */
+const ZONES: Readonly<Record<string, number>> = {
+  ...{ z: 0, utc: 0, gmt: 0, wet: 0, west: 1, cet: 1, cest: 2, eet: 2, eest: 3, jst: 9 },
+  ...{ est: -5, edt: -4, mst: -7, mdt: -6, pst: -8, pdt: -7 },
+};
 const LANGUAGES = ["en", "de", "fr", "es", "it", "nl", "pt"];
 
 let monthNames: Map<string, number> | undefined;
 
-function monthNamed(word: string): number {
+/** The month, from 1, that a word in lower case names, or NaN. */
+export function monthNamed(word: string): number {
   if (!monthNames) {
     monthNames = new Map([["sept", 9]]);
     for (const language of LANGUAGES) {
@@ -33,11 +42,12 @@ function monthNamed(word: string): number {
   return monthNames.get(word) ?? NaN;
 }
 
-function clockOf([, hours, minutes, seconds = "0", half, sign, zoneHours, zoneMinutes]: RegExpExecArray): number {
+function clockOf(match: RegExpExecArray): number {
+  const [, hours, minutes, seconds = "0", half, name = "z", sign, zoneHours, zoneMinutes] = match;
   const [h, m, s] = [Number(hours), Number(minutes), Number(seconds.replace(",", "."))];
   if (h > (half ? 12 : 24) || m > 59 || s >= 61) return NaN;
   const hour = half ? (h % 12) + (half === "p" ? 12 : 0) : h;
-  const zone = sign ? Number(`${sign}1`) * (Number(zoneHours) * 60 + Number(zoneMinutes ?? 0)) : 0;
+  const zone = sign ? Number(`${sign}1`) * (Number(zoneHours) * 60 + Number(zoneMinutes ?? 0)) : 60 * ZONES[name];
   return Math.round(((hour * 60 + m - zone) * 60 + s) * 1000);
 }
 
@@ -63,12 +73,21 @@ function parseCalendar(text: string, clock: number): WrittenDate | undefined {
   if ((m = /^(\d\d?)[-/](\d{4})$/.exec(text))) return date(m[2], m[1], 1);
   if ((m = /^(\d{4})[- ]?q([1-4])$/.exec(text))) return date(m[1], 3 * Number(m[2]) - 2, 1);
   if ((m = /^q([1-4])[-/ ](\d{4})$/.exec(text))) return date(m[2], 3 * Number(m[1]) - 2, 1);
+  if ((m = /^(\d{4})[- ]?w(0[1-9]|[1-4]\d|5[0-3])$/.exec(text))) {
+    // The first ISO week is the one that has the fourth of January.
+    const weekday = (new Date(startOfDay(Number(m[1]), 1, 4)).getUTCDay() + 6) % 7;
+    const monday = new Date(Date.UTC(Number(m[1]), 0, 4 - weekday + 7 * (Number(m[2]) - 1)));
+    return date(String(monday.getUTCFullYear()), monday.getUTCMonth() + 1, monday.getUTCDate());
+  }
   if ((m = /^(\d{4})年(\d\d?)月(?:(\d\d?)日)?$/.exec(text))) return date(m[1], m[2], m[3] ?? 1);
 
   const words = text.replace(/^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b/g, "");
   text = words.replace(/[-/., ]+/g, " ").trim();
   if ((m = /^(\d\d?) ?(\p{L}+) ?(\d{4}|\d\d)$/u.exec(text))) return date(m[3], monthNamed(m[2]), m[1]);
-  if ((m = /^(\p{L}+) (?:(\d\d?) )?(\d{4}|\d\d)$/u.exec(text))) return date(m[3], monthNamed(m[1]), m[2] ?? 1);
+  if ((m = /^(\p{L}+) (?:(\d\d?) )?(\d{4}|\d\d)$/u.exec(text))) {
+    const written = date(m[3], monthNamed(m[1]), m[2] ?? 1);
+    return written?.shortYear && !m[2] ? { ...written, mayLackYear: true } : written;
+  }
   if ((m = /^(\d{4}) (\p{L}+)(?: (\d\d?))?$/u.exec(text))) return date(m[1], monthNamed(m[2]), m[3] ?? 1);
   return undefined;
 }

@@ -23,7 +23,21 @@ const CANDIDATES = ["\t", ";", "|", ",", SPACES];
 const TOKEN =
   /"([^"]*)"|\d\d? [A-Z][a-z]{2,8} \d{4}(?!\S)|[A-Z][a-z]{2,8} \d\d?, \d{4}(?!\S)|\S+(?:(?<=\d)[\u00a0\u202f]\d{3}(?!\d)\S*){0,5}/g;
 
-function splitOnSpaces(text: string): string[] {
+/** A `#` and a word after a space. A spreadsheet's `#N/A` or `#DIV/0!` is no comment. */
+const REMARK = /(?<=\S)\s+#(?!N\/A|NV\b|[A-Z/0]+[!?]) ?\p{L}/u;
+
+/** `cells` up to the comment that follows a value, if one does. It may hold the delimiter, but no later value. */
+function withoutRemark(cells: string[]): string[] {
+  for (const [column, cell] of cells.entries()) {
+    const value = cell.slice(0, REMARK.exec(cell)?.index ?? 0);
+    if (value && isValue(value) && !cells.slice(column + 1).some(isValue)) return [...cells.slice(0, column), value];
+  }
+  return cells;
+}
+
+function splitOnSpaces(line: string): string[] {
+  const kept = line.includes("#") ? line.slice(0, REMARK.exec(line)?.index) : "";
+  const text = /\d$/.test(kept) && !kept.includes('"') ? kept : line;
   return [...text.matchAll(TOKEN)].flatMap(([token, quoted]) =>
     quoted !== undefined ? quoted.trim() : token.includes(" ") && !parseDate(token) ? token.split(" ") : token,
   );
@@ -50,7 +64,8 @@ export function forEachRow(text: string, delimiter: string, visit: (row: Row) =>
     step({ data, errors, meta }) {
       const source = text.slice(start, meta.cursor);
       const blank = data.length === 1 && !source.trim();
-      visit({ line, cells: blank ? [] : data.map((cell) => cell.trim()), broken: errors.length > 0 });
+      const cells = blank ? [] : data.map((cell) => cell.trim());
+      visit({ line, cells: source.includes("#") ? withoutRemark(cells) : cells, broken: errors.length > 0 });
       for (let at = source.indexOf("\n"); at >= 0; at = source.indexOf("\n", at + 1)) line++;
       start = meta.cursor;
     },

@@ -1,7 +1,7 @@
 // Finding when each row was measured, and putting the rows in that order.
 import { DataError, OptionError } from "../trace/errors.js";
 import { describe, suggest } from "../trace/options.js";
-import { parseClock, parseDate, startOfDay, type WrittenDate } from "./dates.js";
+import { monthNamed, parseClock, parseDate, startOfDay, type WrittenDate } from "./dates.js";
 import { parseNumber } from "./numbers.js";
 import { listing, locate, type Cell, type Column, type ReadOptions, type Table } from "./table.js";
 
@@ -13,17 +13,36 @@ export interface Timeline {
 }
 
 const DAY = 86_400_000;
+const HOUR = DAY / 24;
 const DATE_NAME = /^(?:date|datum|fecha|day|month|period|ds|date[ _]?time|time[ _]?stamp)$|[ _]date$/i;
 const TIME_NAME = /^(?:time|ts|epoch|unix(?:[ _]?time)?)$/i;
+const HOUR_NAME = /^(?:hour|hr|hh)$/i;
 const PART_NAMES = [
   /^(?:year|yr|yyyy|jahr)$/i,
   /^(?:month|mo|mon|mm|monat)$/i,
   /^(?:day|dy|dd|tag)$/i,
-  /^(?:hour|hr|hh)$/i,
+  HOUR_NAME,
+  /^minute$/i,
 ];
+
+/** The instant of YYYYMMDD followed by `pairs` pairs of digits: the hour, the minute and the second. */
+function fromDigits(n: number, pairs: number): number {
+  const all = n * 100 ** (3 - pairs);
+  const [month, day, hour, minute, second] = [1e8, 1e6, 1e4, 100, 1].map((place) => Math.floor(all / place) % 100);
+  if (hour > 24 || minute > 59 || second > 59) return NaN;
+  return startOfDay(Math.floor(all / 1e10), month, day) + hour * HOUR + (minute * 60 + second) * 1000;
+}
 
 /** Numbers that stand for dates, each with the range in which it is believed. */
 const encodings: readonly { name: string; low: number; high: number; anyName?: true; read(n: number): number }[] = [
+  // These come before Unix time, which has as many digits but hardly ever spells a date in every row.
+  ...["HH", "HHMM", "HHMMSS"].map((clock, i) => ({
+    name: `times as YYYYMMDD${clock}`,
+    low: 19e8 * 100 ** i,
+    high: 21e8 * 100 ** i,
+    anyName: true as const,
+    read: (n: number) => fromDigits(n, i + 1),
+  })),
   {
     name: "dates as YYYYMMDD",
     low: 1e7,
@@ -47,12 +66,6 @@ function mostly({ cells }: Column, test: (cell: Cell) => unknown): boolean {
 
 function isDayFirst(table: Table, column: Column, dates: readonly (WrittenDate | undefined)[]): boolean {
   const quote = (row: number): string => `${describe(column.cells[row])} on ${locate(table, [row])}`;
-  if (dates.every((date) => date?.separator === "-" && date.shortYear && date.day <= 12 && date.year % 100 <= 31)) {
-    throw new DataError(
-      `The date ${quote(0)} could have the year first or last. If last, set dayFirst to true or false; ` +
-        `if first, write it with four digits.`,
-    );
-  }
   const dayFirst = dates.findIndex((date) => date?.separator && date.month > 12);
   const monthFirst = dates.findIndex((date) => date?.separator && date.day > 12);
   if (dayFirst >= 0 && monthFirst >= 0) {
@@ -70,30 +83,85 @@ function isDayFirst(table: Table, column: Column, dates: readonly (WrittenDate |
   );
 }
 
+/** How far time moves from each of `instants` to the next, forwards or back, in all. */
+function distance(instants: readonly number[]): number {
+  return instants.reduce((sum, instant, row) => (row ? sum + Math.abs(instant - instants[row - 1]) : 0), 0);
+}
+
+/** Throws if the two digits that end each date bring the rows closer together as days than as years. */
+function checkShortYears(
+  table: Table,
+  column: Column,
+  dates: readonly (WrittenDate | undefined)[],
+  { dayFirst }: ReadOptions,
+): void {
+  if (!dates.every((date): date is WrittenDate => date?.shortYear === true)) return;
+  const isCloser = (other: (date: WrittenDate) => number, written: (date: WrittenDate) => number): boolean =>
+    distance(dates.map(other)) < 0.9 * distance(dates.map(written));
+  const example = `The date ${describe(column.cells[0])} on ${locate(table, [0])}`;
+  if (dates.every((date) => date.mayLackYear)) {
+    const asDay = ({ year, month }: WrittenDate): number => startOfDay(2000, month, year % 100);
+    if (!isCloser(asDay, ({ year, month }) => startOfDay(year, month, 1))) return;
+    throw new DataError(
+      `${example} could end in a day or in a year. Write the year with four digits, or set time to false to read ` +
+        `the rows without dates.`,
+    );
+  }
+  if (dayFirst !== undefined || !dates.every((date) => date.separator)) return;
+  const yearFirst = ({ year, month, day }: WrittenDate): number => startOfDay(2000 + month, day, year % 100);
+  const isDoubtful = dates.every((date) => date.separator === "-" && date.day <= 12 && date.year % 100 <= 31);
+  if (!isDoubtful && !isCloser(yearFirst, ({ year, month, day }) => Date.UTC(year, day - 1, month))) return;
+  throw new DataError(
+    `${example} could have the year first or last. If last, set dayFirst to true or false; ` +
+      `if first, write it with four digits.`,
+  );
+}
+
+/** `days` with the time of day that another column gives: a clock after them or, if days repeat, one before, or hours. */
+function withClock(table: Table, column: Column, days: readonly number[], warnings: string[]): Timeline {
+  const alone = { instants: days, consumed: [column] };
+  if (days.some((day) => day % DAY)) return alone;
+  const at = table.columns.indexOf(column);
+  const repeats = 2 * new Set(days).size <= days.length;
+  const near = [...table.columns.slice(at + 1, at + 2), ...(repeats ? table.columns.slice(0, at).slice(-1) : [])];
+  const clock = near.find((other) => mostly(other, (cell) => parseClock(cell) >= 0));
+  if (clock) {
+    const instants = days.map((day, row) => day + parseClock(clock.cells[row]));
+    const row = instants.findIndex(Number.isNaN);
+    if (row >= 0) throw notADate(table, column, row, `${column.cells[row]} ${clock.cells[row]}`);
+    return { instants, consumed: [column, clock] };
+  }
+  const hours = table.columns.find(({ name }) => HOUR_NAME.test(name));
+  const numbers = hours?.cells.map(toNumber);
+  if (!repeats || !hours || !numbers?.every((hour) => hour >= 0 && hour <= 24)) return alone;
+  warnings.push(`The time of day was taken from ${describe(hours.name)}.`);
+  return { ...alone, instants: days.map((day, row) => day + numbers[row] * HOUR) };
+}
+
+function notADate(table: Table, column: Column, row: number, written: Cell): DataError {
+  return new DataError(
+    `Column ${describe(column.name)} has ${describe(written)} on ${locate(table, [row])}, which is not a date. ` +
+      `Mend it, or set time to false to read the rows without dates.`,
+  );
+}
+
 function fromDates(table: Table, column: Column, options: ReadOptions, warnings: string[]): Timeline {
   const dates = column.cells.map(parseDate);
+  checkShortYears(table, column, dates, options);
   const dayFirst = options.dayFirst ?? isDayFirst(table, column, dates);
-  const next = table.columns.at(table.columns.indexOf(column) + 1);
-  const hasClock = next && dates.every((date) => !date?.clock) && mostly(next, (cell) => parseClock(cell) >= 0);
   const instants = dates.map((date, row) => {
     const [month, day] = date?.separator && dayFirst ? [date.day, date.month] : [date?.month ?? NaN, date?.day ?? NaN];
-    const instant = date
-      ? startOfDay(date.year, month, day) + (hasClock ? parseClock(next.cells[row]) : date.clock)
-      : NaN;
-    if (!Number.isNaN(instant)) return instant;
-    const written = hasClock ? `${column.cells[row]} ${next.cells[row]}` : column.cells[row];
-    throw new DataError(
-      `Column ${describe(column.name)} has ${describe(written)} on ${locate(table, [row])}, which is not a date. ` +
-        `Mend it, or set time to false to read the rows without dates.`,
-    );
+    const instant = date ? startOfDay(date.year, month, day) + date.clock : NaN;
+    if (Number.isNaN(instant)) throw notADate(table, column, row, column.cells[row]);
+    return instant;
   });
   if (dates.some((date) => date?.shortYear)) {
     warnings.push(`Column ${describe(column.name)} was read as ending in two-digit years, from 1969 to 2068.`);
   }
-  return { instants, consumed: hasClock ? [column, next] : [column] };
+  return withClock(table, column, instants, warnings);
 }
 
-function fromNumbers(column: Column, chosen: boolean, warnings: string[]): Timeline | undefined {
+function fromNumbers(table: Table, column: Column, chosen: boolean, warnings: string[]): Timeline | undefined {
   const isDate = chosen || DATE_NAME.test(column.name);
   if (!isDate && !TIME_NAME.test(column.name)) return undefined;
   const numbers = column.cells.map(toNumber);
@@ -112,7 +180,7 @@ function fromNumbers(column: Column, chosen: boolean, warnings: string[]): Timel
       return undefined;
     }
     warnings.push(`Column ${describe(column.name)} was read as ${name}. If it is not, set time to false.`);
-    return { instants, consumed: [column] };
+    return withClock(table, column, instants, warnings);
   }
   return undefined;
 }
@@ -120,14 +188,32 @@ function fromNumbers(column: Column, chosen: boolean, warnings: string[]): Timel
 /** Dates from a column of years and those of months, days and hours that go with it, if they run one way. */
 function fromParts(parts: readonly Column[], warnings: string[]): Timeline | undefined {
   const instants = parts[0].cells.map((_, row) => {
-    const [year, month = 1, day = 1, hour = 0] = parts.map(({ cells }) => toNumber(cells[row]));
-    return year >= 1000 && year < 3000 ? startOfDay(year, month, day) + (hour * DAY) / 24 : NaN;
+    const [year, month = 1, day = 1, hour = 0, minute = 0] = parts.map(({ cells }, part) =>
+      part === 1 ? toNumber(cells[row]) || monthNamed(String(cells[row]).toLowerCase()) : toNumber(cells[row]),
+    );
+    return year >= 1000 && year < 3000 ? startOfDay(year, month, day) + hour * HOUR + minute * 60_000 : NaN;
   });
   const direction = Math.sign(instants[1] - instants[0]);
   if (!direction || !instants.every((instant, row) => !row || (instant - instants[row - 1]) * direction > 0))
     return undefined;
   warnings.push(`The dates were taken from ${listing(parts, ({ name }) => describe(name))}.`);
   return { instants, consumed: [] };
+}
+
+/** Without dates no row is moved, so a file that seems to run backwards, or to start again, must not pass in silence. */
+function warnOfDisorder(table: Table, warnings: string[]): void {
+  const years = table.columns.find(({ name }) => PART_NAMES[0].test(name));
+  const column = years ?? table.columns.find(({ name }) => DATE_NAME.test(name) || TIME_NAME.test(name));
+  const numbers = column?.cells.map(toNumber) ?? [];
+  const back = numbers.findIndex((number, row) => number < numbers[row - 1]);
+  const rises = numbers.some((number, row) => number > numbers[row - 1]);
+  // Days and months start again within one series.
+  if (!column || back < 0 || (rises && !years)) return;
+  const doubt = rises ? "The file may hold several series" : "If the newest is first, reverse them";
+  warnings.push(
+    `Column ${describe(column.name)} goes back on ${locate(table, [back])} but gives no dates, so the rows keep ` +
+      `their order. ${doubt}.`,
+  );
 }
 
 /** The time of each row, if the table tells it. `named` is whether the file gave its columns names. */
@@ -153,7 +239,7 @@ export function findTimeline(
     }
     const dateParts = column === namedParts[0] ? namedParts : [column];
     return (
-      fromNumbers(column, true, warnings) ??
+      fromNumbers(table, column, true, warnings) ??
       fromParts(dateParts, warnings) ??
       fromDates(table, column, options, warnings)
     );
@@ -162,10 +248,16 @@ export function findTimeline(
   const written = columns.find((column) => mostly(column, parseDate));
   if (written) return fromDates(table, written, options, warnings);
   for (const column of columns) {
-    const timeline = fromNumbers(column, false, warnings);
+    const timeline = fromNumbers(table, column, false, warnings);
     if (timeline) return timeline;
   }
-  if (named) return namedParts.length ? fromParts(namedParts, warnings) : undefined;
+  if (named) {
+    const years = columns.filter(({ name }) => /^(?:date|datum|fecha)$/i.test(name)).slice(0, 1);
+    const dateParts = namedParts.length ? namedParts : years;
+    const timeline = dateParts.length ? fromParts(dateParts, warnings) : undefined;
+    if (!timeline) warnOfDisorder(table, warnings);
+    return timeline;
+  }
   // Without names, only a year and a month (and a day) that go on for over a year are evidence enough.
   if (columns.length < 3 || table.places.length <= 12) return undefined;
   return (

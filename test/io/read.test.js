@@ -47,6 +47,11 @@ test.each(
     "a Markdown table": lines(head, "---,---,---", rows).replaceAll(",", " | ").replace(/.+/g, "| $& |"),
     "a declared separator": `sep=;\n${german}`,
     comments: lines("# it's \"raw", head, rows[0], "# 1,2,3", rows.slice(1)),
+    "comments after values": lines(head, `${rows[0]} # checked, twice`, rows[1], `${rows[2]}  #late`),
+    "comments after aligned values": lines(
+      head,
+      rows.map((row) => `${row} # at 5 pm`),
+    ).replaceAll(",", "   "),
     "names in a comment": `# made by hand\n# ${clean}`,
     "a title and a footer": lines("Weather, 2021", "", head, rows, "", "Source: station 12"),
     "padded export details": lines("Exported,2024-01-01,", "Station,12,", ",,", head, rows, ",,", "Total,46.65,1238"),
@@ -193,6 +198,10 @@ describe("what is ambiguous", () => {
     expect(column("item,x\nTotal sales,1\nTotal sales,2\n")).toEqual([1, 2]);
   });
 
+  test("a # in a cell of text starts no comment", () => {
+    expect(read("tag,x\n2024 #sale,1\nShop # one,2\nb,3\n").values).toEqual([[1], [2], [3]]);
+  });
+
   test("names that are numbers", () => {
     expect(read("year,2019,2020\n1,2,3\n4,5,6\n").columns).toEqual(["year", "2019", "2020"]);
     expect(read(",0,1\n0,2.5,3\n1,5,6\n")).toMatchObject({
@@ -219,6 +228,10 @@ describe("time", () => {
     ["10-Mar-24", "2024-03-10"],
     ["2024-03", "2024-03-01"],
     ["March 2024", "2024-03-01"],
+    ["2021-W01", "2021-01-04"],
+    ["2025-W01", "2024-12-30"],
+    ["2024-07-10 02:30 CEST", "2024-07-10T00:30"],
+    ["2024-01-10 2:30 PM EST", "2024-01-10T19:30"],
     ["2024 Q2", "2024-04-01"],
     ["2024年3月10日", "2024-03-10"],
   ])("%s", (cell, instant) => expect(read(`when,x\n${cell},1\n`).time).toEqual([instant]));
@@ -230,6 +243,37 @@ describe("time", () => {
     const months = Array.from({ length: 14 }, (_, i) => ` ${1958 + Math.floor(i / 12)}  ${(i % 12) + 1}  315.7`);
     const unnamed = read(lines("# monthly means at the station", months));
     expect([unnamed.time.at(-1), unnamed.values.at(-1)]).toEqual(["1959-02-01", [1959, 2, 315.7]]);
+  });
+
+  test.each([
+    ["time,date,x\n22:00,2024-01-31,1\n23:00,2024-01-31,2\n"],
+    ["date,time,x\n20240131,22:00,1\n20240131,23:00,2\n"],
+    ["date,hour,x\n2024-01-31,22,1\n2024-01-31,23,2\n"],
+    ["year,month,day,hour,minute,x\n2024,Jan,31,22,0,1\n2024,Jan,31,22,60,2\n"],
+    ["date,x\n2024013122,1\n2024013123,2\n"],
+    ["timestamp,x\n202401312200,1\n202401312300,2\n"],
+    ["time,x\n20240131220000,1\n20240131230000,2\n"],
+  ])("keeps the hours of %j", (source) => expect(read(source).time).toEqual(["2024-01-31T22:00", "2024-01-31T23:00"]));
+
+  test("two digits at the end are a year unless the rows run better with a day there", () => {
+    const dated = (...dates) =>
+      read(
+        lines(
+          "d,x",
+          dates.map((date) => `${date},1`),
+        ),
+      ).time;
+    expect(dated("30/01/24", "31/01/24", "01/02/24")).toEqual(["2024-01-30", "2024-01-31", "2024-02-01"]);
+    expect(dated("Nov-23", "Dec-23", "Jan-24")).toEqual(["2023-11-01", "2023-12-01", "2024-01-01"]);
+    expect(() => dated("24/01/30", "24/01/31", "24/02/01")).toThrow(/year first or last/);
+    expect(() => dated("24.11.01", "24.12.01", "25.01.01")).toThrow(/year first or last/);
+    expect(() => dated("Jan 30", "Jan 31", "Feb 01")).toThrow(/a day or in a year/);
+  });
+
+  test("years that run backwards are reversed, or else pointed out", () => {
+    expect(read("Date,x\n2021,2\n2020,1\n").time).toEqual(["2020-01-01", "2021-01-01"]);
+    expect(read("year,x\n2021,3\n2021,2\n2020,1\n").warnings).toMatch(/"year" goes back on line 4.*reverse/);
+    expect(read("year,x\n2020,1\n2021,2\n2020,3\n").warnings).toMatch(/line 4.*several series/);
   });
 
   test("a plain count of seconds stays a feature, and stacked series keep their order", () => {
@@ -258,6 +302,7 @@ test.each(
     ["d,x\n13/01/2024,1\n01/13/2024,2\n", /dates disagree/],
     ["d,x\n2024-01-01,1\n,2\n2024-01-03,3\n", /line 3, which is not a date/],
     ['"Odd "title\na,b\n1,2\n', /Line 1 has a quote/],
+    ["d,x\n2024-01-01 10:00 CST,1\n", /line 2, which is not a date/],
     ["d,x\n20-01-05,1\n20-01-06,2\n", /year first or last/],
     ["1".repeat(1e6), /no rows of numbers/],
     ["[[1,2],[3]]", /record 2 is a list of 1/],
