@@ -1,6 +1,6 @@
 // Putting dated values on a grid of equal steps.
 import { DataError } from "../index.js";
-import { isKnown, least, median, range, type Series } from "./forecasting/statistics.js";
+import { isKnown, knownSteps, least, median, range, type Series } from "./forecasting/statistics.js";
 import { plural } from "./words.js";
 
 /** Step `i` is `offset + i · size` milliseconds, weekdays or months after the start of 1970. */
@@ -8,6 +8,11 @@ export interface Calendar {
   readonly unit: "millisecond" | "weekday" | "month";
   readonly size: number;
   readonly offset: number;
+  /**
+   * Milliseconds added to a date before its weekday or month is taken. A local Monday or first of the month may begin
+   * the day before in UTC.
+   */
+  readonly shift?: number;
 }
 
 export interface DatedSeries extends Series {
@@ -19,6 +24,10 @@ export interface DatedSeries extends Series {
 const DAY = 86_400_000;
 const YEAR = 365.2425 * DAY;
 const UNITS = { week: 7 * DAY, day: DAY, hour: 3_600_000, minute: 60_000, second: 1000, millisecond: 1 };
+/** None, then enough for the zone that is furthest ahead of UTC, then for a week from Sunday to Thursday. */
+const WEEKDAY_SHIFTS = [0, 14 * UNITS.hour, DAY];
+/** None, then enough for dates that fall on either side of the first. */
+const MONTH_SHIFTS = [0, 15 * DAY];
 /** A grid on which fewer of the steps have a value would be mostly invention. */
 const LEAST_FILLED = 0.2;
 const MOST_STEPS = 20_000;
@@ -34,12 +43,26 @@ const dayOf = (instant: number): number => Math.floor(instant / DAY) + 3;
 const weekdayOf = (instant: number): number =>
   5 * Math.floor(dayOf(instant) / 7) + Math.min(4, modulo(dayOf(instant), 7));
 
+function commonest(values: readonly number[]): [value: number, count: number] {
+  const counts = new Map<number, number>();
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
+  return least([...counts], ([, count]) => -count);
+}
+
 /** The commonest gap if it is common, and otherwise the middle one. */
 function usualGap(gaps: readonly number[]): number {
-  const counts = new Map<number, number>();
-  for (const gap of gaps) counts.set(gap, (counts.get(gap) ?? 0) + 1);
-  const [gap, count] = least([...counts], ([, count]) => -count);
+  const [gap, count] = commonest(gaps);
   return count > 1 && count >= 0.3 * gaps.length ? gap : median(gaps);
+}
+
+/** Where steps of `size` fall. The latest dates decide, but one that a holiday moved does not. */
+function offsetOf(instants: readonly number[], size: number): number {
+  const last = instants.at(-1)!;
+  const [usual, count] = commonest(instants.slice(-7).map((instant) => modulo(instant, size)));
+  const clocksChanged = size >= DAY && [UNITS.hour, size - UNITS.hour].includes(modulo(last - usual, size));
+  if (clocksChanged) return modulo(last, size);
+  if (count >= 4) return usual;
+  return instants.some((instant) => instant % size === 0 && last - instant < 3 * size) ? 0 : modulo(last, size);
 }
 
 /** The calendar of two or more distinct, sorted instants. */
@@ -50,36 +73,44 @@ function findCalendar(instants: readonly number[]): Calendar {
   const isWeeks =
     gaps.every((one) => one % UNITS.week === 0) && gaps.filter((one) => one === gap).length > 0.8 * gaps.length;
   if (months && !isWeeks && Math.abs(gap - (months * YEAR) / 12) < 3.5 * DAY) {
-    return { unit: "month", size: months, offset: modulo(monthOf(instants.at(-1)!), months) };
+    const uneven = (shift: number): number =>
+      gapsOf(instants.map((instant) => monthOf(instant + shift))).filter((one) => one !== months).length;
+    const shift = least(MONTH_SHIFTS, uneven);
+    return { unit: "month", size: months, offset: modulo(monthOf(instants.at(-1)! + shift), months), shift };
   }
-  const skipsWeekends = instants.every((instant) => modulo(dayOf(instant), 7) < 5);
-  if (gap === DAY && skipsWeekends && instants.at(-1)! - instants[0] >= UNITS.week) {
-    return { unit: "weekday", size: 1, offset: 0 };
+  if (gap === DAY && instants.at(-1)! - instants[0] >= UNITS.week) {
+    const shift = WEEKDAY_SHIFTS.find((one) => instants.every((instant) => modulo(dayOf(instant + one), 7) < 5));
+    if (shift !== undefined) return { unit: "weekday", size: 1, offset: 0, shift };
   }
   // A clock that jitters still has a round step.
   const unit = Object.values(UNITS).find((one) => Math.abs(gap / (one * Math.round(gap / one)) - 1) < 0.02) ?? 1;
   const size = unit * Math.round(gap / unit);
-  const aligned = instants.findLast((instant) => instant % size === 0 && instants.at(-1)! - instant < 3 * size);
-  return { unit: "millisecond", size, offset: aligned === undefined ? modulo(instants.at(-1)!, size) : 0 };
+  return { unit: "millisecond", size, offset: offsetOf(instants, size) };
 }
 
 /** Where `instant` falls on `calendar`; a whole number if it is on a step. */
-function placeOf({ unit, size, offset }: Calendar, instant: number): number {
-  return ((unit === "month" ? monthOf(instant) : unit === "weekday" ? weekdayOf(instant) : instant) - offset) / size;
+function placeOf({ unit, size, offset, shift = 0 }: Calendar, instant: number): number {
+  const at = instant + shift;
+  return ((unit === "month" ? monthOf(at) : unit === "weekday" ? weekdayOf(at) : at) - offset) / size;
 }
 
 /** The date of each step, at the time of day and the day of the month that the `recent` instants have. */
-function datesOf({ unit, size, offset }: Calendar, recent: readonly number[]): (step: number) => Date {
+function datesOf({ unit, size, offset, shift = 0 }: Calendar, recent: readonly number[]): (step: number) => Date {
   const clock = modulo(recent.at(-1)!, DAY);
-  const days = recent.map((instant) => new Date(instant).getUTCDate());
-  const day =
-    recent.every((instant) => monthOf(instant + 4 * DAY) > monthOf(instant)) && new Set(days).size > 1
-      ? 31
-      : median(days);
+  // With a shift, days before the first count from 0 downwards.
+  const days = recent.map((instant) =>
+    shift
+      ? 1 + Math.round((instant - clock - Date.UTC(1970, monthOf(instant + shift))) / DAY)
+      : new Date(instant).getUTCDate(),
+  );
+  const endsMonths = !shift && recent.every((instant) => monthOf(instant + 4 * DAY) > monthOf(instant));
+  const day = endsMonths && new Set(days).size > 1 ? 31 : median(days);
   return (step) => {
     const count = offset + step * size;
     if (unit === "millisecond") return new Date(count);
-    if (unit === "weekday") return new Date((7 * Math.floor(count / 5) + modulo(count, 5) - 3) * DAY + clock);
+    if (unit === "weekday") {
+      return new Date((7 * Math.floor(count / 5) + modulo(count, 5) - 3) * DAY + modulo(clock + shift, DAY) - shift);
+    }
     return new Date(Math.min(Date.UTC(1970, count, day), Date.UTC(1970, count + 1, 0)) + clock);
   };
 }
@@ -113,6 +144,22 @@ function trimmed(values: Float64Array, notes: string[]): { values: Float64Array;
   return { values: kept, skipped };
 }
 
+/** Notes the times of the week, or else of the day, that never have a value, as when a shop is closed. */
+function noteClosures(values: Float64Array, { unit, size }: Calendar, notes: string[]): void {
+  if (unit !== "millisecond") return;
+  const cycle = (["week", "day"] as const).find(
+    (name) => UNITS[name] % size === 0 && values.length * size >= 3 * UNITS[name],
+  );
+  if (!cycle) return;
+  const period = UNITS[cycle] / size;
+  const closed = period - new Set(knownSteps(values).map((t) => t % period)).size;
+  if (closed < period / 8) return;
+  notes.push(
+    `The file never has a value at ${closed} of the ${period} steps of a ${cycle}, so a forecast for those means ` +
+      `nothing. Use --no-time to forecast only the next rows.`,
+  );
+}
+
 /**
  * A column with at least one known value, as a series of equal steps. `given` is the calendar of a saved model, and
  * then the only one allowed. What had to be done goes to `notes`.
@@ -140,7 +187,9 @@ export function regularize(
       `The model has steps of ${describeStep(given)}, but the file has steps of ${describeStep(own)}.`,
     );
   }
-  const calendar = given ?? own;
+  // A model that saw only winter has not met the shift that summer time needs.
+  const isShifted = given?.unit === "weekday" && own?.unit === "weekday" && own.shift! > (given.shift ?? 0);
+  const calendar = isShifted ? own : (given ?? own);
   const places = calendar ? rows.map((row) => placeOf(calendar, time[row].getTime())) : [];
   const [first, last] = calendar
     ? [instants[0], instants.at(-1)!].map((one) => Math.round(placeOf(calendar, one)))
@@ -167,6 +216,7 @@ export function regularize(
     sums.map((sum, t) => sum / counts[t]),
     notes,
   );
+  noteClosures(values, calendar, notes);
   const dateOf = datesOf(calendar, instants.slice(-12));
   return { values, first: first + skipped, calendar, dateOf: (step) => dateOf(first + skipped + step) };
 }

@@ -12,7 +12,7 @@ export interface Input {
 }
 
 const MOST_BYTES = 2 ** 30;
-const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hour|hr|hh)$/i;
+const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hour|hr|hh|minute|date|datum|fecha)$/i;
 
 /** How the reader speaks of its options, and how to say the same of the flags. */
 const WORDINGS: readonly (readonly [RegExp, string])[] = [

@@ -17,6 +17,10 @@ test.each([
   ["1 week", ["2024-01-07", "2024-01-14", "2024-01-21"], "2024-01-28"],
   ["4 weeks", ["2024-01-07", "2024-02-04", "2024-03-03"], "2024-03-31"],
   ["1 weekday", ["04", "05", "08", "09", "10", "11", "12"].map((day) => `2024-01-${day}`), "2024-01-15"],
+  ["1 weekday", ["03", "04", "07", "08", "09", "10", "11"].map((day) => `2024-01-${day}`), "2024-01-14"],
+  ["1 weekday", ["04", "05", "08", "09", "10", "11", "12"].map((day) => `2024-01-${day}T00:00+01:00`), "01-14T23:00"],
+  ["1 month", ["2024-02-01", "2024-03-01", "2024-04-01T00:00+01:00", "2024-05-01T00:00+01:00"], "2024-05-31T23:00"],
+  ["1 month", ["2024-01-02", "2024-01-31", "2024-03-01", "2024-04-01", "2024-05-02"], "2024-06-01"],
   ["1 month", ["2023-12-15", "2024-01-15", "2024-02-15"], "2024-03-15"],
   ["1 month", ["2023-12-31", "2024-01-31", "2024-02-29"], "2024-03-31"],
   ["3 months", ["2023-03-31", "2023-06-30", "2023-09-30"], "2023-12-31"],
@@ -47,6 +51,23 @@ test("a clock that jitters, or changes to summer time, keeps its step", () => {
     "2024-04-01T00:00+02:00",
   ]);
   expect([describeStep(local.calendar), local.values]).toEqual(["1 day", [1, 2, 3, 4]]);
+});
+
+test.each([3, 6])("a holiday that moves Friday number %i to Thursday does not move the forecast", (holiday) => {
+  const { dateOf, notes } = grid([0, 1, 2, 3, 4, 5, 6].map((i) => Date.UTC(2024, 0, 5 + 7 * i - (i === holiday))));
+  expect([dateOf(7), notes]).toEqual([new Date("2024-02-23"), "Moved 1 uneven date to the nearest step of 1 week."]);
+});
+
+test("a model of weekdays in winter keeps to weekdays in summer time", () => {
+  const time = ["04", "05", "08", "09", "10", "11", "12"].map((day) => new Date(`2024-07-${day}T00:00+01:00`));
+  const { values, dateOf } = regularize(new Float64Array(7), time, [], { unit: "weekday", size: 1, offset: 0 });
+  expect([values.length, dateOf(7)]).toEqual([7, new Date("2024-07-15T00:00+01:00")]);
+});
+
+test("a day on which there is never a value is pointed out", () => {
+  const days = Array.from({ length: 27 }, (_, i) => Date.UTC(2024, 0, 1 + i));
+  expect(grid(days.filter((_, i) => i % 7 < 6)).notes).toMatch(/never has a value at 1 of the 7 steps of a week/);
+  expect(grid(days.filter((_, i) => i !== 6)).notes).not.toMatch(/never/);
 });
 
 test("dates without a usable step leave the rows as they are", () => {
