@@ -92,10 +92,16 @@ function parseCalendar(text: string, clock: number): WrittenDate | undefined {
   return undefined;
 }
 
+/** ISO 8601's short times, `20240131t1405z` and `2024-01-31t14`, in its long form. */
+function withColons(text: string): string {
+  const m = /^(\d{4})-?(\d\d)-?(\d\d)t(\d\d)(\d\d)?(\d\d)?(z|[+-][\d:]+)?$/.exec(text);
+  return m ? `${m[1]}-${m[2]}-${m[3]}t${m[4]}:${m[5] ?? "00"}:${m[6] ?? "00"}${m[7] ?? ""}` : text;
+}
+
 /** The parts of the date in `cell`, if it is written as one. */
 export function parseDate(cell: Cell): WrittenDate | undefined {
   if (typeof cell === "number" || cell.length < 5 || cell.length > LONGEST_VALUE) return undefined;
-  const text = toAscii(cell).toLowerCase();
+  const text = withColons(toAscii(cell).toLowerCase());
   const clock = CLOCK.exec(text);
   if (!clock) return parseCalendar(text, 0);
   return parseCalendar(text.slice(0, clock.index).replace(/(?:,? |(?<=\d)t)$/, ""), clockOf(clock));

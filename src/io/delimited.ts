@@ -9,6 +9,8 @@ import { mention, type ReadOptions, type Table } from "./table.js";
 
 /** A spreadsheet's `#N/A`, `#DIV/0!` or `####` in the first column does not start a comment. */
 const COMMENT = /^[ \t]*(?:#(?!N\/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])|\/\/|% ).*$/gm;
+/** A row that begins with a label such as `#1001`, or one that was commented out. */
+const NUMBERED = /^#\d+[,;\t|]/;
 /** The layout is learnt from this many lines, or fewer if they are very long. */
 const HEAD = { lines: 400, leastLines: 8, characters: 200_000 };
 
@@ -29,6 +31,22 @@ function blankAbove(text: string, line: number): string {
     if (!start) throw new DataError(`The option header names line ${line}, but the file ends on line ${passed}.`);
   }
   return "\n".repeat(line - 1) + text.slice(start);
+}
+
+/** `text` with its comments made blank, and the lines of those that could be rows. If most lines could, they are. */
+function withoutComments(text: string): { text: string; doubtful: number[] } {
+  const lines = text.includes("#") ? headOf(text).split("\n").filter(Boolean) : [];
+  const areRows = 2 * lines.filter((line) => NUMBERED.test(line)).length > lines.length;
+  const doubtful: number[] = [];
+  let [line, counted] = [1, 0];
+  const blanked = text.replace(COMMENT, (comment, at: number) => {
+    if (!NUMBERED.test(comment)) return "";
+    if (areRows) return comment;
+    for (; counted < at; counted++) if (text[counted] === "\n") line++;
+    doubtful.push(line);
+    return "";
+  });
+  return { text: blanked, doubtful };
 }
 
 function lineOf(text: string, line: number): string {
@@ -146,10 +164,9 @@ class Body {
 export function readDelimited(source: string, options: ReadOptions, warnings: string[]): Table {
   const declared = /^"?sep=(.)"?[,;\t]*$/im.exec(lineOf(source, 1))?.[1];
   const headerLine = typeof options.header === "number" ? options.header : undefined;
-  let text = blankAbove(source, headerLine ?? (declared ? 2 : 1));
+  const rest = blankAbove(source, headerLine ?? (declared ? 2 : 1));
   // A line that the user calls the header is one, even if it looks like a comment.
-  if (headerLine) text = text.replace(/^(\n*)[ \t]*(?:#+|\/\/)/, "$1");
-  text = text.replace(COMMENT, "");
+  const { text, doubtful } = withoutComments(headerLine ? rest.replace(/^(\n*)[ \t]*(?:#+|\/\/)/, "$1") : rest);
 
   const head = headOf(text);
   const delimiter = options.delimiter ?? declared ?? findDelimiter(head, options.decimal !== undefined, warnings);
@@ -181,6 +198,7 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   const report = (lines: readonly number[], sentence: (where: string) => string): void => {
     if (lines.length) warnings.push(sentence(mention("line", lines)));
   };
+  report(doubtful, (where) => `Skipped ${where} for the leading #. If it belongs to a cell, quote the cell.`);
   report(above, (where) => `Skipped ${where}, above the data.`);
   report(body.gaps, (where) => `Skipped empty rows or comments inside the table, on ${where}.`);
   report(body.notes, (where) => `Skipped notes, totals or repeated names inside the table, on ${where}.`);

@@ -49,6 +49,8 @@ export function parseNumber(cell: Cell, decimal: DecimalMark): number {
   if (PLAIN.test(cell) && (decimal === "." || !cell.includes("."))) return Number(cell);
   const text = toAscii(cell)
     .replace(/^([(+-]?)\p{Sc} ?| ?[\p{Sc}%](\)?)$/u, "$1$2")
+    // In a price such as "1.200,-" the dash stands for no cents, and is no sign.
+    .replace(/(?<=\d[.,])--?$/, "00")
     .replace(/^\((.*)\)$|^(.*)-$/, "-$1$2");
   const match = spellings[decimal].exec(text);
   if (!match) return NaN;

@@ -24,7 +24,7 @@ const TOKEN =
   /"([^"]*)"|\d\d? [A-Z][a-z]{2,8} \d{4}(?!\S)|[A-Z][a-z]{2,8} \d\d?, \d{4}(?!\S)|\S+(?:(?<=\d)[\u00a0\u202f]\d{3}(?!\d)\S*){0,5}/g;
 
 /** A `#` and a word after a space. A spreadsheet's `#N/A` or `#DIV/0!` is no comment. */
-const REMARK = /(?<=\S)\s+#(?!N\/A|NV\b|[A-Z/0]+[!?]) ?\p{L}/u;
+const REMARK = /(?<=\S)\s+#(?!N\/A|NV\b|[A-Z/0]+[!?]) ?\d*\p{L}/u;
 
 /** `cells` up to the comment that follows a value, if one does. It may hold the delimiter, but no later value. */
 function withoutRemark(cells: string[]): string[] {
@@ -96,12 +96,21 @@ export function typicalRows(rows: readonly Row[]): Row[] {
   return [...byLength].sort(([a, as], [b, bs]) => bs.length - as.length || b - a).at(0)?.[1] ?? [];
 }
 
+/** Whether a row of as many names stands just above the typical rows. */
+function isHeaded(rows: readonly Row[]): boolean {
+  const [first] = typicalRows(rows);
+  const above = rows.findLast(({ line }) => line < first.line);
+  return above?.cells.length === first.cells.length && !above.cells.some(isValue);
+}
+
 /** The delimiter that leaves the most digits of `head` inside cells that are numbers or dates. */
 function bestDelimiter(head: string): string {
   let [best, most] = [UNDIVIDED, 0];
   for (const delimiter of CANDIDATES) {
     const rows = rowsOf(head, delimiter);
     if ((typicalRows(rows).at(0)?.cells.length ?? 0) < 2) continue;
+    // Spaces would find numbers inside any cell of text, such as a date in an unknown spelling.
+    if (delimiter === SPACES && most && !isHeaded(rows) && isHeaded(rowsOf(head, best))) continue;
     const values = rows.flatMap(({ cells }) => cells.filter(isValue));
     const digits = values.join("").replace(/\D/g, "").length;
     if (digits > most) [best, most] = [delimiter, digits];

@@ -53,6 +53,7 @@ const encodings: readonly { name: string; low: number; high: number; anyName?: t
   { name: "a spreadsheet's day numbers", low: 1e4, high: 8e4, read: (n) => Math.round((n - 25_569) * 86_400) * 1000 },
   { name: "seconds since 1970", low: 1e8, high: 5e9, anyName: true, read: (n) => Math.round(n * 1000) },
   { name: "milliseconds since 1970", low: 1e11, high: 5e12, anyName: true, read: Math.round },
+  { name: "microseconds since 1970", low: 1e14, high: 5e15, anyName: true, read: (n) => Math.round(n / 1e3) },
   { name: "nanoseconds since 1970", low: 1e17, high: 5e18, anyName: true, read: (n) => Math.round(n / 1e6) },
 ];
 
@@ -107,14 +108,29 @@ function checkShortYears(
         `the rows without dates.`,
     );
   }
-  if (dayFirst !== undefined || !dates.every((date) => date.separator)) return;
-  const yearFirst = ({ year, month, day }: WrittenDate): number => startOfDay(2000 + month, day, year % 100);
-  const isDoubtful = dates.every((date) => date.separator === "-" && date.day <= 12 && date.year % 100 <= 31);
-  if (!isDoubtful && !isCloser(yearFirst, ({ year, month, day }) => Date.UTC(year, day - 1, month))) return;
+  if (dayFirst !== undefined) return;
+  const first = (date: WrittenDate): number => (date.separator ? date.month : date.day);
+  const middle = (date: WrittenDate): number => (date.separator ? date.day : date.month);
+  const last = (date: WrittenDate): number => date.year % 100;
+  const yearFirst = (date: WrittenDate): number => startOfDay(2000 + first(date), middle(date), last(date));
+  const yearLast = (date: WrittenDate): number => Date.UTC(date.year, middle(date) - 1, first(date));
+  // Around a month's name the year is hardly ever first, so rows that run one way are believed.
+  const runsOneWay = distance(dates.map(yearLast)) === Math.abs(yearLast(dates[0]) - yearLast(dates.at(-1)!));
+  if (runsOneWay && !dates[0].separator) return;
+  const isDoubtful = dates.every((date) => date.separator === "-" && date.day <= 12 && last(date) <= 31);
+  if (!isDoubtful && !isCloser(yearFirst, yearLast)) return;
   throw new DataError(
     `${example} could have the year first or last. If last, set dayFirst to true or false; ` +
       `if first, write it with four digits.`,
   );
+}
+
+/** The first of the hundred years that two digits stand for: 1969, unless the dates run through that year. */
+function centuryStart(dates: readonly (WrittenDate | undefined)[]): number {
+  const years = [...new Set(dates.flatMap((date) => (date?.shortYear ? date.year : [])))].sort((a, b) => a - b);
+  if (!(years[0] + 100 - years.at(-1)! <= 10)) return 1969;
+  const gaps = years.map((year, i) => (i ? year - years[i - 1] : 0));
+  return Math.min(1969, years[gaps.lastIndexOf(Math.max(...gaps))] - 100);
 }
 
 /** `days` with the time of day that another column gives: a clock after them or, if days repeat, one before, or hours. */
@@ -149,14 +165,19 @@ function fromDates(table: Table, column: Column, options: ReadOptions, warnings:
   const dates = column.cells.map(parseDate);
   checkShortYears(table, column, dates, options);
   const dayFirst = options.dayFirst ?? isDayFirst(table, column, dates);
+  const earliest = centuryStart(dates);
+  const yearOf = ({ year, shortYear }: WrittenDate): number =>
+    shortYear && year >= earliest + 100 ? year - 100 : year;
   const instants = dates.map((date, row) => {
     const [month, day] = date?.separator && dayFirst ? [date.day, date.month] : [date?.month ?? NaN, date?.day ?? NaN];
-    const instant = date ? startOfDay(date.year, month, day) + date.clock : NaN;
+    const instant = date ? startOfDay(yearOf(date), month, day) + date.clock : NaN;
     if (Number.isNaN(instant)) throw notADate(table, column, row, column.cells[row]);
     return instant;
   });
   if (dates.some((date) => date?.shortYear)) {
-    warnings.push(`Column ${describe(column.name)} was read as ending in two-digit years, from 1969 to 2068.`);
+    warnings.push(
+      `Column ${describe(column.name)} was read as ending in two-digit years, from ${earliest} to ${earliest + 99}.`,
+    );
   }
   return withClock(table, column, instants, warnings);
 }
@@ -245,8 +266,13 @@ export function findTimeline(
     );
   }
 
-  const written = columns.find((column) => mostly(column, parseDate));
-  if (written) return fromDates(table, written, options, warnings);
+  const written = columns.filter((column) => mostly(column, parseDate));
+  if (written.length > 1) {
+    warnings.push(
+      `Several columns hold dates, and ${describe(written[0].name)} was taken. For another, name it in the option time.`,
+    );
+  }
+  if (written.length) return fromDates(table, written[0], options, warnings);
   for (const column of columns) {
     const timeline = fromNumbers(table, column, false, warnings);
     if (timeline) return timeline;

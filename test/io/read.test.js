@@ -84,6 +84,7 @@ test.each(
     "compact dates": withDates("$1$2$3"),
     "day numbers": withDates((_, y, m, d) => 44196 + Number(d)),
     "Unix time": withDates((date) => Date.parse(date) / 1000),
+    "Unix microseconds": withDates((date) => Date.parse(date) * 1000),
     "JSON records": JSON.stringify(records, null, 1),
     "JSON rows": JSON.stringify([head.split(","), ...table]),
     "JSON columns": byColumn((name) => records.map((one) => one[name])).replace(
@@ -202,6 +203,23 @@ describe("what is ambiguous", () => {
     expect(read("tag,x\n2024 #sale,1\nShop # one,2\nb,3\n").values).toEqual([[1], [2], [3]]);
   });
 
+  test("rows that begin with #1 are data if most do, and are otherwise reported", () => {
+    expect(column("order,x\n#1001,5\n#1002,6\n#1003,7\n")).toEqual([5, 6, 7]);
+    expect(read("t,x\n#1,5\n2,6\n3,7\n#4,8\n").warnings).toContain("lines 2 and 5 for the leading #");
+  });
+
+  test("a dash for the cents is no minus sign", () => {
+    expect(column("x;y\n1.200,- €;1\n15,--;1\n3,5-;1\n")).toEqual([1200, 15, -3.5]);
+  });
+
+  test("numbers inside cells of text do not make spaces the delimiter", () => {
+    expect(read("at,x\nMon Jan 1 10:00:00 UTC 2024,5\n")).toMatchObject({ columns: ["x"], values: [[5]] });
+  });
+
+  test("of several columns of dates, the one taken is named", () => {
+    expect(read("a,b,x\n2024-05,2024-01,1\n").warnings).toMatch(/"a" was taken.*option time/);
+  });
+
   test("names that are numbers", () => {
     expect(read("year,2019,2020\n1,2,3\n4,5,6\n").columns).toEqual(["year", "2019", "2020"]);
     expect(read(",0,1\n0,2.5,3\n1,5,6\n")).toMatchObject({
@@ -228,6 +246,8 @@ describe("time", () => {
     ["10-Mar-24", "2024-03-10"],
     ["2024-03", "2024-03-01"],
     ["March 2024", "2024-03-01"],
+    ["20240310T0230+0100", "2024-03-10T01:30"],
+    ["2024-03-10T02", "2024-03-10T02:00"],
     ["2021-W01", "2021-01-04"],
     ["2025-W01", "2024-12-30"],
     ["2024-07-10 02:30 CEST", "2024-07-10T00:30"],
@@ -267,6 +287,10 @@ describe("time", () => {
     expect(dated("Nov-23", "Dec-23", "Jan-24")).toEqual(["2023-11-01", "2023-12-01", "2024-01-01"]);
     expect(() => dated("24/01/30", "24/01/31", "24/02/01")).toThrow(/year first or last/);
     expect(() => dated("24.11.01", "24.12.01", "25.01.01")).toThrow(/year first or last/);
+    expect(dated("31-Dec-19", "31-Dec-20")).toEqual(["2019-12-31", "2020-12-31"]);
+    expect(dated("30-Jun-67", "30-Jun-68", "30-Jun-69")).toEqual(["1967-06-30", "1968-06-30", "1969-06-30"]);
+    expect(dated("30-Jun-65", "30-Jun-70", "30-Jun-10")).toEqual(["1965-06-30", "1970-06-30", "2010-06-30"]);
+    expect(() => dated("24-Jan-30", "24-Jan-31", "24-Feb-01")).toThrow(/year first or last/);
     expect(() => dated("Jan 30", "Jan 31", "Feb 01")).toThrow(/a day or in a year/);
   });
 
