@@ -12,9 +12,14 @@ import * as ops from "../ops.js";
 import { elementwise as op, type CoreParams } from "../ops.js";
 import { range, sameType, type ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
-import { demand, sameTypes } from "./define.js";
+import { demand, nonlinear, sameTypes } from "./define.js";
+import { custom, derivative } from "./wrappers.js";
 
 const zeros = (types: readonly ArrayType[]): NDArray[] => types.map((type) => ops.full(type, 0));
+
+/** Like `stopGradient`, but it can be transposed: inside a derivative rule, `x` may be a tangent. */
+const detached = (x: NDArray): NDArray =>
+  bind(custom, [x], { body: build([x], (xs) => xs), [derivative]: ([y]) => [[detached(y)], [null]] })[0];
 
 /**
  * Runs a batched branch for the members that take it, and gives them its results in place of `others`. The remaining
@@ -24,7 +29,7 @@ function runFor(takes: NDArray, branch: Program, operands: NDArray[], batched: F
   const choose = (x: NDArray, other: NDArray): NDArray => ops.select(ops.broadcast(takes, x.shape), x, other);
   const first = ops.reduce("reduceMin", ops.select(takes, ops.iota(takes.size), takes.size));
   const borrowed = (x: NDArray): NDArray =>
-    ops.withBatch(ops.gather(ops.moveAxis(op("stopGradient", x), x.ndim - 1, 0), first), false, takes.size);
+    ops.withBatch(ops.gather(ops.moveAxis(detached(x), x.ndim - 1, 0), first), false, takes.size);
   const safe = operands.map((x, i) => (batched[i] ? choose(x, borrowed(x)) : x));
   const needed = ops.convert(op("lt", first, takes.size), "int32");
   const branches = [build(branch.inputs, () => zeros(branch.outputs)), branch];
@@ -93,6 +98,7 @@ export const cond: Primitive<CoreParams["cond"]> = {
 
   transpose(cotangents, inputs, params) {
     const linear = inputs.map((input) => input instanceof Variable);
+    if (linear[0]) nonlinear.call(this);
     const branches = params.branches.map((branch) => transposeProgram(branch, linear.slice(1), presence(cotangents)));
     const values = pick(inputs, linear, false) as NDArray[];
     return spread(bind(cond, [...values, ...present(cotangents)], { branches }), linear);
