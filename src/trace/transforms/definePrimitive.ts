@@ -1,17 +1,18 @@
-import { NDArray, type ArrayLike } from "../array.js";
+import { isTraced, NDArray, type ArrayLike } from "../array.js";
 import { OptionError, ShapeError, TraceError } from "../errors.js";
 import { batchByLoop, mapBatch, memberTypes } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { pushForward } from "../ir/jvp.js";
 import { Variable, type Primitive, type Program } from "../ir/program.js";
-import { pullBack } from "../ir/transpose.js";
+import { transposeProgram } from "../ir/transpose.js";
+import { presence, present, spread } from "../lists.js";
 import { asArray, isDType } from "../np/creation.js";
 import { instantiate, moveAxis } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { sameTypes } from "../primitives/define.js";
 import { applyRule } from "../primitives/wrappers.js";
 import { checkShape, formatType, type ArrayType } from "../shape.js";
-import { bind, build } from "../trace.js";
+import { bind, build, isTracing, replay } from "../trace.js";
 import { partsOf } from "../tree.js";
 
 /** An array for one type, and a list of them for a list. */
@@ -53,9 +54,13 @@ const isName = is.rule(
 const typeOf = ({ shape, dtype }: ArrayType): ArrayType => ({ shape, dtype });
 
 /** A copy of the lists and plain objects in `value`. Kernels are cached by what those hold, and keep them. */
-function snapshot(value: unknown): unknown {
+function snapshot(name: string, value: unknown): unknown {
+  if (value instanceof NDArray && isTraced(value)) {
+    throw new TraceError(`${name} got a traced value among its parameters, which are static. Pass it as an operand.`);
+  }
   const found = partsOf(value);
-  return found?.kind === "list" || found?.kind === "record" ? found.rebuild(found.children.map(snapshot)) : value;
+  const copies = found?.children.map((child) => snapshot(name, child));
+  return found?.kind === "list" || found?.kind === "record" ? found.rebuild(copies!) : value;
 }
 
 /** A new operation that every transform and backend takes. Call it with its operands, and then its `params` if any. */
@@ -109,7 +114,11 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
     },
     transpose(cotangents, inputs, params) {
       const values = inputs.map((x) => (x instanceof Variable ? null : x));
-      if (!transpose) return pullBack(expansion("transpose", inputs, params), values, cotangents);
+      if (!transpose) {
+        const linear = values.map((x) => !x);
+        const backward = transposeProgram(expansion("transpose", inputs, params), linear, presence(cotangents));
+        return spread(replay(backward, present([...values, ...cotangents])), linear);
+      }
       const given = primitive.infer(inputs, params).map((type, i) => instantiate(cotangents[i], type));
       const cotangent = (Array.isArray(inferred(inputs, params)) ? given : given[0]) as ResultsOf<Types>;
       const results = [transpose(cotangent, values, params, inputs.map(typeOf))].flat();
@@ -127,9 +136,11 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
   };
 
   return (...args) => {
-    const params = (partsOf(args.at(-1))?.kind === "record" ? snapshot(args.pop()) : {}) as Params;
+    const params = (partsOf(args.at(-1))?.kind === "record" ? snapshot(name, args.pop()) : {}) as Params;
     const operands = args.map((x) => asArray(name, x as ArrayLike));
     const results = bind(primitive, operands, params);
+    // This throws if `expand` closes over a traced value, whose derivative would otherwise pass for zero.
+    if (expand && isTracing()) expansion("expand", operands, params);
     return (Array.isArray(inferred(operands, params)) ? results : results[0]) as ResultsOf<Types>;
   };
 }
