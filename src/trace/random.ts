@@ -162,6 +162,8 @@ export function randint(from: NDArray, shape: Shape | number, minval: ArrayLike,
 
 /** int32 indices along the last axis of `logits`, each with a probability in proportion to `exp(logits)`. */
 export function categorical(from: NDArray, logits: ArrayLike): NDArray {
+  if (arguments.length > 2)
+    throw new OptionError("random.categorical takes no axis or shape. Move or broadcast the logits.");
   const [x] = promote("random.categorical", [logits], "float");
   const u = unit("random.categorical", from, x.shape, x.dtype as FloatType);
   return argmax(sub(x, op("log", ops.neg(op("log", op("max", u, 2 ** -126))))), -1);
@@ -170,6 +172,7 @@ export function categorical(from: NDArray, logits: ArrayLike): NDArray {
 /** The rows of `x` in a random order; for a number, the int32 numbers below it. */
 export function permutation(from: NDArray, x: number | ArrayLike): NDArray {
   const owner = "random.permutation";
+  if (arguments.length > 2) throw new OptionError(`${owner} takes no axis or options: it shuffles the first axis.`);
   let rows = typeof x === "number" ? ops.iota(checkShape(owner, x)[0]) : asArray(owner, x);
   checkValue(
     owner,

@@ -110,3 +110,7 @@ test.each([
   expect(run).toThrow(kind);
   expect(run).toThrow(message);
 });
+
+test.each([[[2]], [[]], [{ shap: [2] }], [undefined]])("%j as the output is refused", (type) =>
+  expect(() => defineKernel({ output: () => type, body: () => 1 })(wave(5))).toThrow(/what output returns must be/),
+);

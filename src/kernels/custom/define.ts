@@ -1,4 +1,4 @@
-import { customJvp, customVjp, OptionError, type ArrayLike, type NDArray } from "../../trace/index.js";
+import { customJvp, customVjp, NDArray, OptionError, type ArrayLike } from "../../trace/index.js";
 import { isFloat } from "../../trace/dtype.js";
 import { isWeak } from "../../trace/np/promotion.js";
 import { asArray, isDType } from "../../trace/np/creation.js";
@@ -29,6 +29,13 @@ export interface KernelDefinition {
   vjp?: (primals: NDArray[], cotangent: NDArray, result: NDArray) => readonly (NDArray | null)[];
 }
 
+const isType = is.rule(
+  "an object with no keys but shape and dtype",
+  (x) =>
+    x instanceof NDArray ||
+    (Object(x) === x && Object.keys(x as object).every((key) => /^(shape|dtype)$/.test(key)) && !Array.isArray(x)),
+);
+
 /**
  * A function of arrays, written for one element of its result. It runs on every backend, by itself and inside every
  * transform, and fuses with the operations around it. It writes only its own element and reads only its inputs.
@@ -48,6 +55,7 @@ export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLik
 
   const whole = (arrays: NDArray[]): NDArray[] => {
     const given = output?.(...arrays.map(({ shape, dtype }) => ({ shape, dtype })));
+    if (output) checkValue(owner, "what output returns", given, isType);
     const dtype = given?.dtype ?? arrays.at(0)?.dtype ?? "float64";
     checkValue(owner, "the dtype of its output", dtype, isDType);
     const inputs = arrays.map((array) => inputOf(owner, array));

@@ -101,7 +101,8 @@ type Pushforward<Args extends unknown[], Result> = (...tangents: Extract<Operand
 /** The primals, one an argument, and after them the options if there are any. */
 function trailingOptions(args: unknown[]): [unknown[], AuxOption<boolean>?] {
   const last = args.at(-1) as AuxOption<boolean> | undefined;
-  return typeof last?.hasAux === "boolean" ? [args.slice(0, -1), last] : [args];
+  // Python's spelling counts too, so that it is refused and not taken for a primal.
+  return last && ("hasAux" in Object(last) || "has_aux" in Object(last)) ? [args.slice(0, -1), last] : [args];
 }
 
 /**
