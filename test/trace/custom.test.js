@@ -95,6 +95,47 @@ test("a tangent that is always zero does not reach a rule that is not linear", (
   expect(() => jvp(clipped, [1], [1])).toThrow(/Forward mode cannot go through a customVjp/);
 });
 
+test("a rule may branch under vmap", () => {
+  const scaled = (x, t) =>
+    cond(
+      x.greater(0),
+      () => t.mul(x.sqrt()),
+      () => t.mul(3),
+    );
+  const forward = customJvp(
+    (x) => x,
+    ([x], [t]) => [x, scaled(x, t)],
+  );
+  const backward = customVjp(
+    (x) => x,
+    (x) => [x, x],
+    (x, g) => [scaled(x, g)],
+  );
+  const points = np.array([4, -1, 16]);
+  for (const f of [vmap(forward), vmap(backward)]) {
+    const slopes = grad((x) => f(x).sum());
+    expectClose(jit(slopes)(points), [2, 3, 4]);
+    expectClose(jvp(f, [points], [np.ones([3])])[1], [2, 3, 4]);
+    expectClose(grad((x) => slopes(x).sum())(points), [0.25, 0, 0.125]);
+  }
+});
+
+test("a rule that branches on its cotangent is not linear", () => {
+  const capped = customVjp(
+    (x) => x,
+    (x) => [x, null],
+    (_, g) => [
+      cond(
+        g.greater(1),
+        () => 1,
+        () => g,
+      ),
+    ],
+  );
+  expectClose(grad((x) => capped(x).mul(9))(2), 1);
+  expect(() => jvp(capped, [1], [1])).toThrow(/Forward mode cannot go through a customVjp/);
+});
+
 describe("definePrimitive", () => {
   const same = ([x]) => x;
   const rotated = (x, by) => np.array(x.toArray().map((_, i, all) => all.at((i - by) % all.length)));
@@ -126,6 +167,24 @@ describe("definePrimitive", () => {
       vmap((r, a) => polar(r, a)),
       [xs, xs],
     );
+  });
+
+  test("transposes an expansion whose loop also carries what is not a tangent", () => {
+    const discounted = definePrimitive({
+      name: "discounted",
+      infer: ([{ dtype }]) => ({ shape: [], dtype }),
+      expand: ([x]) => scan(([sum, weight], y) => [[sum.add(y.mul(weight)), weight.div(2)], null], [0, 1], x)[0][0],
+      jvp: (_, [t]) => discounted(t),
+    });
+    expectClose(grad(discounted)(xs), [1, 0.5, 0.25]);
+  });
+
+  test("refuses a traced value that is not an operand, whose derivative it would lose", () => {
+    const scale = (closed) =>
+      definePrimitive({ name: "scale", infer: same, expand: ([x], { k = closed }) => x.mul(k) });
+    const slope = (f) => () => jit((x) => grad((k) => f(x, k).sum())(2))(xs);
+    expect(slope((x, k) => scale()(x, { k }))).toThrow(/"scale" got a traced value among its parameters/);
+    expect(slope((x, k) => scale(k)(x))).toThrow(/escaped from grad/);
   });
 
   test("gives a batching rule the batch axis first", () => {
@@ -212,6 +271,7 @@ test.each([
     /cotangent of arguments\[0\] must be float64\[\]/,
   ],
   [() => grad((x) => customJvp(id, ([y], [t]) => [y, t.mul(x)])(x))(1), /Pass it as an argument/],
+  [() => tw.vjp(id, 1, { has_aux: true }), /Did you mean "hasAux"/],
   [() => checkGradients(id, xs), /a list with one item for each argument/],
   [() => checkGradients(np.argmax, [xs]), /nothing to check/],
 ])("bad input %#", (f, message) => {
