@@ -81,5 +81,13 @@ def test_metadata_is_json() -> None:
     metadata = json.loads('{"scale": [0.1, 3], "column": "température"}')
     assert tracewell.read_metadata(tracewell.serialize(node, metadata=metadata)) == metadata
     assert tracewell.read_metadata(FILE) is None
-    with pytest.raises(tracewell.FormatError):
-        tracewell.serialize(node, metadata=float("nan"))
+    scaler = {"mean": np.array([0.5, 2]), "rows": np.int64(3)}
+    assert tracewell.read_metadata(tracewell.serialize(node, metadata=scaler)) == {"mean": [0.5, 2], "rows": 3}
+    for wrong in (float("nan"), {1, 2}):
+        with pytest.raises(tracewell.FormatError, match="metadata must be JSON"):
+            tracewell.serialize(node, metadata=wrong)
+
+
+def test_a_missing_folder_is_reported_by_the_given_path(tmp_path: Path) -> None:
+    with pytest.raises(FileNotFoundError, match="model.safetensors"):
+        tracewell.save(ran(nodes.Tanh()), tmp_path / "absent" / "model.safetensors")

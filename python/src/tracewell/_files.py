@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from reservoirpy import Model, Node
 
 from ._container import FormatError, pack, to_json, unpack
@@ -27,6 +28,20 @@ def _explained(opening: str) -> Iterator[None]:
         raise FormatError(f"{opening}: it is not well formed ({type(error).__name__}: {error}).") from error
 
 
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _metadata_text(metadata: object) -> str:
+    """NumPy's numbers and arrays, such as a scaler's mean, become JSON's."""
+    try:
+        return to_json(json.loads(json.dumps(metadata, default=_plain)))
+    except (TypeError, ValueError) as error:
+        raise FormatError(f"metadata must be JSON with finite numbers ({error}).") from error
+
+
 def serialize(model: Node | Model, *, metadata: object = None) -> bytes:
     """An initialized node or model as the bytes of a Tracewell file, with any JSON value as `metadata`.
 
@@ -36,7 +51,7 @@ def serialize(model: Node | Model, *, metadata: object = None) -> bytes:
     with _explained("Cannot save this model"):
         tensors: Tensors = {}
         texts = {"model": to_json(encode_graph(model, tensors))}
-        return pack(texts if metadata is None else texts | {"metadata": to_json(metadata)}, tensors)
+        return pack(texts if metadata is None else texts | {"metadata": _metadata_text(metadata)}, tensors)
 
 
 def _restore(data: bytes, source: object) -> Any:
@@ -71,6 +86,9 @@ def save(model: Node | Model, path: str | os.PathLike[str], *, metadata: object 
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
+    except OSError as error:
+        # The caller knows nothing of the draft's name.
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
     finally:
         draft.unlink(missing_ok=True)
 
