@@ -22,7 +22,7 @@ export interface Trained {
 
 const FORMAT = "tracewell forecaster";
 /** Raise it when a field of `Trained`, or how a forecast follows from it, changes; and go on reading the old ones. */
-const VERSION = 2;
+const VERSION = 1;
 
 export function encodeTrained({ forecaster: { network, ...forecaster }, ...rest }: Trained): Uint8Array {
   const metadata = { format: FORMAT, version: VERSION, ...rest, forecaster };
@@ -84,7 +84,7 @@ export function readTrained(path: string): Trained {
   try {
     const { format, version, ...fields } = Object(readMetadata(bytes)) as Record<string, unknown>;
     if (format !== FORMAT) throw new Error("it was not written by tracewell forecast --save.");
-    if (version !== 1 && version !== VERSION)
+    if (version !== VERSION)
       throw new Error(`it has version ${version}, and this release reads up to ${VERSION}. Upgrade Tracewell.`);
     if (!matches(fields, TRAINED)) throw new Error("its description of the forecast is damaged.");
     const trained = fields as unknown as Trained;

@@ -163,7 +163,7 @@ test("a model without a reservoir is saved too, and other files are refused", as
   const metadata = readMetadata(readFileSync(model));
   const refusal = (metadata) => failure("predict", file("other", serialize(new Identity(), { metadata })), path);
   expect(await refusal(undefined)).toMatch(/not written by tracewell forecast/);
-  expect(await refusal({ ...metadata, version: 3 })).toMatch(/Upgrade/);
+  expect(await refusal({ ...metadata, version: 2 })).toMatch(/Upgrade/);
   expect(await refusal({ ...metadata, forecaster: {} })).toMatch(/damaged/);
   expect(await failure("predict", path, model)).toMatch(/Cannot load the model .*in.csv/);
 });
