@@ -48,7 +48,8 @@ function microKernelPeak(dtype, { threads = kernels.getThreads(), repeats = 3 } 
   const [depth, columns, rounds] = [256, (2 * TILE_ROW_BYTES) / simd.size, 2000];
   const module = new ModuleBuilder({ shared: machine.shared });
   const strip = defineStrip({ ...simd, module }, true);
-  module.function({ name: "run", params: 2 }, (fn, operands, scratch) => {
+  const scratch = module.constant("scratch");
+  module.function({ name: "run", params: 1 }, (fn, operands) => {
     const b = i32.add(operands, depth * TILE_ROWS * simd.size);
     const call = strip(TILE_ROWS, columns, depth, operands, 0, b, scratch, columns * simd.size, 0, 0);
     return forRange(fn.local("i32"), 0, rounds, 1, call);

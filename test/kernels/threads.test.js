@@ -38,7 +38,8 @@ function createPool(patience) {
   const pool = new Pool(heap, memory, patience);
   function share(params, body) {
     const module = new wasm.ModuleBuilder({ shared: true });
-    module.function({ name: "run", params }, (_, ...args) => body(...args));
+    const scratch = module.constant("scratch");
+    module.function({ name: "run", params }, (_, ...args) => body(...args, scratch));
     return pool.share(new WebAssembly.Module(module.encode()));
   }
   /** Runs two calls, of which the main thread's lasts until a worker has begun `work`. */
@@ -46,7 +47,7 @@ function createPool(patience) {
     const flag = heap.allocate(4);
     heap.int32[flag / 4] = 0;
     const atomicLoad = [i32.const(flag), 0xfe, 0x10, 2, 0];
-    const task = share(1, (scratch) =>
+    const task = share(0, (scratch) =>
       wasm.when(i32.eq(scratch, pool.scratch), wasm.whileLoop(i32.eqz(atomicLoad), []), [i32.store(flag, 1), work]),
     );
     pool.run(task, [[], []]);

@@ -72,7 +72,7 @@ function simdSweep(machine: WasmMachine, kind: Kind, from: FloatType, to: FloatT
     if (kind === "shift") return forRange(row, 0, i32.trunc_sat_f64_s(scale), 1, line);
     return [factor.set(to === "float32" ? f32x4.splat(f32.demote_f64(scale)) : f64x2.splat(scale)), line];
   });
-  return machine.instantiate(module.encode()).sweep as Sweep;
+  return machine.instantiate(new WebAssembly.Module(module.encode())).sweep as Sweep;
 }
 
 const built = new WeakMap<Machine, Record<string, Sweep>>();

@@ -4,11 +4,21 @@ import { startThread, type Thread } from "./host.js";
 import { getThreads } from "./settings.js";
 import { listener, Slot, SPINS } from "./worker.js";
 
-/** The `run` that a module exports, which every thread can call. Other shared modules import it as `env[id]`. */
+/** A module that every thread has an instance of, and the function of it that jobs call. */
 export interface Task {
   readonly id: number;
   readonly run: (...args: number[]) => void;
   readonly exports: WebAssembly.Exports;
+}
+
+/** An export of an earlier task. */
+export type Link = readonly [id: number, name: string];
+
+/** What a thread makes its instance from. An import that has no link must not be called. */
+interface Recipe {
+  readonly module: WebAssembly.Module;
+  readonly links: Readonly<Record<string, Link | undefined>>;
+  readonly entry: string;
 }
 
 /** The bytes that each thread has to itself. */
@@ -27,6 +37,10 @@ const CALL_WORDS = 1 << 14;
 
 /** The arguments of each call. */
 type Calls = readonly (readonly number[])[];
+
+function unlinked(): never {
+  throw new BackendError("A kernel called a routine that its thread does not have.");
+}
 
 interface Crew {
   readonly control: Int32Array;
@@ -47,8 +61,10 @@ export class Pool {
   /** Whether other threads can see the memory. */
   readonly shared: boolean;
   readonly #patience: number;
-  readonly #modules: WebAssembly.Module[] = [];
-  readonly #env: WebAssembly.ModuleImports;
+  readonly #recipes = new Map<number, Recipe>();
+  readonly #tasks = new Map<number, Task>();
+  /** How often a task was added or removed. It also numbers them. */
+  #changes = 0;
   #crew: Crew | undefined;
   #work = 0;
   #solo = 0;
@@ -59,7 +75,6 @@ export class Pool {
     this.#memory = memory;
     this.shared = !(memory.buffer instanceof ArrayBuffer);
     this.#patience = patience;
-    this.#env = { memory };
     this.scratch = heap.allocate(SCRATCH_BYTES);
   }
 
@@ -68,15 +83,32 @@ export class Pool {
     return this.#crew ? Atomics.load(this.#crew.control, Slot.ready) : 0;
   }
 
-  /** Instantiates, for good and on every thread, a module that imports only the memory and earlier tasks. */
-  share(module: WebAssembly.Module): Task {
-    const { exports } = new WebAssembly.Instance(module, { env: this.#env });
-    const id = this.#modules.push(module) - 1;
-    if (this.#crew) {
-      Atomics.store(this.#crew.control, Slot.modules, id + 1);
-      for (const { thread } of this.#crew.members) thread.postMessage({ modules: [module] });
-    }
-    return { id, exports, run: (this.#env[id] = exports.run as Task["run"]) };
+  /** Instantiates a module on every thread. It may import `memory`, the address of its thread's `scratch`, and `links`. */
+  share(module: WebAssembly.Module, links: Recipe["links"] = {}, entry = "run"): Task {
+    const env: WebAssembly.ModuleImports = { memory: this.#memory, scratch: this.scratch };
+    for (const [name, link] of Object.entries(links))
+      env[name] = link ? this.#tasks.get(link[0])!.exports[link[1]] : unlinked;
+    const { exports } = new WebAssembly.Instance(module, { env });
+    const [id, recipe] = [this.#changes, { module, links, entry }];
+    const task = { id, exports, run: exports[entry] as Task["run"] };
+    this.#tasks.set(id, task);
+    this.#recipes.set(id, recipe);
+    this.#announce(id, recipe);
+    return task;
+  }
+
+  /** Lets every thread forget a task. */
+  withdraw({ id }: Task): void {
+    this.#tasks.delete(id);
+    this.#recipes.delete(id);
+    this.#announce(id);
+  }
+
+  #announce(id: number, recipe?: Recipe): void {
+    const changes = ++this.#changes;
+    if (!this.#crew) return;
+    Atomics.store(this.#crew.control, Slot.changes, changes);
+    for (const { thread } of this.#crew.members) thread.postMessage({ changes, recipes: [[id, recipe]] });
   }
 
   /** How many threads to divide `work` among. Workers start when enough has been asked for, in one call or in many. */
@@ -106,7 +138,7 @@ export class Pool {
     if (delay > 0.2 && work < SHORT_WORK) this.#solo = Math.min(delay, 4) * SOLO_WORK;
   }
 
-  /** Calls `task.run(...args, scratch)` for all `calls`, which are equally long and independent of each other. */
+  /** Calls `task.run(...args)` for all `calls`, which are equally long and independent of each other. */
   run(task: Task, calls: Calls): void {
     if (!this.#crew || calls.length < 2) return this.#runAlone(task, calls);
     const most = Math.floor(CALL_WORDS / Math.max(1, calls[0].length));
@@ -124,19 +156,20 @@ export class Pool {
   }
 
   #runAlone(task: Task, calls: Calls): void {
-    for (const args of calls) task.run(...args, this.scratch);
+    for (const args of calls) task.run(...args);
   }
 
   #start(threads: number): void {
     const control = new Int32Array(new SharedArrayBuffer(4 * (Slot.calls + CALL_WORDS)));
     const { members } = (this.#crew = { control, members: [], threads } as Crew);
-    control[Slot.modules] = this.#modules.length;
+    const [changes, recipes] = [this.#changes, [...this.#recipes]];
+    control[Slot.changes] = changes;
     while (members.length < threads - 1) {
       let scratch = 0;
       try {
         scratch = this.#heap.allocate(SCRATCH_BYTES);
         const thread = startThread(listener);
-        thread.postMessage({ control, memory: this.#memory, scratch, modules: this.#modules });
+        thread.postMessage({ control, memory: this.#memory, scratch, changes, recipes });
         members.push({ thread, scratch });
       } catch {
         // The host forbids workers or has no room for them. Fewer threads give the same results.
@@ -163,7 +196,7 @@ export class Pool {
     for (let ticket; (ticket = Atomics.load(control, Slot.next)) !== end;) {
       if (Atomics.compareExchange(control, Slot.next, ticket, ticket + 1) !== ticket) continue;
       try {
-        task.run(...calls[(ticket - first) | 0], this.scratch);
+        task.run(...calls[(ticket - first) | 0]);
       } catch (error) {
         cause = error;
       }

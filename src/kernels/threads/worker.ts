@@ -9,8 +9,8 @@ export const Slot = {
   first: 2,
   task: 3,
   arity: 4,
-  /** How many modules have been sent. */
-  modules: 5,
+  /** How many changes to the tasks have been sent. */
+  changes: 5,
   pages: 6,
   done: 16,
   failed: 17,
@@ -26,22 +26,33 @@ export const Slot = {
 export const SPINS = 50_000;
 
 /**
- * A worker's listener. Its first message has `control`, `memory` and `scratch`; every message has further `modules`.
- * It is text because the source of a function would be at the mercy of the user's bundler.
+ * A worker's listener. Its first message has `control`, `memory` and `scratch`; every message has `recipes`: pairs of
+ * a task's id and how to make it, or nothing if it is withdrawn. It is text because the source of a function would be at the mercy of the user's bundler.
  */
 export const listener = `(() => {
   const { load, add, compareExchange, wait, notify } = Atomics;
-  const env = {};
-  let control, scratch, known = 0, pages = 0;
+  const instances = new Map(), entries = new Map();
+  const unlinked = () => { throw new Error(); };
+  let control, memory, scratch, known = 0, pages = 0;
   return (message) => {
     if (!control) {
-      ({ control, scratch, memory: env.memory } = message);
+      ({ control, scratch, memory } = message);
       add(control, ${Slot.ready}, 1);
     }
-    for (const module of message.modules) env[known++] = new WebAssembly.Instance(module, { env }).exports.run;
+    for (const [id, recipe] of message.recipes) {
+      instances.delete(id);
+      entries.delete(id);
+      if (!recipe) continue;
+      const env = { memory, scratch };
+      for (const [name, link] of Object.entries(recipe.links)) env[name] = link ? instances.get(link[0])[link[1]] : unlinked;
+      const { exports } = new WebAssembly.Instance(recipe.module, { env });
+      instances.set(id, exports);
+      entries.set(id, exports[recipe.entry]);
+    }
+    known = message.changes;
     for (let spins = 0; ; ) {
       const ticket = load(control, ${Slot.next}), end = load(control, ${Slot.end});
-      if (load(control, ${Slot.modules}) > known) return;
+      if (load(control, ${Slot.changes}) > known) return;
       if (ticket === end) {
         if (++spins < ${SPINS}) continue;
         add(control, ${Slot.sleepers}, 1);
@@ -49,11 +60,11 @@ export const listener = `(() => {
         add(control, ${Slot.sleepers}, -1);
       } else if (compareExchange(control, ${Slot.next}, ticket, ticket + 1) === ticket) {
         try {
-          if (pages !== control[${Slot.pages}]) pages = env.memory.grow(0);
+          if (pages !== control[${Slot.pages}]) pages = memory.grow(0);
           const arity = control[${Slot.arity}], start = ${Slot.calls} + ((ticket - control[${Slot.first}]) | 0) * arity;
           const args = [];
           for (let i = 0; i < arity; i++) args.push(control[start + i]);
-          env[control[${Slot.task}]](...args, scratch);
+          entries.get(control[${Slot.task}])(...args);
         } catch {
           add(control, ${Slot.failed}, 1);
         }

@@ -1,11 +1,11 @@
 import type { FloatType } from "../../trace/dtype.js";
 import { BackendError } from "../../trace/errors.js";
 import { LinearHeap } from "../heap.js";
-import type { Machine } from "../machine.js";
+import type { Machine, Routines } from "../machine.js";
 import { hasThreads } from "../threads/host.js";
-import { Pool, type Task } from "../threads/pool.js";
+import { Pool, type Link, type Task } from "../threads/pool.js";
 import { f32x4, MAX_PAGES, ModuleBuilder, type Expression } from "./assembler/index.js";
-import { routineMakers } from "./routines/index.js";
+import { routineMakers, standalone } from "./routines/index.js";
 import { simdOf, type Unit } from "./routines/unit.js";
 
 /** The machine that generated WebAssembly runs on. */
@@ -16,8 +16,10 @@ export interface WasmMachine extends Machine {
   /** Whether the engine has `relaxed_madd`. */
   readonly fma: boolean;
   readonly pool: Pool;
-  /** Compiles a module, gives it the memory and `imports` as `env`, and returns its exports. */
-  instantiate(bytes: Uint8Array<ArrayBuffer>, imports?: WebAssembly.ModuleImports): WebAssembly.Exports;
+  /** Where every thread finds a routine that it can run by itself. */
+  link(name: keyof Routines, dtype: FloatType): Link | undefined;
+  /** Gives a module the memory and `imports` as `env`, and returns its exports. */
+  instantiate(module: WebAssembly.Module, imports?: WebAssembly.ModuleImports): WebAssembly.Exports;
 }
 
 const PAGE_BYTES = 1 << 16;
@@ -54,19 +56,22 @@ function createMachine(): WasmMachine {
   const pool = new Pool(heap, memory);
   const { shared } = pool;
 
-  function makersOf(dtype: FloatType) {
-    const tasks = new Map<Unit, Task>();
-    function taskOf(unit: Unit): Task {
-      if (!tasks.has(unit)) {
-        const module = new ModuleBuilder({ shared });
-        const use = (other: Unit, params: number) => module.import(String(taskOf(other).id), { params });
-        unit({ ...simdOf(dtype, fma), module, mainScratch: pool.scratch, use });
-        tasks.set(unit, pool.share(new WebAssembly.Module(module.encode())));
-      }
-      return tasks.get(unit)!;
+  const tasks = { float32: new Map<Unit, Task>(), float64: new Map<Unit, Task>() };
+  function taskOf(unit: Unit, dtype: FloatType): Task {
+    if (!tasks[dtype].has(unit)) {
+      const module = new ModuleBuilder({ shared });
+      const links: Record<string, Link> = {};
+      const use = (other: Unit, params: number) => {
+        const { id } = taskOf(other, dtype);
+        links[id] = [id, "run"];
+        return module.import(String(id), { params });
+      };
+      unit({ ...simdOf(dtype, fma), module, scratch: module.constant("scratch"), use });
+      tasks[dtype].set(unit, pool.share(new WebAssembly.Module(module.encode()), links));
     }
-    return routineMakers(heap, pool, dtype, taskOf);
+    return tasks[dtype].get(unit)!;
   }
+  const makersOf = (dtype: FloatType) => routineMakers(heap, pool, dtype, (unit) => taskOf(unit, dtype));
   const makers = { float32: makersOf("float32"), float64: makersOf("float64") };
 
   return {
@@ -76,8 +81,8 @@ function createMachine(): WasmMachine {
     fma,
     pool,
     routine: (name, dtype, work) => makers[dtype][name](work),
-    instantiate: (bytes, imports) =>
-      new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { ...imports, memory } }).exports,
+    link: (name, dtype) => standalone[name] && [taskOf(standalone[name], dtype).id, name],
+    instantiate: (module, imports) => new WebAssembly.Instance(module, { env: { ...imports, memory } }).exports,
   };
 }
 

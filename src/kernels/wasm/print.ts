@@ -165,5 +165,5 @@ export function instantiateWasm(program: LoopProgram, layout: Layout, machine: W
   const writer = new ModuleWriter(layout, machine);
   for (const name of ["prelude", "main"] as const)
     writer.define([], 0, (place) => writer.block(place, program[name]), name);
-  return machine.instantiate(writer.module.encode(), writer.imports) as Entries;
+  return machine.instantiate(new WebAssembly.Module(writer.module.encode()), writer.imports) as Entries;
 }

@@ -75,6 +75,7 @@ export const MAX_PAGES = 65536;
 export class ModuleBuilder {
   readonly #shared: boolean;
   readonly #imports: Entry[] = [];
+  readonly #constants: string[] = [];
   readonly #functions: Entry[] = [];
 
   constructor({ shared }: { readonly shared: boolean }) {
@@ -89,6 +90,11 @@ export class ModuleBuilder {
     const entry = { name, params: paramTypes(params), result };
     const index = this.#imports.push(entry) - 1;
     return callee(entry, () => index);
+  }
+
+  /** Imports the number `env[name]`, which may differ from one instance to the next. */
+  constant(name: string): Expression<"i32"> {
+    return [0x23, unsigned(this.#constants.push(name) - 1)];
   }
 
   /** Defines a function, exported if it has a name. With a result, its code ends in an expression or in `ret`. */
@@ -122,6 +128,7 @@ export class ModuleBuilder {
         section(2, [
           [text("env"), text("memory"), 2, limits],
           ...imports.map(({ name }, i) => [text("env"), text(name!), 0, unsigned(i)]),
+          ...this.#constants.map((name) => [text("env"), text(name), 3, typeCodes.i32, 0]),
         ]),
         section(3, indices),
         section(

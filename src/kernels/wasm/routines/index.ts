@@ -17,6 +17,16 @@ const GATHERED = 6;
 /** Factors of up to so many rows take less time in plain JavaScript than generating code would. */
 const SMALL = 32;
 
+/** The routines that are wholly WebAssembly, so that any thread can call them, by the unit that exports each. */
+export const standalone: { readonly [Name in keyof Routines]?: Unit } = {
+  matmul: product,
+  gram: blockedProduct,
+  matvec,
+  vecmat,
+  sparseProduct: scatteredProduct,
+  packedProduct,
+};
+
 type Makers = { [Name in keyof Routines]: (work: number) => Routines[Name] };
 
 /**
@@ -67,22 +77,23 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
     return 0;
   }
 
+  const whole = <Name extends keyof Routines>(name: Name) => taskOf(standalone[name]!).exports[name] as Routines[Name];
   const choose =
-    <Name extends keyof Routines>(name: Name, unit: Unit, cost: number, driver: Routines[Name]) =>
+    <Name extends keyof Routines>(name: Name, cost: number, driver: Routines[Name]) =>
     (work: number): Routines[Name] =>
-      pool.shared && work * cost >= 2 * LEAST_SHARE ? driver : (taskOf(unit).exports[name] as Routines[Name]);
+      pool.shared && work * cost >= 2 * LEAST_SHARE ? driver : whole(name);
 
   return {
-    matmul: choose("matmul", product, STREAMED, multiply),
-    gram: choose("gram", blockedProduct, 1, (k, n, x, stride, c, update) =>
+    matmul: choose("matmul", STREAMED, multiply),
+    gram: choose("gram", 1, (k, n, x, stride, c, update) =>
       multiply(n, n, k, x, 1, stride, x, stride, 1, c, n, update, true),
     ),
-    matvec: choose("matvec", matvec, STREAMED, (m, k, a, stride, x, y) =>
+    matvec: choose("matvec", STREAMED, (m, k, a, stride, x, y) =>
       pool.divide(taskOf(matvec), STREAMED * m * k, (threads) =>
         cut(m, threads).map(([i, rows]) => [rows, k, a + i * stride * size, stride, x, y + i * size, Update.set]),
       ),
     ),
-    vecmat: choose("vecmat", vecmat, STREAMED, (k, n, x, a, stride, y) =>
+    vecmat: choose("vecmat", STREAMED, (k, n, x, a, stride, y) =>
       pool.divide(taskOf(vecmat), STREAMED * k * n, (threads) =>
         cut(n, threads).map(([j, columns]) => [k, columns, x, 1, a + j * size, stride, y + j * size, Update.set]),
       ),
@@ -96,9 +107,9 @@ export function routineMakers(heap: Heap, pool: Pool, dtype: FloatType, taskOf: 
         cut(width, threads).map(([j, columns]) => [n, columns, l, n, b + j * size, width, transposed]),
       );
     },
-    sparseProduct: () => taskOf(scatteredProduct).run,
+    sparseProduct: () => whole("sparseProduct"),
     packSparse: () => packSparse(heap, dtype),
-    packedProduct: choose("packedProduct", packedProduct, GATHERED, (m, n, width, packed, x, y) => {
+    packedProduct: choose("packedProduct", GATHERED, (m, n, width, packed, x, y) => {
       const work = heap.int32[packed >>> 2] * (GATHERED + STREAMED * (width - 1));
       pool.divide(taskOf(packedProduct), work, (parts) => {
         const calls = [];

@@ -39,15 +39,15 @@ function eachDepth(fn: FunctionBuilder, k: Int, update: Int, body: (step: Int, d
 const packColumns: Unit = (shop) => definePack(shop, TILE_ROW_BYTES / shop.size, "run");
 
 /**
- * `run(m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal, scratch)` is `Routines.matmul` with both
+ * `run(m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal)` is `Routines.matmul` with both
  * operands packed, except that it may skip `c[i, j]` where `j > i + diagonal`.
  */
 export const blockedProduct: Unit = (shop) => {
-  const { module, size, bytes, mainScratch } = shop;
+  const { module, size, bytes, scratch } = shop;
   const [packA, packB, strip] = [definePack(shop, TILE_ROWS), shop.use(packColumns, 6), defineStrip(shop, true)];
 
-  const run = module.function({ name: "run", params: 14 }, (fn, ...params) => {
-    const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal, scratch] = params;
+  const run = module.function({ name: "run", params: 13 }, (fn, ...params) => {
+    const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal] = params;
     const [column, columns, row, rows, i, panel] = fn.locals("i32", 6);
     const packedB = add(scratch, Scratch.b);
     const wanted = min(columns, sub(add(add(i, TILE_ROWS), diagonal), column));
@@ -70,18 +70,18 @@ export const blockedProduct: Unit = (shop) => {
   });
 
   module.function({ name: "gram", params: 6 }, (_, k, n, x, stride, c, update) =>
-    run(n, n, k, x, 1, stride, x, stride, 1, c, n, update, 0, mainScratch),
+    run(n, n, k, x, 1, stride, x, stride, 1, c, n, update, 0),
   );
 };
 
 /** As `blockedProduct`, but it takes quicker ways for skinny shapes. */
 export const product: Unit = (shop) => {
-  const { module, bytes, at, mainScratch, use } = shop;
-  const [byRows, byColumns, blocked] = [use(matvec, 7), use(vecmat, 8), use(blockedProduct, 14)];
+  const { module, bytes, at, scratch, use } = shop;
+  const [byRows, byColumns, blocked] = [use(matvec, 7), use(vecmat, 8), use(blockedProduct, 13)];
   const [packB, strip] = [use(packColumns, 6), defineStrip(shop, false)];
 
-  const run = module.function({ name: "run", params: 14 }, (fn, ...params) => {
-    const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, , scratch] = params;
+  const run = module.function({ name: "run", params: 13 }, (fn, ...params) => {
+    const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update] = params;
     const i = fn.local("i32");
     const one = (value: Int): Int => i32.eq(value, 1);
     const packedB = add(scratch, Scratch.b);
@@ -108,5 +108,5 @@ export const product: Unit = (shop) => {
     ];
   });
 
-  module.function({ name: "matmul", params: 12 }, (_, ...args) => run(...args, FULL, mainScratch));
+  module.function({ name: "matmul", params: 12 }, (_, ...args) => run(...args, FULL));
 };

@@ -28,7 +28,7 @@ function defineClear({ module, size, storeOne }: Workshop): Callee {
 export const scatteredProduct: Unit = (shop) => {
   const { module, size, lanes, madd, loadSplat, loadOne, storeOne, bytes } = shop;
   const clear = defineClear(shop);
-  module.function({ name: "run", params: 8 }, (fn, m, width, count, values, rows, columns, x, y) => {
+  module.function({ name: "sparseProduct", params: 8 }, (fn, m, width, count, values, rows, columns, x, y) => {
     const [rowBytes, e, from, to, j] = fn.locals("i32", 5);
     const value = fn.local("v128");
     const eachEntry = (body: Statement): Statement =>

@@ -9,10 +9,10 @@ const { add, sub, mul } = i32;
 /** So many rows take the solved rows before them in one product; among themselves they go one by one. */
 const BLOCK = 32;
 
-/** `run(n, width, l, lRow, b, bRow, transposed, scratch)` is `Routines.solveLower` with strides. */
+/** `run(n, width, l, lRow, b, bRow, transposed)` is `Routines.solveLower` with strides. */
 export const substitute: Unit = (shop) => {
   const { module, size, math, loadSplat, loadOne, storeOne, bytes, at } = shop;
-  const [multiply, combine] = [shop.use(product, 14), shop.use(vecmat, 8)];
+  const [multiply, combine] = [shop.use(product, 13), shop.use(vecmat, 8)];
 
   const divide = module.function({ params: 3 }, (fn, count, row, pivot) => {
     const [p, whole] = fn.locals("i32", 2);
@@ -25,14 +25,14 @@ export const substitute: Unit = (shop) => {
     ];
   });
 
-  module.function({ name: "run", params: 8 }, (fn, n, width, l, lRow, b, bRow, transposed, scratch) => {
+  module.function({ name: "run", params: 7 }, (fn, n, width, l, lRow, b, bRow, transposed) => {
     const [done, count, first, step, i] = fn.locals("i32", 5);
     const lAt = (row: Int, column: Int | number): Int => at(l, add(mul(row, lRow), column));
     const bAt = (row: Int): Int => at(b, mul(row, bRow));
     const minus = Update.subtract;
     // Both directions read `l` along its rows: forwards a block collects its terms, backwards it hands them out.
-    const collect = multiply(count, width, first, lAt(first, 0), lRow, 1, b, bRow, 1, bAt(first), bRow, minus, FULL, scratch); // prettier-ignore
-    const handOut = multiply(first, width, count, lAt(first, 0), 1, lRow, bAt(first), bRow, 1, b, bRow, minus, FULL, scratch); // prettier-ignore
+    const collect = multiply(count, width, first, lAt(first, 0), lRow, 1, b, bRow, 1, bAt(first), bRow, minus, FULL); // prettier-ignore
+    const handOut = multiply(first, width, count, lAt(first, 0), 1, lRow, bAt(first), bRow, 1, b, bRow, minus, FULL); // prettier-ignore
     return forRange(done, 0, n, BLOCK, [
       count.set(min(sub(n, done), BLOCK)),
       first.set(select(sub(sub(n, done), count), done, transposed)),
@@ -54,10 +54,10 @@ export const substitute: Unit = (shop) => {
 /** The largest panel that `substituteRows` takes: it fits in what products leave of the scratch space. */
 export const PANEL = { rows: 128, columns: 256 } as const;
 
-/** `run(rows, n, l, b, stride, scratch)` replaces `b[rows, n]` by `b · l⁻ᵀ`. It solves the transpose, to have a row in each lane. */
+/** `run(rows, n, l, b, stride)` replaces `b[rows, n]` by `b · l⁻ᵀ`. It solves the transpose, to have a row in each lane. */
 export const substituteRows: Unit = (shop) => {
-  const { module, size, loadOne, storeOne, bytes, at } = shop;
-  const solve = shop.use(substitute, 8);
+  const { module, size, loadOne, storeOne, bytes, at, scratch } = shop;
+  const solve = shop.use(substitute, 7);
 
   const transpose = module.function({ params: 6 }, (fn, rows, columns, from, fromRow, to, toRow) => {
     const [i, p, q, end] = fn.locals("i32", 4);
@@ -69,13 +69,13 @@ export const substituteRows: Unit = (shop) => {
     ]);
   });
 
-  module.function({ name: "run", params: 6 }, (_, rows, n, l, b, stride, scratch) => {
+  module.function({ name: "run", params: 5 }, (_, rows, n, l, b, stride) => {
     const panel = add(scratch, Scratch.end);
     // A stride that is no power of two spreads a column over the cache.
     const panelRow = PANEL.rows + 64 / size;
     return [
       transpose(rows, n, b, stride, panel, panelRow),
-      solve(n, rows, l, stride, panel, panelRow, 0, scratch),
+      solve(n, rows, l, stride, panel, panelRow, 0),
       transpose(n, rows, panel, panelRow, b, stride),
     ];
   });

@@ -1,6 +1,5 @@
 import type { FloatType } from "../../../trace/dtype.js";
 import { shiftOf } from "../../heap.js";
-import type { Address } from "../../machine.js";
 import { f32x4, f64x2, i32, i8x16, select, v128 } from "../assembler/index.js";
 import type { Callee, Expression, ModuleBuilder, Operand, Statement } from "../assembler/index.js";
 
@@ -53,15 +52,15 @@ export function simdOf(dtype: FloatType, fma: boolean): Simd {
 /** What a unit is written with. */
 export interface Workshop extends Simd {
   readonly module: ModuleBuilder;
-  /** The scratch space of the main thread. */
-  readonly mainScratch: Address;
+  /** The scratch space of the thread that runs it. */
+  readonly scratch: Int;
   /** Imports another unit's `run`, which has so many parameters. */
   use(unit: Unit, params: number): Callee;
 }
 
 /**
- * Writes one module. It exports `run`, which other units and any thread may call, and perhaps members of `Routines`
- * under their own names, for the main thread.
+ * Writes one module. It exports `run` for other units and the pool to call, and members of `Routines` under their own
+ * names.
  */
 export type Unit = (workshop: Workshop) => void;
 
