@@ -54,7 +54,7 @@ function microKernelPeak(dtype, { threads = kernels.getThreads(), repeats = 3 } 
     const call = strip(TILE_ROWS, columns, depth, operands, 0, b, scratch, columns * simd.size, 0, 0);
     return forRange(fn.local("i32"), 0, rounds, 1, call);
   });
-  const task = pool.share(new WebAssembly.Module(module.encode()));
+  const task = pool.share({ module: new WebAssembly.Module(module.encode()), links: {}, entry: "run" });
   const operands = allocate(dtype, 2 * depth * (TILE_ROWS + columns), Math.sin);
   const calls = Array(32 * threads).fill([operands]);
   kernels.setThreads(threads);

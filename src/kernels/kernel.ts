@@ -1,9 +1,10 @@
 import { instantiateJavaScript } from "./js/print.js";
 import { jsMachine } from "./js/machine.js";
 import { layOut, type Layout } from "./loops/layout.js";
-import { accessesOf, type Entries, type LoopProgram } from "./loops/program.js";
+import { accessesOf, workOf, type Entries, type LoopProgram } from "./loops/program.js";
 import type { Heap } from "./machine.js";
 import { Recent } from "./recent.js";
+import type { Team } from "./threads/team.js";
 import { wasmMachine } from "./wasm/machine.js";
 import { instantiateWasm } from "./wasm/print.js";
 
@@ -18,6 +19,10 @@ export interface Kernel extends Entries {
   /** Where each input lies in a frame; `undefined` for one that is never read. */
   readonly inputs: readonly (number | undefined)[];
   readonly outputs: readonly number[];
+  /** About how many arithmetic operations the longest call of `main` takes. */
+  readonly work: number;
+  /** Present if other threads can run `main`. */
+  readonly team?: () => Team;
 }
 
 const kernels = new Recent<string, Kernel>(256);
@@ -50,6 +55,7 @@ export function kernelFor(backend: Generating, key: string, lower: () => LoopPro
       constants: program.constants,
       inputs: program.inputs.map((buffer) => (read.has(buffer) ? layout.offsetOf(buffer) : undefined)),
       outputs: program.outputs.map(layout.offsetOf),
+      work: workOf(program.main),
     };
   });
 }

@@ -13,8 +13,8 @@ beforeAll(async () => {
 afterAll(() => browser?.close());
 
 const policy = (rest) => ({ "Content-Security-Policy": `default-src 'self'; script-src 'self' ${rest}` });
-const alone = { backend: "wasm", helped: false, sums: [600 ** 3] };
-const together = { ...alone, isolated: true, threads: 2, helped: true };
+const alone = { backend: "wasm", helped: false, sums: [600 ** 3], helpedSeries: false, spreads: [0] };
+const together = { ...alone, isolated: true, threads: 2, helped: true, helpedSeries: true };
 
 test.each([
   ["a plain page", {}, { ...alone, isolated: false, threads: 1 }],

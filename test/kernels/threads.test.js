@@ -40,7 +40,7 @@ function createPool(patience) {
     const module = new wasm.ModuleBuilder({ shared: true });
     const scratch = module.constant("scratch");
     module.function({ name: "run", params }, (_, ...args) => body(...args, scratch));
-    return pool.share(new WebAssembly.Module(module.encode()));
+    return pool.share({ module: new WebAssembly.Module(module.encode()), links: {}, entry: "run" });
   }
   /** Runs two calls, of which the main thread's lasts until a worker has begun `work`. */
   function onWorker(work) {

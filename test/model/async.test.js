@@ -68,6 +68,7 @@ test("while a call is under way its nodes take no other, but other models do", a
 test("a backend may answer with promises", async () => {
   const cpu = engineOf();
   const engine = {
+    ...cpu,
     async *scan(...loop) {
       return yield* cpu.scan(...loop);
     },

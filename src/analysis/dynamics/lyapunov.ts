@@ -63,25 +63,24 @@ function spectrum<State>(
   const noise = single ? 1e-6 : 1e-14;
   const [sums, flattened] = [new Float64Array(count), new Float64Array(count)];
   let measured = 0;
-  for (const { length, inputs } of orbits) {
-    const init: unknown = [state, np.linalg.qr(generic)[0]];
-    for (const chunk of scanChunks(follow, init, inputs, { length })) {
-      const [stretches, norms, extents] = chunk.ys.map(dataOf);
-      for (let t = 0; t < chunk.count; t++) {
-        if (!Number.isFinite(norms[t] + extents[t])) {
-          throw new NumericalError(
-            `${owner}: the ${Number.isFinite(extents[t]) ? "derivative of the step" : "state"} is not finite at step ` +
-              `${chunk.start + t + 1}. Exponents need a bounded, smooth orbit: start nearer the attractor, or, ` +
-              `if a trained model diverges, fit it with a larger ridge.`,
-          );
-        }
-        if (chunk.start + t < warmup) continue;
-        measured++;
-        for (let i = 0; i < count; i++) {
-          const stretch = stretches[t * count + i];
-          sums[i] += Math.log(stretch);
-          if (stretch < noise * Math.max(1, norms[t])) flattened[i]++;
-        }
+  const init: unknown = [state, np.linalg.qr(generic)[0]];
+  const courses = orbits.map(({ length, inputs }) => ({ length, rows: () => inputs }));
+  for (const chunk of scanChunks(follow, init, courses)) {
+    const [stretches, norms, extents] = chunk.ys.map(dataOf);
+    for (let t = 0; t < chunk.count; t++) {
+      if (!Number.isFinite(norms[t] + extents[t])) {
+        throw new NumericalError(
+          `${owner}: the ${Number.isFinite(extents[t]) ? "derivative of the step" : "state"} is not finite at step ` +
+            `${chunk.start + t + 1}. Exponents need a bounded, smooth orbit: start nearer the attractor, or, ` +
+            `if a trained model diverges, fit it with a larger ridge.`,
+        );
+      }
+      if (chunk.start + t < warmup) continue;
+      measured++;
+      for (let i = 0; i < count; i++) {
+        const stretch = stretches[t * count + i];
+        sums[i] += Math.log(stretch);
+        if (stretch < noise * Math.max(1, norms[t])) flattened[i]++;
       }
     }
   }

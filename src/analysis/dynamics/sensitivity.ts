@@ -61,18 +61,18 @@ export function inputSensitivity(
   };
 
   const sums = new Float64Array(lags * outputs * inputs);
-  let measured = 0;
-  for (const episode of episodes) {
-    const first = reduce === "last" ? episode.length - 1 : skipped;
-    const rows = sources.map((cell) => episode.inputs.get(cell)!);
-    const init: unknown = [graph.state, np.zeros([size, older + inputs])];
-    for (const { start, count, ys } of scanChunks(follow, init, rows)) {
-      const slopes = dataOf(ys);
-      for (let at = Math.max(0, first - start) * sums.length; at < count * sums.length; at++) {
-        sums[at % sums.length] += reduce === "rms" ? slopes[at] ** 2 : slopes[at];
-      }
+  const firstOf = ({ length }: { length: number }): number => (reduce === "last" ? length - 1 : skipped);
+  const measured = episodes.reduce((sum, episode) => sum + episode.length - firstOf(episode), 0);
+  const courses = episodes.map(({ length, inputs }) => ({
+    length,
+    rows: () => sources.map((cell) => inputs.get(cell)!),
+  }));
+  const init: unknown = [graph.state, np.zeros([size, older + inputs])];
+  for (const { loop, start, count, ys } of scanChunks(follow, init, courses)) {
+    const slopes = dataOf(ys);
+    for (let at = Math.max(0, firstOf(episodes[loop]) - start) * sums.length; at < count * sums.length; at++) {
+      sums[at % sums.length] += reduce === "rms" ? slopes[at] ** 2 : slopes[at];
     }
-    measured += episode.length - first;
   }
   if (!sums.every(Number.isFinite)) {
     throw new NumericalError(`${owner}: the derivatives are not finite. Check that the model's run is, or lower lags.`);

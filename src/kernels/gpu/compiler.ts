@@ -86,7 +86,10 @@ export class Compiler {
   }
 
   /** A forward scan, yielding the outputs of each chunk. The carries stay on the device until they are returned. */
-  async *scan(operands: readonly NDArray[], params: ScanParams): AsyncGenerator<Chunk<NDArray[]>, NDArray[]> {
+  async *scan(
+    operands: readonly NDArray[],
+    params: ScanParams,
+  ): AsyncGenerator<Omit<Chunk<NDArray[]>, "loop">, NDArray[]> {
     const [constants, start, sequences] = cut(operands, params.constants, params.carries);
     this.device.check();
     if (!params.length) return start;

@@ -2,6 +2,7 @@
 import type { ConcreteArray } from "../../trace/array.js";
 import type { FloatType } from "../../trace/dtype.js";
 import type { Equation } from "../../trace/ir/program.js";
+import { sizeOf } from "../../trace/shape.js";
 import type { Routines } from "../machine.js";
 import { subexpressions, type Buffer, type Counter, type Expression, type Load } from "./expression.js";
 
@@ -103,6 +104,24 @@ const known = new WeakMap<Statement, Accesses>();
 /** The expressions that a nest evaluates. */
 export function rootsOf({ stores }: Nest): Expression[] {
   return stores.flatMap(({ target, value }) => [value, ...target.operands]);
+}
+
+/** How many times a nest evaluates its innermost expression. */
+export function elementsOf(nest: Nest): number {
+  const reductions = [...subexpressions(rootsOf(nest))].filter((part) => part.kind === "reduce");
+  return (
+    sizeOf(nest.counters.map(({ extent }) => extent)) * Math.max(1, ...reductions.map(({ counter }) => counter.extent))
+  );
+}
+
+/** About how many arithmetic operations a block takes. A `while` counts once, and a call of the host as nothing. */
+export function workOf(block: Block): number {
+  const of = (statement: Statement): number => {
+    if (statement.kind === "nest") return elementsOf(statement) * subexpressions(rootsOf(statement)).size;
+    if (!("blocks" in statement)) return statement.kind === "routine" ? statement.work : 0;
+    return workOf(statement.blocks.flat()) * (statement.kind === "loop" ? statement.counter.extent : 1);
+  };
+  return block.reduce((sum, statement) => sum + of(statement), 0);
 }
 
 /** What any statement adds to the length of printed code, counted in expressions. */

@@ -14,10 +14,13 @@ export interface Task {
 /** An export of an earlier task. */
 export type Link = readonly [id: number, name: string];
 
-/** What a thread makes its instance from. An import that has no link must not be called. */
-interface Recipe {
+/** What a thread makes its instance from. */
+export interface Recipe {
+  /** It may import `memory`, the address of its thread's `scratch`, and `links`. */
   readonly module: WebAssembly.Module;
+  /** An import that has no link must not be called. */
   readonly links: Readonly<Record<string, Link | undefined>>;
+  /** The export that jobs call. */
   readonly entry: string;
 }
 
@@ -83,13 +86,14 @@ export class Pool {
     return this.#crew ? Atomics.load(this.#crew.control, Slot.ready) : 0;
   }
 
-  /** Instantiates a module on every thread. It may import `memory`, the address of its thread's `scratch`, and `links`. */
-  share(module: WebAssembly.Module, links: Recipe["links"] = {}, entry = "run"): Task {
+  /** Instantiates a module on every thread. */
+  share(recipe: Recipe): Task {
+    const { module, links, entry } = recipe;
     const env: WebAssembly.ModuleImports = { memory: this.#memory, scratch: this.scratch };
     for (const [name, link] of Object.entries(links))
       env[name] = link ? this.#tasks.get(link[0])!.exports[link[1]] : unlinked;
     const { exports } = new WebAssembly.Instance(module, { env });
-    const [id, recipe] = [this.#changes, { module, links, entry }];
+    const id = this.#changes;
     const task = { id, exports, run: exports[entry] as Task["run"] };
     this.#tasks.set(id, task);
     this.#recipes.set(id, recipe);

@@ -67,7 +67,7 @@ function createMachine(): WasmMachine {
         return module.import(String(id), { params });
       };
       unit({ ...simdOf(dtype, fma), module, scratch: module.constant("scratch"), use });
-      tasks[dtype].set(unit, pool.share(new WebAssembly.Module(module.encode()), links));
+      tasks[dtype].set(unit, pool.share({ module: new WebAssembly.Module(module.encode()), links, entry: "run" }));
     }
     return tasks[dtype].get(unit)!;
   }

@@ -2,24 +2,27 @@
 // An engine first runs a function unoptimized, and swaps in better code only between calls. So whatever takes long is
 // a function that is called many times: the body of each loop, and each part of a large nest.
 import { elementwiseRules } from "../../trace/primitives/elementwise.js";
-import { sizeOf } from "../../trace/shape.js";
 import { calleeOf } from "../link.js";
-import { subexpressions, type Counter, type Load } from "../loops/expression.js";
+import type { Counter, Load } from "../loops/expression.js";
 import type { Layout } from "../loops/layout.js";
 import {
+  elementsOf,
   partsOf,
   placeOf,
-  rootsOf,
+  statementsOf,
   type Block,
+  type Call,
   type Entries,
   type LoopProgram,
   type Nest,
   type Statement,
 } from "../loops/program.js";
+import { Team } from "../threads/team.js";
 import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, select, when } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
 import { NestWriter, type Surroundings } from "./nest.js";
+import { standalone } from "./routines/index.js";
 import { STEP } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
@@ -36,19 +39,13 @@ interface Place {
   readonly writer: NestWriter;
 }
 
-function elementsOf(nest: Nest): number {
-  const reductions = [...subexpressions(rootsOf(nest))].filter((part) => part.kind === "reduce");
-  return (
-    sizeOf(nest.counters.map(({ extent }) => extent)) * Math.max(1, ...reductions.map(({ counter }) => counter.extent))
-  );
-}
-
 class ModuleWriter implements Surroundings {
   readonly module: ModuleBuilder;
   readonly imports: Record<string, (...args: number[]) => unknown> = {};
   readonly fma: boolean;
-  readonly #references = new Map<string, wasm.Callee<"f64">>();
-  #calls = 0;
+  /** The operations that are left to JavaScript, and the calls, by the names of their imports. */
+  readonly references = new Map<string, wasm.Callee<"f64">>();
+  readonly calls = new Map<string, Call>();
 
   constructor(
     readonly layout: Layout,
@@ -59,14 +56,14 @@ class ModuleWriter implements Surroundings {
   }
 
   readonly reference: Surroundings["reference"] = (name, operands) => {
-    if (!this.#references.has(name)) {
+    if (!this.references.has(name)) {
       this.imports[name] = elementwiseRules[name].scalar;
-      this.#references.set(
+      this.references.set(
         name,
         this.module.import(name, { params: operands.map(() => "f64" as const), result: "f64" }),
       );
     }
-    return this.#references.get(name)!(...operands);
+    return this.references.get(name)!(...operands);
   };
 
   /** Defines a function that sees `counters`, and has `extra` more parameters. */
@@ -124,7 +121,8 @@ class ModuleWriter implements Surroundings {
         return this.#nest(place, statement);
       case "routine":
       case "host": {
-        const name = `call${this.#calls++}`;
+        const name = `call${this.calls.size}`;
+        this.calls.set(name, statement);
         this.imports[name] = calleeOf(this.machine, statement);
         const args = statement.args.map((argument) =>
           typeof argument === "number" ? argument : pointer(placeOf(argument)),
@@ -161,9 +159,23 @@ class ModuleWriter implements Surroundings {
   }
 }
 
-export function instantiateWasm(program: LoopProgram, layout: Layout, machine: WasmMachine): Entries {
+/** Whether a worker can take a statement: it needs no JavaScript, and how long it takes is known. */
+const portable = (statement: Statement): boolean =>
+  statement.kind === "routine" ? statement.name in standalone : !["host", "while"].includes(statement.kind);
+
+export function instantiateWasm(
+  program: LoopProgram,
+  layout: Layout,
+  machine: WasmMachine,
+): Entries & { team?: () => Team } {
   const writer = new ModuleWriter(layout, machine);
   for (const name of ["prelude", "main"] as const)
     writer.define([], 0, (place) => writer.block(place, program[name]), name);
-  return machine.instantiate(new WebAssembly.Module(writer.module.encode()), writer.imports) as Entries;
+  const module = new WebAssembly.Module(writer.module.encode());
+  const entries = machine.instantiate(module, writer.imports) as Entries;
+  if (writer.references.size > 0 || !statementsOf(program.main).every(portable)) return entries;
+  const calls = [...writer.calls];
+  const linkOf = (call: Call) => (call.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
+  const links = () => Object.fromEntries(calls.map(([name, call]) => [name, linkOf(call)]));
+  return { ...entries, team: () => new Team(machine.pool, () => ({ module, links: links(), entry: "main" })) };
 }

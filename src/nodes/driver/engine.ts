@@ -1,16 +1,20 @@
 import { getBackend, type Backend } from "../../kernels/backend.js";
-import { scanChunks, type Chunk } from "../../kernels/stream.js";
+import { scanChunks, type Chunk, type Course } from "../../kernels/stream.js";
 import type { Cell, FitPlan, Fitter } from "./cell.js";
 import { fitterOf } from "./fitter.js";
 
 /** Where loops run and readouts are accumulated: all that the driver asks of a backend. */
 export interface Engine {
-  /** `scan`, a chunk of time at a time. The arrays of a chunk are valid until the next is asked for. */
+  /** The most series that one loop steps side by side. */
+  readonly lanes: number;
+  /**
+   * A `scan` over each course, a chunk of time at a time, that returns the last one's end. The arrays of a chunk are
+   * valid until the next is asked for.
+   */
   scan<Carry, Row, Ys>(
     step: (carry: Carry, row: Row) => [Carry, Ys],
     init: Carry,
-    rows: Row,
-    length: number,
+    courses: readonly Course<Row>[],
   ): Iterator<Chunk<Ys>, Carry> | AsyncIterator<Chunk<Ys>, Carry>;
   fitter(cell: Cell, plan: FitPlan): Fitter;
 }
@@ -22,9 +26,11 @@ export interface AsyncBackend {
   readonly engine: Engine;
 }
 
+/** Enough that reading the weights is a small part of a step, and few enough to leave loops for other threads. */
+const LANES = 16;
+
 export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine {
   if (typeof backend === "object") return backend.engine;
-  const scan: Engine["scan"] = (step, init, rows, length) =>
-    scanChunks(step as never, init, rows, { length, backend }) as never;
-  return { scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
+  const scan: Engine["scan"] = (step, init, courses) => scanChunks(step as never, init, courses, { backend }) as never;
+  return { lanes: LANES, scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
 }

@@ -2,7 +2,7 @@ import type { Chunk } from "../../kernels/stream.js";
 import { dataOf, wrap } from "../../trace/array.js";
 import { allocate } from "../../trace/dtype.js";
 import { vmap, type NDArray } from "../../trace/index.js";
-import { flatten, treeMap, unflatten } from "../../trace/tree.js";
+import { treeMap } from "../../trace/tree.js";
 import type { Engine } from "./engine.js";
 import { wait, type Task } from "./task.js";
 
@@ -32,9 +32,6 @@ export interface Sweep<Carry, Row, Ys> {
   readonly handOver?: (carry: Carry) => Carry;
   readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
 }
-
-/** Enough that reading the weights is a small part of a step, and few enough that the states stay in cache. */
-const MAX_LANES = 32;
 
 /**
  * Series of like lengths in groups of up to `lanes`, longest first. The last series always leads its group, so the
@@ -79,37 +76,33 @@ function firstLane(leaf: NDArray, lanes: number): NDArray {
   return wrap(data, leaf.shape.slice(0, -1));
 }
 
-function* scanGroup<Carry, Row, Ys>(
+/** Runs groups of series, each in `lanes` lanes, and returns the carry that the leader of the last ended with. */
+function* scanGroups<Carry, Row, Ys>(
   job: Job,
   { step, series, consume }: Sweep<Carry, Row, Ys>,
   init: Carry,
-  members: readonly number[],
+  groups: readonly (readonly number[])[],
   lanes: number,
 ): Task<Carry> {
-  const { length } = series[members[0]];
-  let { rows } = series[members[0]];
+  const courses = groups.map((members) => {
+    const [{ length, rows }, ...others] = members.map((i) => series[i]);
+    const packed = (): Row =>
+      treeMap((...leaves) => interleave(leaves, length, lanes), rows, ...others.map((other) => other.rows)) as Row;
+    return { length, rows: lanes > 1 ? packed : () => rows };
+  });
   if (lanes > 1) {
-    const flat = members.map((i) => flatten(series[i].rows));
-    const packed = flat[0][0].map((_, j) =>
-      interleave(
-        flat.map(([leaves]) => leaves[j]),
-        length,
-        lanes,
-      ),
-    );
-    rows = unflatten(flat[0][1], packed) as Row;
     init = treeMap((leaf) => spread(leaf, lanes), init) as Carry;
     // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
     step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
   }
-  const chunks = job.engine.scan(step, init, rows, length);
+  const chunks = job.engine.scan(step, init, courses);
   try {
     for (;;) {
       const next = yield* wait(chunks.next());
       if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
-      const { start, count } = next.value;
-      yield* consume?.({ ...next.value, lanes, members }) ?? [];
-      for (const i of members) job.done += Math.max(0, Math.min(count, series[i].length - start));
+      const { loop, start, count } = next.value;
+      yield* consume?.({ ...next.value, lanes, members: groups[loop] }) ?? [];
+      for (const i of groups[loop]) job.done += Math.max(0, Math.min(count, series[i].length - start));
       yield { done: job.done, total: job.total };
     }
   } finally {
@@ -125,12 +118,20 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
     job.total,
     lengths.reduce((sum, length) => sum + length, job.done),
   );
-  // One number of lanes, in whole SIMD vectors, for the whole pass: so it compiles at most two loops.
-  const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / MAX_LANES) / 4);
   let end = init;
-  for (const members of handOver ? lengths.map((_, i) => [i]) : group(lengths, lanes)) {
-    const carry = yield* scanGroup(job, pass, handOver?.(end) ?? init, members, members.length > 1 ? lanes : 1);
-    if (handOver || members[0] === lengths.length - 1) end = carry;
+  if (handOver) {
+    for (const i of lengths.keys()) end = yield* scanGroups(job, pass, handOver(end), [[i]], 1);
+    return end;
+  }
+  // One number of lanes, in whole SIMD vectors, for the whole pass: so it compiles at most two loops.
+  const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / job.engine.lanes) / 4);
+  const closing = ([leader]: number[]): number => Number(leader === lengths.length - 1);
+  const all = group(lengths, lanes).sort((a, b) => closing(a) - closing(b));
+  for (const width of [lanes, 1]) {
+    const groups = all.filter((members) => members.length > 1 === width > 1);
+    if (groups.length === 0) continue;
+    const carry = yield* scanGroups(job, pass, init, groups, width);
+    if (groups.some(closing)) end = carry;
   }
   return end;
 }

@@ -30,19 +30,25 @@ function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, f
 
 export function engineOn(compiler: Compiler): Engine {
   return {
-    async *scan(step, init, rows, length) {
+    lanes: 32,
+
+    async *scan(step, init, courses) {
+      let end = init;
       if (debuggingNaNs())
-        return yield* engineOf("interpreter").scan(step, init, rows, length) as Generator<never, typeof init>;
-      const { operands, params, carry, output } = stageScan(step, init, rows, { length });
-      const chunks = compiler.scan(operands, params);
-      try {
-        for (let next = await chunks.next(); ; next = await chunks.next()) {
-          if (next.done) return unflatten(carry, next.value);
-          yield { ...next.value, ys: unflatten(output, next.value.ys) };
+        return yield* engineOf("interpreter").scan(step, init, courses) as Generator<never, typeof end>;
+      for (const [loop, { rows, length }] of courses.entries()) {
+        const { operands, params, carry, output } = stageScan(step, init, rows(), { length });
+        const chunks = compiler.scan(operands, params);
+        try {
+          let next = await chunks.next();
+          for (; !next.done; next = await chunks.next())
+            yield { ...next.value, loop, ys: unflatten(output, next.value.ys) };
+          end = unflatten(carry, next.value);
+        } finally {
+          await chunks.return([]);
         }
-      } finally {
-        await chunks.return([]);
       }
+      return end;
     },
 
     fitter(cell, plan) {

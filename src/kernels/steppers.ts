@@ -1,0 +1,120 @@
+// What takes the steps of a chunked scan: the interpreter, or a kernel with a frame for each loop under way.
+import { dataOf, wrap, type NDArray } from "../trace/array.js";
+import type { TypedArray } from "../trace/dtype.js";
+import { structureOf } from "../trace/ir/print.js";
+import { cut } from "../trace/lists.js";
+import { core, type ScanParams } from "../trace/ops.js";
+import { sizeOf } from "../trace/shape.js";
+import { Frame } from "./frame.js";
+import { kernelFor, type Generating } from "./kernel.js";
+import { lowerScan } from "./lowering/lower.js";
+import { borrow, download } from "./memory.js";
+
+/** `count` steps from `start`, of the loop of that number. */
+export interface Leg {
+  readonly loop: number;
+  readonly sequences: readonly NDArray[];
+  readonly start: number;
+  readonly count: number;
+}
+
+/** Steps any number of loops that have the same body, constants and first carries. */
+export interface Stepper {
+  /** The most steps in a leg, and the most loops that may be under way. */
+  readonly steps: number;
+  readonly loops: number;
+  /** Takes as many of these legs of different loops as can go at once, from the first on, and says how many. */
+  advance(legs: readonly Leg[]): number;
+  /** Lends the outputs of a loop's latest leg. */
+  outputs(leg: Leg): NDArray[];
+  /** Ends a loop, and returns its carries. */
+  finish(loop: number): NDArray[];
+  close(): void;
+}
+
+function rowsOf(sequence: NDArray, start: number, count: number): TypedArray {
+  const width = sizeOf(sequence.shape.slice(1));
+  return dataOf(sequence).subarray(start * width, (start + count) * width);
+}
+
+/** `fixed` has the constants and first carries, and `params.length` is the most steps in a leg. */
+export function interpreted(fixed: readonly NDArray[], params: ScanParams): Stepper {
+  const [constants, initial] = cut(fixed, params.constants);
+  let carries = initial;
+  let outputs: NDArray[];
+  return {
+    steps: params.length,
+    loops: 1,
+    advance([{ sequences, start, count }]) {
+      const rows = sequences.map((xs) => wrap(rowsOf(xs, start, count), xs.shape.with(0, count)));
+      const inputs = [...constants, ...carries, ...rows];
+      const part = { ...params, length: count };
+      [carries, outputs] = cut(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
+      return 1;
+    },
+    outputs: () => outputs,
+    finish() {
+      const end = carries;
+      carries = initial;
+      return end;
+    },
+    close() {},
+  };
+}
+
+/** A leg has about so much work at most, which keeps a call of the kernel to a fraction of a second. */
+const LEG_WORK = 4e8;
+/** Loops take turns in the same order whatever the number of threads, so that no result depends on it. */
+const MOST_LOOPS = 8;
+/** Each loop has its own copy of the weights. */
+const MOST_BYTES = 128 << 20;
+
+/** As `interpreted`. Where the kernel can run on any thread, each takes a loop. */
+export function compiled(fixed: readonly NDArray[], params: ScanParams, backend: Generating): Stepper {
+  const kernel = kernelFor(backend, structureOf(params), () => lowerScan(params));
+  const { heap, outputs, layout } = kernel;
+  const [carries, rows] = cut(params.body.outputs, params.carries);
+  const stepWork = kernel.work / params.length;
+  // A step that fills a leg by itself is better divided within its products.
+  const team = stepWork < LEG_WORK ? kernel.team?.() : undefined;
+  const frames = new Map<number, Frame>();
+
+  /** Gives a leg its inputs, and returns the arguments of the kernel. */
+  function prepare({ loop, sequences, start, count }: Leg): [base: number, count: number] {
+    if (!frames.has(loop)) frames.set(loop, new Frame(kernel).open()).get(loop)!.load(fixed, params.constants);
+    const frame = frames.get(loop)!;
+    sequences.forEach((xs, i) => frame.write(fixed.length + i, xs, rowsOf(xs, start, count)));
+    return [frame.base, count];
+  }
+
+  return {
+    steps: Math.min(params.length, Math.ceil(LEG_WORK / stepWork)),
+    loops: team ? Math.max(1, Math.min(MOST_LOOPS, Math.floor(MOST_BYTES / layout.bytes))) : 1,
+    advance(legs) {
+      const work = stepWork * legs[0].count;
+      const calls = legs.slice(0, team?.sizeFor(legs.length, work) ?? 1).map(prepare);
+      if (calls.length === 1) kernel.main(...calls[0]);
+      else team!.run(calls, work);
+      return calls.length;
+    },
+    outputs: ({ loop, count }) =>
+      rows.map(({ shape, dtype }, i) => {
+        const [address, whole] = [frames.get(loop)!.base + outputs[carries.length + i], [count, ...shape]];
+        return dtype === "bool"
+          ? download(heap, address, { shape: whole, dtype })
+          : wrap(borrow(heap, address, dtype, sizeOf(whole)), whole);
+      }),
+    finish(loop) {
+      const frame = frames.get(loop);
+      if (!frame) return fixed.slice(params.constants);
+      const last = carries.map((type, i) => download(heap, frame.base + outputs[i], type));
+      frames.delete(loop);
+      frame.close(false);
+      return last;
+    },
+    close() {
+      team?.dismiss();
+      for (const frame of frames.values()) frame.close(false);
+    },
+  };
+}

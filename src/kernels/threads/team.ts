@@ -1,0 +1,27 @@
+import type { Pool, Recipe, Task } from "./pool.js";
+import { getThreads } from "./settings.js";
+
+/** Runs a whole kernel on several threads at once, each in a frame of its own. `dismiss` must follow. */
+export class Team {
+  #task: Task | undefined;
+
+  /** `recipe` is asked for when the kernel is first run. */
+  constructor(
+    private readonly pool: Pool,
+    private readonly recipe: () => Recipe,
+  ) {}
+
+  /** How many of `calls` calls, of `work` each, are worth running at once. */
+  sizeFor(calls: number, work: number): number {
+    const most = Math.min(calls, getThreads());
+    return most > 1 ? Math.min(most, this.pool.threadsFor(most * work)) : 1;
+  }
+
+  run(calls: readonly (readonly number[])[], work: number): void {
+    this.pool.divide((this.#task ??= this.pool.share(this.recipe())), calls.length * work, () => calls);
+  }
+
+  dismiss(): void {
+    if (this.#task) this.pool.withdraw(this.#task);
+  }
+}
