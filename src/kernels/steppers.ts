@@ -10,15 +10,20 @@ import { kernelFor, type Generating } from "./kernel.js";
 import { lowerScan } from "./lowering/lower.js";
 import { borrow, download } from "./memory.js";
 
-/** `count` steps from `start`, of the loop of that number. */
-export interface Leg {
-  readonly loop: number;
+/** A loop is known by its identity. It has its first carries. */
+export interface Loop {
+  readonly carries: readonly NDArray[];
   readonly sequences: readonly NDArray[];
+}
+
+/** A loop's next `count` steps, over the rows from `start`. */
+export interface Leg {
+  readonly loop: Loop;
   readonly start: number;
   readonly count: number;
 }
 
-/** Steps any number of loops that have the same body, constants and first carries. */
+/** Steps any number of loops that have the same body and constants. */
 export interface Stepper {
   /** The most steps in a leg, and the most loops that may be under way. */
   readonly steps: number;
@@ -27,9 +32,9 @@ export interface Stepper {
   advance(legs: readonly Leg[]): number;
   /** Lends the outputs of a loop's latest leg. */
   outputs(leg: Leg): NDArray[];
-  /** Ends a loop, and returns its carries. */
-  finish(loop: number): NDArray[];
-  close(): void;
+  carries(loop: Loop): readonly NDArray[];
+  /** Ends the loops that are under way. */
+  finish(): void;
 }
 
 function rowsOf(sequence: NDArray, start: number, count: number): TypedArray {
@@ -37,28 +42,23 @@ function rowsOf(sequence: NDArray, start: number, count: number): TypedArray {
   return dataOf(sequence).subarray(start * width, (start + count) * width);
 }
 
-/** `fixed` has the constants and first carries, and `params.length` is the most steps in a leg. */
-export function interpreted(fixed: readonly NDArray[], params: ScanParams): Stepper {
-  const [constants, initial] = cut(fixed, params.constants);
-  let carries = initial;
+/** `params.length` is the most steps in a leg. */
+export function interpreted(constants: readonly NDArray[], params: ScanParams): Stepper {
+  let carries: NDArray[] | undefined;
   let outputs: NDArray[];
   return {
     steps: params.length,
     loops: 1,
-    advance([{ sequences, start, count }]) {
-      const rows = sequences.map((xs) => wrap(rowsOf(xs, start, count), xs.shape.with(0, count)));
-      const inputs = [...constants, ...carries, ...rows];
+    advance([{ loop, start, count }]) {
+      const rows = loop.sequences.map((xs) => wrap(rowsOf(xs, start, count), xs.shape.with(0, count)));
+      const inputs = [...constants, ...(carries ?? loop.carries), ...rows];
       const part = { ...params, length: count };
       [carries, outputs] = cut(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
       return 1;
     },
     outputs: () => outputs,
-    finish() {
-      const end = carries;
-      carries = initial;
-      return end;
-    },
-    close() {},
+    carries: (loop) => carries ?? loop.carries,
+    finish: () => (carries = undefined),
   };
 }
 
@@ -70,20 +70,23 @@ const MOST_LOOPS = 8;
 const MOST_BYTES = 128 << 20;
 
 /** As `interpreted`. Where the kernel can run on any thread, each takes a loop. */
-export function compiled(fixed: readonly NDArray[], params: ScanParams, backend: Generating): Stepper {
+export function compiled(constants: readonly NDArray[], params: ScanParams, backend: Generating): Stepper {
   const kernel = kernelFor(backend, structureOf(params), () => lowerScan(params));
   const { heap, outputs, layout } = kernel;
   const [carries, rows] = cut(params.body.outputs, params.carries);
   const stepWork = kernel.work / params.length;
   // A step that fills a leg by itself is better divided within its products.
   const team = stepWork < LEG_WORK ? kernel.team?.() : undefined;
-  const frames = new Map<number, Frame>();
+  const frames = new Map<Loop, Frame>();
 
   /** Gives a leg its inputs, and returns the arguments of the kernel. */
-  function prepare({ loop, sequences, start, count }: Leg): [base: number, count: number] {
-    if (!frames.has(loop)) frames.set(loop, new Frame(kernel).open()).get(loop)!.load(fixed, params.constants);
-    const frame = frames.get(loop)!;
-    sequences.forEach((xs, i) => frame.write(fixed.length + i, xs, rowsOf(xs, start, count)));
+  function prepare({ loop, start, count }: Leg): [base: number, count: number] {
+    let frame = frames.get(loop);
+    if (!frame) {
+      frames.set(loop, (frame = new Frame(kernel).open()));
+      frame.load([...constants, ...loop.carries], constants.length);
+    }
+    loop.sequences.forEach((xs, i) => frame.write(constants.length + carries.length + i, xs, rowsOf(xs, start, count)));
     return [frame.base, count];
   }
 
@@ -104,17 +107,14 @@ export function compiled(fixed: readonly NDArray[], params: ScanParams, backend:
           ? download(heap, address, { shape: whole, dtype })
           : wrap(borrow(heap, address, dtype, sizeOf(whole)), whole);
       }),
-    finish(loop) {
+    carries(loop) {
       const frame = frames.get(loop);
-      if (!frame) return fixed.slice(params.constants);
-      const last = carries.map((type, i) => download(heap, frame.base + outputs[i], type));
-      frames.delete(loop);
-      frame.close(false);
-      return last;
+      return frame ? carries.map((type, i) => download(heap, frame.base + outputs[i], type)) : loop.carries;
     },
-    close() {
+    finish() {
       team?.dismiss();
       for (const frame of frames.values()) frame.close(false);
+      frames.clear();
     },
   };
 }

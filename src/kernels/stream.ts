@@ -9,12 +9,13 @@ import { stageScan } from "../trace/transforms/scan.js";
 import { flatten, unflatten, type Arrays } from "../trace/tree.js";
 import { resolveBackend, type Backend } from "./backend.js";
 import { bytesOf } from "./loops/expression.js";
-import { compiled, interpreted, type Leg } from "./steppers.js";
+import { compiled, interpreted, type Leg, type Loop, type Stepper } from "./steppers.js";
+import type { Span, Trail } from "./trail.js";
 
 /** The outputs of `count` steps from `start`. They are borrowed: read or copy them before doing anything else. */
 export interface Chunk<Ys> {
   /** The position of its course. */
-  readonly loop: number;
+  readonly course: number;
   readonly start: number;
   readonly count: number;
   readonly ys: Ys;
@@ -26,12 +27,12 @@ export interface Course<Rows> {
   readonly rows: () => Rows;
 }
 
-type Underway = Pick<Leg, "loop" | "sequences"> & { readonly length: number };
-
 export interface ChunkOptions {
   /** The most steps in a chunk. By default its inputs and outputs about fit in a core's cache. */
   readonly chunk?: number;
   readonly backend?: Backend;
+  /** For a scan that will be repeated with the same carries. The repeats yield their chunks in any order. */
+  readonly trail?: Trail;
 }
 
 const CHUNK_BYTES = 1 << 19;
@@ -43,54 +44,64 @@ function defaultChunk({ body, constants, carries }: ScanParams): number {
   return Math.min(MOST_STEPS, Math.ceil(CHUNK_BYTES / bytes));
 }
 
-/** The legs that begin `done` steps into those of some loops that are longer than that. */
-function legsOf(loops: readonly Underway[], done: number, steps: number, reverse: boolean): Leg[] {
-  return loops.flatMap(({ loop, length, sequences }) => {
-    const count = Math.min(steps, length - done);
-    return count > 0 ? [{ loop, sequences, start: reverse ? length - done - count : done, count }] : [];
-  });
+/** Takes loops to their ends, a leg of each in turn, and yields each leg once it is taken. */
+function* inTurns(
+  stepper: Stepper,
+  loops: readonly (Span & Loop)[],
+  reverse: boolean,
+): Generator<Leg & { loop: Span }> {
+  const longest = Math.max(...loops.map(({ from, to }) => to - from));
+  for (let done = 0; done < longest; done += stepper.steps) {
+    const legs = loops.flatMap((loop) => {
+      const count = Math.min(stepper.steps, loop.to - loop.from - done);
+      return count > 0 ? [{ loop, start: reverse ? loop.to - done - count : loop.from + done, count }] : [];
+    });
+    while (legs.length > 0) yield* legs.splice(0, stepper.advance(legs));
+  }
 }
 
-/** Runs loops from the same constants and carries, in `fixed`. Several take turns, where that lets threads share them. */
+/** Runs courses from the constants and carries among `operands`. Several take turns, where threads can share them. */
 function* chunksOf(
-  fixed: readonly NDArray[],
+  operands: readonly NDArray[],
   params: ScanParams,
   courses: readonly Course<readonly NDArray[]>[],
-  options: ChunkOptions,
-): Generator<Chunk<NDArray[]>, NDArray[]> {
+  { trail, ...options }: ChunkOptions,
+): Generator<Chunk<NDArray[]>, readonly NDArray[]> {
+  const [constants, carries] = cut(operands, params.constants, params.carries);
   const backend = resolveBackend(options.backend);
   const chunked = { ...params, length: options.chunk ?? defaultChunk(params) };
   const stepper =
     backend === "interpreter" || debuggingNaNs() || courses.every(({ length }) => !length)
-      ? interpreted(fixed, chunked)
-      : compiled(fixed, chunked, backend);
-  let end: NDArray[] = [];
-  try {
-    for (let first = 0; first < courses.length; first += stepper.loops) {
-      const loops = courses
-        .slice(first, first + stepper.loops)
-        .map(({ length, rows }, i) => ({ loop: first + i, length, sequences: rows() }));
-      const longest = Math.max(...loops.map(({ length }) => length));
-      for (let done = 0; done < longest; done += stepper.steps) {
-        for (const legs = legsOf(loops, done, stepper.steps, params.reverse); legs.length > 0;) {
-          for (const leg of legs.splice(0, stepper.advance(legs)))
-            yield { loop: leg.loop, start: leg.start, count: leg.count, ys: stepper.outputs(leg) };
-        }
+      ? interpreted(constants, chunked)
+      : compiled(constants, chunked, backend);
+  const whole = courses.map(({ length }, course) => ({ course, from: 0, to: length, carries }));
+  const [spans, record] = [trail?.spans ?? whole, trail?.recorder(whole, stepper.loops)];
+  let end: readonly NDArray[] = carries;
+  for (let first = 0; first < spans.length; first += stepper.loops) {
+    const rows: (readonly NDArray[])[] = [];
+    const loops = spans
+      .slice(first, first + stepper.loops)
+      .map((span) => ({ ...span, sequences: (rows[span.course] ??= courses[span.course].rows()) }));
+    try {
+      for (const leg of inTurns(stepper, loops, params.reverse)) {
+        const { loop, start, count } = leg;
+        record?.(loop.course, start + count, () => stepper.carries(loop));
+        yield { course: loop.course, start, count, ys: stepper.outputs(leg) };
       }
-      for (const { loop } of loops) end = stepper.finish(loop);
+      end = stepper.carries(loops.at(-1)!);
+    } finally {
+      stepper.finish();
     }
-    return end;
-  } finally {
-    stepper.close();
   }
+  return end;
 }
 
 /** The results of the `scan` primitive on concrete operands. */
 export function runScan(operands: readonly NDArray[], params: ScanParams): NDArray[] {
   const types = core.scan.infer(operands, params).slice(params.carries);
   const stacks = types.map(({ shape, dtype }) => allocate(dtype, sizeOf(shape), "The output of scan"));
-  const [fixed, sequences] = cut(operands, params.constants + params.carries);
-  const chunks = chunksOf(fixed, params, [{ length: params.length, rows: () => sequences }], {});
+  const sequences = operands.slice(params.constants + params.carries);
+  const chunks = chunksOf(operands, params, [{ length: params.length, rows: () => sequences }], {});
   let next = chunks.next();
   for (; !next.done; next = chunks.next()) {
     const { start, count, ys } = next.value;
@@ -100,7 +111,7 @@ export function runScan(operands: readonly NDArray[], params: ScanParams): NDArr
 }
 
 /**
- * A `scan` from `init` over each course, all of one structure and types. It yields after each chunk, a loop's in order,
+ * A `scan` from `init` over each course, all of one structure and types. It yields after each chunk, a course's in order,
  * and returns the last course's end. Run it to its end or call `return`, as `for…of` does.
  */
 export function* scanChunks<Carry, X, Y>(
@@ -110,12 +121,12 @@ export function* scanChunks<Carry, X, Y>(
   options: ChunkOptions = {},
 ): Generator<Chunk<Arrays<Y>>, Arrays<Carry>> {
   const { operands, params, carry, output } = stageScan(step, init, first.rows(), { length: first.length });
-  const [fixed, sequences] = cut(operands, params.constants + params.carries);
+  const sequences = operands.slice(params.constants + params.carries);
   const courses = [
     { length: first.length, rows: () => sequences },
     ...others.map(({ length, rows }) => ({ length, rows: () => flatten(rows())[0] })),
   ];
-  const chunks = chunksOf(fixed, params, courses, options);
+  const chunks = chunksOf(operands, params, courses, options);
   try {
     for (let next = chunks.next(); ; next = chunks.next()) {
       if (next.done) return unflatten(carry, next.value);

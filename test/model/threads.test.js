@@ -2,6 +2,7 @@
 import { ESN, F, getThreads, link, np, Reservoir, Ridge, setThreads, whileLoop } from "tracewell";
 import { afterEach, expect, test, vi } from "vitest";
 import { Pool } from "../../src/kernels/threads/pool.js";
+import { Team } from "../../src/kernels/threads/team.js";
 import { wasmMachine } from "../../src/kernels/wasm/machine.js";
 import { expectClose } from "../close.js";
 import { helpedWith } from "../kernels/workers.js";
@@ -89,4 +90,22 @@ test("a heavy model reports its progress more often than a light one", async () 
   };
   expect(await reports(10)).toBe(1);
   expect(await reports(400)).toBeGreaterThan(1);
+});
+
+test.each([
+  ["one series", () => np.array(noise(3000))],
+  ["one group of series", () => np.array([1, 2, 3].map((seed) => noise(1000, 1, seed)))],
+])("later passes over %s start from several points, and see the rows of the first", (_, data) => {
+  const x = data();
+  // Slow units remember a wrong start for a long time.
+  const options = { units: 150, lr: 0.01, ridge: 1e-2, feedback: true, seed: 1 };
+  const fitted = (solver) => new ESN({ ...options, solver }).fit(x, np.tanh(x), { warmup: 500 });
+  const direct = fitted("cholesky");
+  const run = vi.spyOn(Team.prototype, "run");
+  const [alone, together] = [1, 3].map((threads) => (useThreads(threads), fitted("iterative")));
+  expect(run).toHaveBeenCalled();
+  expect(together.readout.report.solver).toBe("iterative");
+  expect(together.readout.params.Wout.toArray()).toEqual(alone.readout.params.Wout.toArray());
+  expect(together.reservoir.state.out.toArray()).toEqual(direct.reservoir.state.out.toArray());
+  expectClose(together.run(noise(50)), direct.run(noise(50)), 1e-5);
 });

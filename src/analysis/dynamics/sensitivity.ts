@@ -68,9 +68,9 @@ export function inputSensitivity(
     rows: () => sources.map((cell) => inputs.get(cell)!),
   }));
   const init: unknown = [graph.state, np.zeros([size, older + inputs])];
-  for (const { loop, start, count, ys } of scanChunks(follow, init, courses)) {
+  for (const { course, start, count, ys } of scanChunks(follow, init, courses)) {
     const slopes = dataOf(ys);
-    for (let at = Math.max(0, firstOf(episodes[loop]) - start) * sums.length; at < count * sums.length; at++) {
+    for (let at = Math.max(0, firstOf(episodes[course]) - start) * sums.length; at < count * sums.length; at++) {
       sums[at % sums.length] += reduce === "rms" ? slopes[at] ** 2 : slopes[at];
     }
   }

@@ -89,7 +89,7 @@ export class Compiler {
   async *scan(
     operands: readonly NDArray[],
     params: ScanParams,
-  ): AsyncGenerator<Omit<Chunk<NDArray[]>, "loop">, NDArray[]> {
+  ): AsyncGenerator<Omit<Chunk<NDArray[]>, "course">, NDArray[]> {
     const [constants, start, sequences] = cut(operands, params.constants, params.carries);
     this.device.check();
     if (!params.length) return start;

@@ -5,7 +5,7 @@ import { getThreads } from "./settings.js";
 export class Team {
   #task: Task | undefined;
 
-  /** `recipe` is asked for when the kernel is first run. */
+  /** `recipe` is asked for when the kernel must be sent to the threads. */
   constructor(
     private readonly pool: Pool,
     private readonly recipe: () => Recipe,
@@ -23,5 +23,6 @@ export class Team {
 
   dismiss(): void {
     if (this.#task) this.pool.withdraw(this.#task);
+    this.#task = undefined;
   }
 }

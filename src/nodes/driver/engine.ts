@@ -1,5 +1,6 @@
 import { getBackend, type Backend } from "../../kernels/backend.js";
 import { scanChunks, type Chunk, type Course } from "../../kernels/stream.js";
+import type { Trail } from "../../kernels/trail.js";
 import type { Cell, FitPlan, Fitter } from "./cell.js";
 import { fitterOf } from "./fitter.js";
 
@@ -15,6 +16,7 @@ export interface Engine {
     step: (carry: Carry, row: Row) => [Carry, Ys],
     init: Carry,
     courses: readonly Course<Row>[],
+    trail?: Trail,
   ): Iterator<Chunk<Ys>, Carry> | AsyncIterator<Chunk<Ys>, Carry>;
   fitter(cell: Cell, plan: FitPlan): Fitter;
 }
@@ -31,6 +33,7 @@ const LANES = 16;
 
 export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine {
   if (typeof backend === "object") return backend.engine;
-  const scan: Engine["scan"] = (step, init, courses) => scanChunks(step as never, init, courses, { backend }) as never;
+  const scan: Engine["scan"] = (step, init, courses, trail) =>
+    scanChunks(step as never, init, courses, { backend, trail }) as never;
   return { lanes: LANES, scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
 }

@@ -1,3 +1,4 @@
+import type { Trail } from "../../kernels/trail.js";
 import { dataOf } from "../../trace/array.js";
 import { allocate, type TypedArray } from "../../trace/dtype.js";
 import { GraphError } from "../../trace/errors.js";
@@ -66,12 +67,19 @@ function gather(pupil: Pupil, stretch: Stretch<unknown>, ys: NDArray[], borrow: 
 }
 
 /** One pass over the data, in which the plastic cells of `init` learn and every pupil gets its rows. */
-function teach(job: Job, graph: Graph, init: Carry, series: TrainingSeries, pupils: readonly Pupil[]): Task<Carry> {
+function teach(
+  job: Job,
+  graph: Graph,
+  init: Carry,
+  series: TrainingSeries,
+  pupils: readonly Pupil[],
+  trails: Trail[],
+): Task<Carry> {
   const together = canBatch(graph) && init.plastic.size === 0 && pupils.every(({ fitter }) => fitter.anyOrder);
   return sweep(job, {
     init,
     series,
-    handOver: together ? undefined : (carry) => ({ ...carry, state: init.state }),
+    ...(together ? { trails } : { handOver: (carry: Carry) => ({ ...carry, state: init.state }) }),
     step(carry: Carry, row: Row): [Carry, NDArray[][]] {
       const [next, received] = trainingStep(graph, carry, row, true);
       const target = (cell: Cell): NDArray => (row.targets.get(cell) ?? np.zeros([0])).astype(cell.now.dtype);
@@ -101,6 +109,7 @@ function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episod
       const plan = { rows: countUsable(cell, usable.get(cell)!), rowCost: rowCost(graph, episodes[0]) };
       pupils.push({ cell, fitter: job.engine.fitter(cell, plan), usable: usable.get(cell)!, scratch: [] });
     }
+    const trails: Trail[] = [];
     let waiting = pupils;
     let state = graph.state;
     for (let pass = 0; ; pass++) {
@@ -108,7 +117,7 @@ function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episod
       if (pass > 0 && learning.length + waiting.length === 0) return state;
       // An epoch goes on from where the last one ended, but a fitter must see the same rows in every pass.
       const init = startLearning(waiting.length > 0 ? graph.state : state, learning);
-      const end = yield* teach(job, graph, init, series, waiting);
+      const end = yield* teach(job, graph, init, series, waiting, trails);
       state = end.state;
       for (const [cell, plastic] of end.plastic) adopt(cell, plastic);
       for (const pupil of waiting) {

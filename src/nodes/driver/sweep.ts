@@ -1,4 +1,5 @@
 import type { Chunk } from "../../kernels/stream.js";
+import { Trail } from "../../kernels/trail.js";
 import { dataOf, wrap } from "../../trace/array.js";
 import { allocate } from "../../trace/dtype.js";
 import { vmap, type NDArray } from "../../trace/index.js";
@@ -30,6 +31,8 @@ export interface Sweep<Carry, Row, Ys> {
   readonly series: readonly { readonly length: number; readonly rows: Row }[];
   /** If given, series run one after the other, each from what this makes of the carry that the last one left. */
   readonly handOver?: (carry: Carry) => Carry;
+  /** A list to keep between passes that go through the same carries, if they may take their steps in any order. */
+  readonly trails?: Trail[];
   readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
 }
 
@@ -79,7 +82,7 @@ function firstLane(leaf: NDArray, lanes: number): NDArray {
 /** Runs groups of series, each in `lanes` lanes, and returns the carry that the leader of the last ended with. */
 function* scanGroups<Carry, Row, Ys>(
   job: Job,
-  { step, series, consume }: Sweep<Carry, Row, Ys>,
+  { step, series, consume, trails }: Sweep<Carry, Row, Ys>,
   init: Carry,
   groups: readonly (readonly number[])[],
   lanes: number,
@@ -95,14 +98,14 @@ function* scanGroups<Carry, Row, Ys>(
     // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
     step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
   }
-  const chunks = job.engine.scan(step, init, courses);
+  const chunks = job.engine.scan(step, init, courses, trails && (trails[lanes] ??= new Trail()));
   try {
     for (;;) {
       const next = yield* wait(chunks.next());
       if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
-      const { loop, start, count } = next.value;
-      yield* consume?.({ ...next.value, lanes, members: groups[loop] }) ?? [];
-      for (const i of groups[loop]) job.done += Math.max(0, Math.min(count, series[i].length - start));
+      const { course, start, count } = next.value;
+      yield* consume?.({ ...next.value, lanes, members: groups[course] }) ?? [];
+      for (const i of groups[course]) job.done += Math.max(0, Math.min(count, series[i].length - start));
       yield { done: job.done, total: job.total };
     }
   } finally {

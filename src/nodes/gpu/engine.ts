@@ -36,13 +36,13 @@ export function engineOn(compiler: Compiler): Engine {
       let end = init;
       if (debuggingNaNs())
         return yield* engineOf("interpreter").scan(step, init, courses) as Generator<never, typeof end>;
-      for (const [loop, { rows, length }] of courses.entries()) {
+      for (const [course, { rows, length }] of courses.entries()) {
         const { operands, params, carry, output } = stageScan(step, init, rows(), { length });
         const chunks = compiler.scan(operands, params);
         try {
           let next = await chunks.next();
           for (; !next.done; next = await chunks.next())
-            yield { ...next.value, loop, ys: unflatten(output, next.value.ys) };
+            yield { ...next.value, course, ys: unflatten(output, next.value.ys) };
           end = unflatten(carry, next.value);
         } finally {
           await chunks.return([]);
