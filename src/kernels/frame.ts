@@ -1,5 +1,4 @@
 import type { NDArray } from "../trace/array.js";
-import type { TypedArray } from "../trace/dtype.js";
 import { identityOf } from "../trace/identity.js";
 import type { Kernel } from "./kernel.js";
 import type { Address } from "./machine.js";
@@ -47,10 +46,10 @@ export class Frame {
     if (!keep || this.kernel.layout.bytes > LARGEST_KEPT) this.#release();
   }
 
-  /** Copies an array, or some of its `data`, into an input. */
-  write(input: number, array: NDArray, data?: TypedArray): void {
+  /** Copies an array to the start of an input. */
+  write(input: number, array: NDArray): void {
     const offset = this.kernel.inputs[input];
-    if (offset !== undefined) upload(this.kernel.heap, this.base + offset, array, data);
+    if (offset !== undefined) upload(this.kernel.heap, this.base + offset, array);
   }
 
   /** Fills the first inputs from `arrays`. The first `stable` are copied, and the prelude run, only if one is new. */

@@ -33,7 +33,8 @@ export function borrow(heap: Heap, address: Address, dtype: DType, size: number)
   return elementsOf(heap, dtype).subarray(start, start + size);
 }
 
-export function upload(heap: Heap, address: Address, array: NDArray, data = dataOf(array)): void {
+export function upload(heap: Heap, address: Address, array: NDArray): void {
+  const data = dataOf(array);
   const elements = elementsOf(heap, array.dtype);
   const start = elementAt(address, array.dtype);
   if (data.length > FEW) elements.set(data, start);

@@ -1,19 +1,19 @@
 // What takes the steps of a chunked scan: the interpreter, or a kernel with a frame for each loop under way.
-import { dataOf, wrap, type NDArray } from "../trace/array.js";
-import type { TypedArray } from "../trace/dtype.js";
+import { wrap, type NDArray } from "../trace/array.js";
 import { structureOf } from "../trace/ir/print.js";
 import { cut } from "../trace/lists.js";
 import { core, type ScanParams } from "../trace/ops.js";
 import { sizeOf } from "../trace/shape.js";
+import type { Course } from "./course.js";
 import { Frame } from "./frame.js";
 import { kernelFor, type Generating } from "./kernel.js";
 import { lowerScan } from "./lowering/lower.js";
 import { borrow, download } from "./memory.js";
 
-/** A loop is known by its identity. It has its first carries. */
+/** The carries that a loop starts from, and its rows. A stepper tells loops apart by their identity. */
 export interface Loop {
   readonly carries: readonly NDArray[];
-  readonly sequences: readonly NDArray[];
+  readonly rows: Course["rows"];
 }
 
 /** A loop's next `count` steps, over the rows from `start`. */
@@ -37,11 +37,6 @@ export interface Stepper {
   finish(): void;
 }
 
-function rowsOf(sequence: NDArray, start: number, count: number): TypedArray {
-  const width = sizeOf(sequence.shape.slice(1));
-  return dataOf(sequence).subarray(start * width, (start + count) * width);
-}
-
 /** `params.length` is the most steps in a leg. */
 export function interpreted(constants: readonly NDArray[], params: ScanParams): Stepper {
   let carries: NDArray[] | undefined;
@@ -50,8 +45,7 @@ export function interpreted(constants: readonly NDArray[], params: ScanParams): 
     steps: params.length,
     loops: 1,
     advance([{ loop, start, count }]) {
-      const rows = loop.sequences.map((xs) => wrap(rowsOf(xs, start, count), xs.shape.with(0, count)));
-      const inputs = [...constants, ...(carries ?? loop.carries), ...rows];
+      const inputs = [...constants, ...(carries ?? loop.carries), ...loop.rows(start, count)];
       const part = { ...params, length: count };
       [carries, outputs] = cut(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
       return 1;
@@ -86,7 +80,7 @@ export function compiled(constants: readonly NDArray[], params: ScanParams, back
       frames.set(loop, (frame = new Frame(kernel).open()));
       frame.load([...constants, ...loop.carries], constants.length);
     }
-    loop.sequences.forEach((xs, i) => frame.write(constants.length + carries.length + i, xs, rowsOf(xs, start, count)));
+    loop.rows(start, count).forEach((xs, i) => frame.write(constants.length + carries.length + i, xs));
     return [frame.base, count];
   }
 
@@ -94,6 +88,7 @@ export function compiled(constants: readonly NDArray[], params: ScanParams, back
     steps: Math.min(params.length, Math.ceil(LEG_WORK / stepWork)),
     loops: team ? Math.max(1, Math.min(MOST_LOOPS, Math.floor(MOST_BYTES / layout.bytes))) : 1,
     advance(legs) {
+      // Legs are equally long but for a loop's last.
       const work = stepWork * legs[0].count;
       const calls = legs.slice(0, team?.sizeFor(legs.length, work) ?? 1).map(prepare);
       if (calls.length === 1) kernel.main(...calls[0]);

@@ -6,8 +6,9 @@ import { cut } from "../trace/lists.js";
 import { core, type ScanParams } from "../trace/ops.js";
 import { sizeOf } from "../trace/shape.js";
 import { stageScan } from "../trace/transforms/scan.js";
-import { flatten, unflatten, type Arrays } from "../trace/tree.js";
+import { unflatten, type Arrays } from "../trace/tree.js";
 import { resolveBackend, type Backend } from "./backend.js";
+import { courseOf, type Course } from "./course.js";
 import { bytesOf } from "./loops/expression.js";
 import { compiled, interpreted, type Leg, type Loop, type Stepper } from "./steppers.js";
 import type { Span, Trail } from "./trail.js";
@@ -19,12 +20,6 @@ export interface Chunk<Ys> {
   readonly start: number;
   readonly count: number;
   readonly ys: Ys;
-}
-
-/** What one loop runs over. Its rows are asked for when it starts, so that they need not all exist at once. */
-export interface Course<Rows> {
-  readonly length: number;
-  readonly rows: () => Rows;
 }
 
 export interface ChunkOptions {
@@ -64,7 +59,7 @@ function* inTurns(
 function* chunksOf(
   operands: readonly NDArray[],
   params: ScanParams,
-  courses: readonly Course<readonly NDArray[]>[],
+  courses: readonly Course[],
   { trail, ...options }: ChunkOptions,
 ): Generator<Chunk<NDArray[]>, readonly NDArray[]> {
   const [constants, carries] = cut(operands, params.constants, params.carries);
@@ -78,10 +73,9 @@ function* chunksOf(
   const [spans, record] = [trail?.spans ?? whole, trail?.recorder(whole, stepper.loops)];
   let end: readonly NDArray[] = carries;
   for (let first = 0; first < spans.length; first += stepper.loops) {
-    const rows: (readonly NDArray[])[] = [];
     const loops = spans
       .slice(first, first + stepper.loops)
-      .map((span) => ({ ...span, sequences: (rows[span.course] ??= courses[span.course].rows()) }));
+      .map((span) => ({ ...span, rows: courses[span.course].rows }));
     try {
       for (const leg of inTurns(stepper, loops, params.reverse)) {
         const { loop, start, count } = leg;
@@ -101,7 +95,7 @@ export function runScan(operands: readonly NDArray[], params: ScanParams): NDArr
   const types = core.scan.infer(operands, params).slice(params.carries);
   const stacks = types.map(({ shape, dtype }) => allocate(dtype, sizeOf(shape), "The output of scan"));
   const sequences = operands.slice(params.constants + params.carries);
-  const chunks = chunksOf(operands, params, [{ length: params.length, rows: () => sequences }], {});
+  const chunks = chunksOf(operands, params, [courseOf(sequences, params.length)], {});
   let next = chunks.next();
   for (; !next.done; next = chunks.next()) {
     const { start, count, ys } = next.value;
@@ -117,15 +111,11 @@ export function runScan(operands: readonly NDArray[], params: ScanParams): NDArr
 export function* scanChunks<Carry, X, Y>(
   step: (carry: Arrays<Carry>, x: Arrays<X>) => readonly [NoInfer<Carry | Arrays<Carry>>, Y],
   init: Carry,
-  [first, ...others]: readonly Course<X>[],
+  courses: readonly Course[],
   options: ChunkOptions = {},
 ): Generator<Chunk<Arrays<Y>>, Arrays<Carry>> {
-  const { operands, params, carry, output } = stageScan(step, init, first.rows(), { length: first.length });
-  const sequences = operands.slice(params.constants + params.carries);
-  const courses = [
-    { length: first.length, rows: () => sequences },
-    ...others.map(({ length, rows }) => ({ length, rows: () => flatten(rows())[0] })),
-  ];
+  const [{ structure, rows }] = courses;
+  const { operands, params, carry, output } = stageScan(step, init, unflatten(structure, rows(0, 0)), { length: 0 });
   const chunks = chunksOf(operands, params, courses, options);
   try {
     for (let next = chunks.next(); ; next = chunks.next()) {

@@ -12,11 +12,11 @@ export interface Span {
 type Recorder = (course: number, at: number, read: () => readonly NDArray[]) => void;
 
 /**
- * The carries at a few points of a scan that will be repeated exactly. A loop must go step by step the first time, but
+ * The carries at a few points of a forward scan that will be repeated exactly. A loop must go step by step the first time, but
  * after that it can start from all of these points at once, and so use several threads.
  */
 export class Trail {
-  /** In order of course and time. They cover every course. */
+  /** In order of course and time. They cover every course, and are absent while no course has been cut. */
   spans: readonly Span[] | undefined;
 
   /** What cuts `whole` into about `parts` spans in all, unless that is done. */

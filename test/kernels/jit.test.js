@@ -3,6 +3,7 @@ import * as tw from "tracewell";
 import { compilations } from "../../src/kernels/kernel.js";
 import { layOut } from "../../src/kernels/loops/layout.js";
 import { lower } from "../../src/kernels/lowering/lower.js";
+import { courseOf } from "../../src/kernels/course.js";
 import { scanChunks } from "../../src/kernels/stream.js";
 import { wasmMachine } from "../../src/kernels/wasm/machine.js";
 import { callback } from "../../src/trace/callback.js";
@@ -212,7 +213,7 @@ test("memory levels off over many compiled functions", () => {
 });
 
 test("an abandoned stream gives its memory back", () => {
-  const course = { length: 100, rows: () => np.ones([100]) };
+  const course = courseOf(np.ones([100]), 100);
   const abandon = () => {
     for (const { count } of scanChunks((c, x) => [c, x], 0, [course, course], { chunk: 7 })) return count;
   };

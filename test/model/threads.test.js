@@ -1,5 +1,5 @@
 // Groups of series on threads of their own.
-import { ESN, F, getThreads, link, np, Reservoir, Ridge, setThreads, whileLoop } from "tracewell";
+import { ESN, F, getThreads, link, LMS, np, Reservoir, Ridge, setThreads, whileLoop } from "tracewell";
 import { afterEach, expect, test, vi } from "vitest";
 import { Pool } from "../../src/kernels/threads/pool.js";
 import { Team } from "../../src/kernels/threads/team.js";
@@ -108,4 +108,15 @@ test.each([
   expect(together.readout.params.Wout.toArray()).toEqual(alone.readout.params.Wout.toArray());
   expect(together.reservoir.state.out.toArray()).toEqual(direct.reservoir.state.out.toArray());
   expectClose(together.run(noise(50)), direct.run(noise(50)), 1e-5);
+});
+
+test("several series have a second pass beside an online readout that skips steps", () => {
+  const fitted = (solver) => {
+    const readout = new Ridge({ name: "offline", ridge: 1e-2, solver });
+    const model = link(new Reservoir({ units: 50, seed: 1 }), [readout, new LMS({ name: "online" })]);
+    const outputs = model.fit(X.slice(2, 8), Y.slice(2, 8), { warmup: 5 }).run(X[9]);
+    expect(readout.report.solver).toBe(solver);
+    return outputs;
+  };
+  expectClose(fitted("iterative"), fitted("cholesky"), 1e-5);
 });

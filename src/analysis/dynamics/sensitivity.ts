@@ -1,3 +1,4 @@
+import { courseOf } from "../../kernels/course.js";
 import { scanChunks } from "../../kernels/stream.js";
 import type { Model } from "../../model/model.js";
 import { isAddressed } from "../../nodes/driver/dataset.js";
@@ -63,10 +64,12 @@ export function inputSensitivity(
   const sums = new Float64Array(lags * outputs * inputs);
   const firstOf = ({ length }: { length: number }): number => (reduce === "last" ? length - 1 : skipped);
   const measured = episodes.reduce((sum, episode) => sum + episode.length - firstOf(episode), 0);
-  const courses = episodes.map(({ length, inputs }) => ({
-    length,
-    rows: () => sources.map((cell) => inputs.get(cell)!),
-  }));
+  const courses = episodes.map(({ length, inputs }) =>
+    courseOf(
+      sources.map((cell) => inputs.get(cell)),
+      length,
+    ),
+  );
   const init: unknown = [graph.state, np.zeros([size, older + inputs])];
   for (const { course, start, count, ys } of scanChunks(follow, init, courses)) {
     const slopes = dataOf(ys);

@@ -26,8 +26,9 @@ export const Slot = {
 export const SPINS = 50_000;
 
 /**
- * A worker's listener. Its first message has `control`, `memory` and `scratch`; every message has `recipes`: pairs of
- * a task's id and how to make it, or nothing if it is withdrawn. It is text because the source of a function would be at the mercy of the user's bundler.
+ * A worker's listener. Its first message has `control`, `memory` and `scratch`. Every message has `recipes`: pairs of a
+ * task's id and how to make it, or nothing if it is withdrawn.
+ * It is text because the source of a function would be at the mercy of the user's bundler.
  */
 export const listener = `(() => {
   const { load, add, compareExchange, wait, notify } = Atomics;

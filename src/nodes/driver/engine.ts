@@ -1,5 +1,6 @@
 import { getBackend, type Backend } from "../../kernels/backend.js";
-import { scanChunks, type Chunk, type Course } from "../../kernels/stream.js";
+import type { Course } from "../../kernels/course.js";
+import { scanChunks, type Chunk } from "../../kernels/stream.js";
 import type { Trail } from "../../kernels/trail.js";
 import type { Cell, FitPlan, Fitter } from "./cell.js";
 import { fitterOf } from "./fitter.js";
@@ -15,7 +16,7 @@ export interface Engine {
   scan<Carry, Row, Ys>(
     step: (carry: Carry, row: Row) => [Carry, Ys],
     init: Carry,
-    courses: readonly Course<Row>[],
+    courses: readonly Course[],
     trail?: Trail,
   ): Iterator<Chunk<Ys>, Carry> | AsyncIterator<Chunk<Ys>, Carry>;
   fitter(cell: Cell, plan: FitPlan): Fitter;

@@ -73,7 +73,7 @@ function teach(
   init: Carry,
   series: TrainingSeries,
   pupils: readonly Pupil[],
-  trails: Trail[],
+  trails: Record<number, Trail>,
 ): Task<Carry> {
   const together = canBatch(graph) && init.plastic.size === 0 && pupils.every(({ fitter }) => fitter.anyOrder);
   return sweep(job, {
@@ -109,7 +109,7 @@ function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episod
       const plan = { rows: countUsable(cell, usable.get(cell)!), rowCost: rowCost(graph, episodes[0]) };
       pupils.push({ cell, fitter: job.engine.fitter(cell, plan), usable: usable.get(cell)!, scratch: [] });
     }
-    const trails: Trail[] = [];
+    const trails: Record<number, Trail> = {};
     let waiting = pupils;
     let state = graph.state;
     for (let pass = 0; ; pass++) {

@@ -1,3 +1,4 @@
+import { courseInLanes, courseOf } from "../../kernels/course.js";
 import type { Chunk } from "../../kernels/stream.js";
 import { Trail } from "../../kernels/trail.js";
 import { dataOf, wrap } from "../../trace/array.js";
@@ -31,8 +32,8 @@ export interface Sweep<Carry, Row, Ys> {
   readonly series: readonly { readonly length: number; readonly rows: Row }[];
   /** If given, series run one after the other, each from what this makes of the carry that the last one left. */
   readonly handOver?: (carry: Carry) => Carry;
-  /** A list to keep between passes that go through the same carries, if they may take their steps in any order. */
-  readonly trails?: Trail[];
+  /** By number of lanes. It is kept between passes that go through the same carries, and may do so in any order. */
+  readonly trails?: Record<number, Trail>;
   readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
 }
 
@@ -51,18 +52,6 @@ function group(lengths: readonly number[], lanes: number): number[][] {
     groups.push(steps > (lengths[members[0]] * lanes) / 3 ? members : [members[0]]);
   }
   return groups;
-}
-
-/** `[time, width]` arrays as one `[length, lanes, width]` array, padded with zeros. */
-function interleave(arrays: readonly NDArray[], length: number, lanes: number): NDArray {
-  const width = arrays[0].shape[1];
-  const packed = allocate(arrays[0].dtype, length * lanes * width);
-  arrays.map(dataOf).forEach((data, lane) => {
-    for (let from = 0, to = lane * width; from < data.length; to += (lanes - 1) * width) {
-      for (let j = 0; j < width; j++) packed[to++] = data[from++];
-    }
-  });
-  return wrap(packed, [length, lanes, width]);
 }
 
 /** A copy of `leaf` for each lane, along a new last axis. */
@@ -88,10 +77,8 @@ function* scanGroups<Carry, Row, Ys>(
   lanes: number,
 ): Task<Carry> {
   const courses = groups.map((members) => {
-    const [{ length, rows }, ...others] = members.map((i) => series[i]);
-    const packed = (): Row =>
-      treeMap((...leaves) => interleave(leaves, length, lanes), rows, ...others.map((other) => other.rows)) as Row;
-    return { length, rows: lanes > 1 ? packed : () => rows };
+    const [{ length }, trees] = [series[members[0]], members.map((i) => series[i].rows)];
+    return lanes > 1 ? courseInLanes(trees, length, lanes) : courseOf(trees[0], length);
   });
   if (lanes > 1) {
     init = treeMap((leaf) => spread(leaf, lanes), init) as Carry;
@@ -128,10 +115,11 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
   }
   // One number of lanes, in whole SIMD vectors, for the whole pass: so it compiles at most two loops.
   const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / job.engine.lanes) / 4);
+  // A scan returns its last course's end, so the group of the last series goes last.
   const closing = ([leader]: number[]): number => Number(leader === lengths.length - 1);
   const all = group(lengths, lanes).sort((a, b) => closing(a) - closing(b));
   for (const width of [lanes, 1]) {
-    const groups = all.filter((members) => members.length > 1 === width > 1);
+    const groups = all.filter((members) => (members.length > 1 ? lanes : 1) === width);
     if (groups.length === 0) continue;
     const carry = yield* scanGroups(job, pass, init, groups, width);
     if (groups.some(closing)) end = carry;

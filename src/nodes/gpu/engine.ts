@@ -36,8 +36,10 @@ export function engineOn(compiler: Compiler): Engine {
       let end = init;
       if (debuggingNaNs())
         return yield* engineOf("interpreter").scan(step, init, courses) as Generator<never, typeof end>;
-      for (const [course, { rows, length }] of courses.entries()) {
-        const { operands, params, carry, output } = stageScan(step, init, rows(), { length });
+      for (const [course, { rows, structure, length }] of courses.entries()) {
+        const { operands, params, carry, output } = stageScan(step, init, unflatten(structure, rows(0, length)), {
+          length,
+        });
         const chunks = compiler.scan(operands, params);
         try {
           let next = await chunks.next();
