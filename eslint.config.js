@@ -22,6 +22,8 @@ export default defineConfig(
   tseslint.configs.recommended,
   { languageOptions: { globals: { ...globals.node, ...globals.browser } } },
   { rules: { "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }] } },
+  // `checkSurplus` reads `arguments`, which keeps unused rest parameters out of the public signatures.
+  { rules: { "prefer-rest-params": "off" } },
   {
     files: ["src/**/*.ts"],
     plugins: { "import-x": importX },

@@ -29,7 +29,7 @@ export async function sandbox() {
         return `process.chdir(${JSON.stringify(home)}); await import("${pathToFileURL(script)}");`;
       });
       const main = join(mkdtempSync(join(folder, "main-")), "main.mjs");
-      writeFileSync(main, steps.join("\n"));
+      writeFileSync(main, [`(await import("tracewell")).setWarnings("error");`, ...steps].join("\n"));
       return (await run(process.execPath, [main], { env: { ...process.env, ...env } })).stdout;
     },
     remove: () => rmSync(folder, { recursive: true }),
