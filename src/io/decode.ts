@@ -1,6 +1,7 @@
 // From bytes to text with "\n" line ends.
 import { DataError, OptionError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
+import { textCodecs } from "../trace/realm.js";
 
 /** Files that people bring in the hope that they are text, by their first bytes. */
 const binaryFormats = [
@@ -28,6 +29,7 @@ function markedEncoding(bytes: Uint8Array): string | undefined {
 }
 
 function decodeAs(bytes: Uint8Array, encoding: string): string | undefined {
+  const { TextDecoder } = textCodecs();
   let decoder;
   try {
     decoder = new TextDecoder(encoding, { fatal: true });
@@ -53,7 +55,7 @@ function decodeBytes(bytes: Uint8Array, encoding: string | undefined, warnings: 
   if (text !== undefined) return text;
   if (encoding) throw new DataError(`The file is not valid ${encoding}. Name its encoding with the option encoding.`);
   // Text in another encoding hardly ever happens to spell a character of UTF-8.
-  const lenient = new TextDecoder().decode(bytes);
+  const lenient = new (textCodecs().TextDecoder)().decode(bytes);
   const sample = lenient.slice(0, 1_000_000);
   const count = (pattern: RegExp): number => sample.match(pattern)?.length ?? 0;
   if (count(/[\x80-\ufffc]/g) > count(/\ufffd/g)) {

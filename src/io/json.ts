@@ -1,9 +1,10 @@
 // JSON and JSON Lines as a table.
 import { DataError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
+import { isError } from "../trace/realm.js";
 import { parseDate } from "./dates.js";
 import { isNumber, missingTest } from "./numbers.js";
-import { listing, type Cell, type ReadOptions, type Table } from "./table.js";
+import { listing, warnOfUnused, type Cell, type ReadOptions, type Table } from "./table.js";
 
 type Fields = Record<string, unknown>;
 
@@ -96,6 +97,8 @@ function fromRows(
   const isName = (cell: unknown): boolean =>
     typeof cell === "string" && !isNumber(cell) && !parseDate(cell) && !isMissing(cell);
   const [first] = rows;
+  if (options.header && !Array.isArray(first)) warnOfUnused("header", "the JSON's rows are not lists");
+  else if (Number(options.header) > 1) warnOfUnused("header", "the names in JSON are its first row");
   if (!Array.isArray(first) || !(options.header ?? first.every(isName))) return fromRecords(rows, places, unit);
   return withNames(fromRecords(rows.slice(1), places.slice(1), unit), first);
 }
@@ -159,8 +162,8 @@ function fromObject(object: Fields, options: ReadOptions, warnings: string[], de
 /** The table in a JSON document or in JSON Lines. */
 export function readJson(text: string, options: ReadOptions, warnings: string[]): Table {
   let whole = tryParse(text);
-  if (whole instanceof Error) whole = tryParse((text = tighten(text)));
-  if (!(whole instanceof Error)) {
+  if (isError(whole)) whole = tryParse((text = tighten(text)));
+  if (!isError(whole)) {
     const { value } = whole;
     return Array.isArray(value) ? fromRows(value, options) : fromObject(value as Fields, options, warnings);
   }
@@ -168,7 +171,7 @@ export function readJson(text: string, options: ReadOptions, warnings: string[])
   for (const [i, line] of text.split("\n").entries()) {
     if (!line.trim()) continue;
     const record = tryParse(line.trim().replace(/,$/, ""));
-    if (record instanceof Error) {
+    if (isError(record)) {
       throw new DataError(
         records.length
           ? `Line ${i + 1} is not valid JSON: ${record.message}`

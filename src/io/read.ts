@@ -3,11 +3,13 @@ import { DataError, DTypeError, ShapeError } from "../trace/errors.js";
 import "../trace/index.js";
 import { decodeNpy, isNpy } from "../trace/npy.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
+import { asBytes } from "../trace/realm.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { readNumbers } from "./columns.js";
 import { decodeText } from "./decode.js";
 import { readDelimited } from "./delimited.js";
 import { looksLikeJson, readJson } from "./json.js";
-import { mention, type Column, type ReadOptions, type Table } from "./table.js";
+import { mention, warnOfUnused, type Column, type ReadOptions, type Table } from "./table.js";
 import { findTimeline, timeOrder } from "./time.js";
 
 /** What {@link readSeries} found in a file. */
@@ -40,7 +42,12 @@ const rules: Rules<ReadOptions> = {
 
 const defaultName = (column: number): string => `column${column + 1}`;
 
-function fromNpy(bytes: Uint8Array, { missing = [] }: ReadOptions): SeriesFile {
+function fromNpy(bytes: Uint8Array, { missing = [], ...textOptions }: ReadOptions): SeriesFile {
+  for (const [option, value] of Object.entries(textOptions)) {
+    // Such a file has no header and no dates, so to deny them is right.
+    if (value === false && option !== "dayFirst") continue;
+    warnOfUnused(option as keyof ReadOptions, "a .npy file holds numbers alone");
+  }
   const array = decodeNpy(bytes);
   if (array.ndim < 1 || array.ndim > 2 || array.size === 0) {
     throw new ShapeError(
@@ -115,8 +122,8 @@ function fromTable(raw: Table, options: ReadOptions, warnings: string[]): Series
 }
 
 function toBytes(source: unknown): Uint8Array {
-  if (source instanceof ArrayBuffer) return new Uint8Array(source);
-  if (ArrayBuffer.isView(source)) return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+  const bytes = asBytes(source);
+  if (bytes) return bytes;
   throw new DTypeError(
     `readSeries takes a file's bytes or text but got ${describe(source)}. ` +
       `Pass readFileSync(path), or await file.arrayBuffer().`,
@@ -129,6 +136,7 @@ function toBytes(source: unknown): Uint8Array {
  * that names the option to set. Text is limited to 100 MB, and `.npy` to 1 GB.
  */
 export function readSeries(source: Uint8Array | ArrayBuffer | string, options?: ReadOptions): SeriesFile {
+  checkSurplus("readSeries", arguments, 2);
   const settings = checkOptions("readSeries", options, rules);
   const content = typeof source === "string" ? source : toBytes(source);
   const npy = typeof content !== "string" && isNpy(content);
@@ -143,6 +151,9 @@ export function readSeries(source: Uint8Array | ArrayBuffer | string, options?: 
   if (typeof source === "string" && /^[^\n]{1,260}\.(?:csv|tsv|txt|dat|jsonl?|npy)$/i.test(source)) {
     throw new DataError(`readSeries takes a file's content, not its name. Pass readFileSync(${describe(source)}).`);
   }
+
+  if (typeof source === "string" && settings.encoding) warnOfUnused("encoding", "a string is decoded already");
+  if (settings.time === false && settings.dayFirst !== undefined) warnOfUnused("dayFirst", "no dates are read");
 
   const warnings: string[] = [];
   const text = decodeText(content, settings.encoding, warnings);

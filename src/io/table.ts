@@ -1,4 +1,5 @@
 // What every text format is first turned into: named columns of cells that remember where they came from.
+import { warn } from "../trace/warnings.js";
 
 /** What to say when a file cannot speak for itself. By default each is found from the file. */
 export interface ReadOptions {
@@ -16,6 +17,11 @@ export interface ReadOptions {
   time?: string | false;
   /** More markers of a missing value, such as `[-999, "void"]`. */
   missing?: readonly (string | number)[];
+}
+
+/** Says that an option was given, but cannot bear on this file. */
+export function warnOfUnused(option: keyof ReadOptions, reason: string): void {
+  warn("argument", `readSeries: ${option} has no effect, since ${reason}.`);
 }
 
 /** Trimmed text, or a number from a format that has numbers of its own. */

@@ -3,6 +3,8 @@ import { dataOf, NDArray } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { np } from "../trace/index.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
+import { isDate } from "../trace/realm.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 export interface CsvOptions {
   /** One name a feature. Default: `column1`, `column2` and so on. */
@@ -11,8 +13,11 @@ export interface CsvOptions {
   time?: readonly Date[] | null;
 }
 
-const isDate = is.rule("a valid Date", (value) => value instanceof Date && !Number.isNaN(value.getTime()));
-const rules: Rules<CsvOptions> = { columns: is.listOf(is.string), time: is.either(is.listOf(isDate), is.oneOf(null)) };
+const validDate = is.rule("a valid Date", (value) => isDate(value) && !Number.isNaN(value.getTime()));
+const rules: Rules<CsvOptions> = {
+  columns: is.listOf(is.string),
+  time: is.either(is.listOf(validDate), is.oneOf(null)),
+};
 
 /** Spreadsheets run a cell that begins like this, also where they split the line at a semicolon or a tab. */
 const FORMULA = /(^|[;\t\r\n])(?=[ "]*[=+\-@])/g;
@@ -25,6 +30,7 @@ export function writeCsv(
   values: NDArray | readonly number[] | readonly (readonly number[])[],
   options?: CsvOptions,
 ): string {
+  checkSurplus("writeCsv", arguments, 2);
   const { columns, time } = checkOptions("writeCsv", options, rules);
   const array = values instanceof NDArray ? values : np.array(values);
   if (array.ndim < 1 || array.ndim > 2) {

@@ -3,6 +3,7 @@ import { dataOf, wrap, type NDArray } from "../../trace/array.js";
 import { allocate, MAX_ELEMENTS, type DType, type TypedArray } from "../../trace/dtype.js";
 import { FormatError } from "../../trace/errors.js";
 import { describe, is } from "../../trace/options.js";
+import { textCodecs } from "../../trace/realm.js";
 
 export interface Contents {
   /** The entries of the header's `__metadata__`. */
@@ -38,7 +39,7 @@ export function parse(what: string, text: unknown): unknown {
 }
 
 const bytesOf = (data: TypedArray): Uint8Array => new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-const utf8 = (text: string): Uint8Array => new TextEncoder().encode(text);
+const utf8 = (text: string): Uint8Array => new (textCodecs().TextEncoder)().encode(text);
 
 /** The opening with the CRC-32 that belongs after it. */
 function seal(file: Uint8Array): Uint8Array {
@@ -104,7 +105,7 @@ export function unpack(file: Uint8Array): Contents {
   const length = file.length < 8 ? 0 : Number(view.getBigUint64(0, true));
   insist(length <= MAX_HEADER, "it is not a saved model: it does not start as safetensors do.");
   insist(8 + length <= file.length, `it is truncated: it ends within its header, after ${file.length} bytes.`);
-  const header = parse("header", new TextDecoder().decode(file.subarray(8, 8 + length)));
+  const header = parse("header", new (textCodecs().TextDecoder)().decode(file.subarray(8, 8 + length)));
   const { __metadata__, ...entries } = Object(header) as Record<string, unknown>;
   const texts = Object(__metadata__) as Contents["texts"];
   insist(texts.format === "tracewell", 'it is not a saved model: its header lacks the format "tracewell".');

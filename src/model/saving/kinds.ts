@@ -14,6 +14,7 @@ import { Reservoir } from "../../nodes/reservoir.js";
 import { Ridge, RidgeCV } from "../../nodes/ridge.js";
 import { RLS } from "../../nodes/rls.js";
 import { NDArray, SparseMatrix } from "../../trace/index.js";
+import { isMap } from "../../trace/realm.js";
 import { formatShape, type Shape } from "../../trace/shape.js";
 import { insist } from "./container.js";
 import { lookUp } from "./values.js";
@@ -79,8 +80,8 @@ function outline(tree: unknown, units?: number): string {
   if (tree instanceof Slot || tree instanceof NDArray || (units && tree instanceof SparseMatrix)) {
     return tree.dtype + formatShape(units && tree.shape.length === 0 ? [units] : tree.shape);
   }
-  if (!(tree instanceof Map || Array.isArray(tree) || isRecord(tree))) return typeof tree;
-  const entries = tree instanceof Map ? [...tree] : Object.entries(tree);
+  if (!(isMap(tree) || Array.isArray(tree) || isRecord(tree))) return typeof tree;
+  const entries = isMap(tree) ? [...tree] : Object.entries(tree);
   const lines = entries.map(([key, value]) => `${key}: ${outline(value, units)}`);
   return `{ ${lines.sort().join(", ")} }`;
 }

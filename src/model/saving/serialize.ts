@@ -6,7 +6,9 @@ import { dataOf } from "../../trace/array.js";
 import { FormatError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/options.js";
+import { asBytes, isError } from "../../trace/realm.js";
 import { flatten } from "../../trace/tree.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
 import { insist, pack, parse, unpack, type Contents } from "./container.js";
@@ -40,7 +42,7 @@ function explained<Result>(opening: string, work: () => Result): Result {
   try {
     return work();
   } catch (cause) {
-    throw new FormatError(`${opening}: ${cause instanceof Error ? cause.message : describe(cause)}`, { cause });
+    throw new FormatError(`${opening}: ${isError(cause) ? cause.message : describe(cause)}`, { cause });
   }
 }
 
@@ -76,6 +78,7 @@ function traits(node: AnyNode): string {
  * `FormatError` if `deserialize`, given the same `nodes` and `functions`, could not restore it.
  */
 export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions): Uint8Array<ArrayBuffer> {
+  checkSurplus("serialize", arguments, 2);
   checkValue("serialize", "what it saves", model, runnableRule);
   const { metadata, ...code } = checkOptions("serialize", options, { ...codeRules, metadata: is.anything });
   checkAvailable((model as AnyNode)._graph);
@@ -100,14 +103,10 @@ export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions)
 }
 
 function reading<Result>(owner: string, bytes: Uint8Array | ArrayBuffer, read: (contents: Contents) => Result): Result {
-  const binary = is.rule(
-    "a Uint8Array or an ArrayBuffer",
-    (one) => one instanceof Uint8Array || one instanceof ArrayBuffer,
-  );
+  const file = asBytes(bytes);
+  const binary = is.rule("a Uint8Array or an ArrayBuffer", () => file !== undefined);
   checkValue(owner, "bytes", bytes, binary);
-  return explained("Cannot load this file", () =>
-    read(unpack(bytes instanceof Uint8Array ? bytes : new Uint8Array(bytes))),
-  );
+  return explained("Cannot load this file", () => read(unpack(file!)));
 }
 
 /**
@@ -118,12 +117,14 @@ export function deserialize<Saved extends AnyNode | AnyModel = Model>(
   bytes: Uint8Array | ArrayBuffer,
   options?: DeserializeOptions,
 ): Saved {
+  checkSurplus("deserialize", arguments, 2);
   const code = checkOptions("deserialize", options, codeRules);
   return reading("deserialize", bytes, (contents) => restore(contents, code) as Saved);
 }
 
 /** The `metadata` that a model was saved with, or `undefined`. It checks the file, but builds no node. */
 export function readMetadata(bytes: Uint8Array | ArrayBuffer): unknown {
+  checkSurplus("readMetadata", arguments, 1);
   return reading("readMetadata", bytes, ({ texts: { metadata } }) =>
     metadata === undefined ? undefined : parse("metadata", metadata),
   );

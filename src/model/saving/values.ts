@@ -6,6 +6,7 @@ import { dataOf } from "../../trace/array.js";
 import { FormatError } from "../../trace/errors.js";
 import { NDArray, np, SparseMatrix } from "../../trace/index.js";
 import { describe, is } from "../../trace/options.js";
+import { isMap, tagOf } from "../../trace/realm.js";
 import { insist } from "./container.js";
 
 /** The largest size that a file may state without holding as many values. */
@@ -13,6 +14,8 @@ export const MAX_SIZE = 2 ** 24;
 const MAX_DEPTH = 32;
 /** Longer lists of numbers leave the header for the data. */
 const MAX_LIST = 32;
+
+const TYPED_ARRAYS = { Float64Array: "float64", Float32Array: "float32", Int32Array: "int32" } as const;
 
 type Functions = Readonly<Record<string, unknown>>;
 
@@ -54,16 +57,15 @@ export class Encoder {
       const parts = (["rows", "columns", "values"] as const).map((part) => this.#keep(value[part], `${path}.${part}`));
       return { sparse: [value.shape, ...parts] };
     }
-    if (value instanceof Float64Array || value instanceof Float32Array || value instanceof Int32Array) {
-      return { typed: this.#keep(np.array(value, { dtype: value instanceof Int32Array ? "int32" : undefined }), path) };
-    }
+    const dtype = lookUp(TYPED_ARRAYS, tagOf(value));
+    if (dtype) return { typed: this.#keep(np.array(value as Float64Array, { dtype }), path) };
     if (Array.isArray(value)) {
       if (value.length > MAX_LIST && is.listOf(is.number).accepts(value)) {
         return { list: this.#keep(np.array(value), path) };
       }
       return Array.from(value, (item, i) => this.value(item, `${path}.${i}`, depth + 1));
     }
-    if (value instanceof Map) return { map: this.value([...value], path, depth + 1) };
+    if (isMap(value)) return { map: this.value([...value], path, depth + 1) };
     if (isRecord(value)) return { record: this.record(value, path, depth) };
     insist(typeof value === "function", `${path} is ${describe(value)}, which a file cannot hold. Use plain data.`);
     const [factory, options] = recipes.get(value) ?? [value];
