@@ -1,4 +1,6 @@
+import { BackendError } from "../trace/errors.js";
 import { checkValue, is } from "../trace/options.js";
+import { checkSurplus, warn } from "../trace/warnings.js";
 import { jsMachine } from "./js/machine.js";
 import type { Machine } from "./machine.js";
 import { wasmMachine } from "./wasm/machine.js";
@@ -9,36 +11,43 @@ export type Backend = "wasm" | "js" | "interpreter";
 const backends: readonly Backend[] = ["wasm", "js", "interpreter"];
 export const isBackend = is.oneOf(...backends);
 
-// A module with one function that returns a SIMD constant.
-const simdProbe = [0, 97, 115, 109, 1, 0, 0, 0, 1, 5, 1, 96, 0, 1, 123, 3, 2, 1, 0, 10, 8, 1, 6, 0, 65, 0, 253, 15, 11];
-
+/** Each throws if its backend cannot run here. WebAssembly may compile and still get no memory, so its machine is made. */
 const probes: Record<Backend, () => unknown> = {
-  wasm: () => new WebAssembly.Module(Uint8Array.from(simdProbe)),
-  js: () => new Function(""),
+  wasm: wasmMachine,
+  js() {
+    try {
+      return new Function("");
+    } catch (cause) {
+      const remedy = "Under a Content Security Policy, add 'unsafe-eval' to script-src.";
+      throw new BackendError(`Generated JavaScript is forbidden. ${remedy}`, { cause });
+    }
+  },
   interpreter: () => true,
 };
 
 const resolved = new Map<Backend, Backend>();
 let chosen: Backend = "wasm";
 
-function allowed(backend: Backend): boolean {
+/** Why `backend` cannot run here, or nothing if it can. */
+function obstacleTo(backend: Backend): string | undefined {
   try {
-    return Boolean(probes[backend]());
-  } catch {
-    return false;
+    probes[backend]();
+    return undefined;
+  } catch (error) {
+    if (error instanceof BackendError) return error.message;
+    throw error;
   }
 }
 
-/** The backend that really serves `wanted`. Where that one is forbidden it is the fastest that is not, with one warning. */
+/** The backend that really serves `wanted`. Where that one cannot run it is the fastest that can, with one warning. */
 export function resolveBackend(wanted: Backend = chosen): Backend {
   let backend = resolved.get(wanted);
   if (backend) return backend;
-  backend = [wanted, ...backends.filter((other) => other !== wanted)].find(allowed)!;
-  if (backend !== wanted && [...resolved].every(([from, to]) => from === to)) {
-    console.warn(
-      `Tracewell cannot use its "${wanted}" backend here, and runs on "${backend}" instead. ` +
-        `Under a Content Security Policy, add 'wasm-unsafe-eval' to script-src for full speed.`,
-    );
+  const obstacle = obstacleTo(wanted);
+  backend = obstacle ? backends.find((other) => other !== wanted && !obstacleTo(other))! : wanted;
+  if (obstacle) {
+    const message = `The "${wanted}" backend is not available, so this runs on "${backend}" instead. ${obstacle}`;
+    warn("environment", message, "backend fallback");
   }
   resolved.set(wanted, backend);
   return backend;
@@ -46,12 +55,14 @@ export function resolveBackend(wanted: Backend = chosen): Backend {
 
 /** Chooses the backend for all later calls. The default is `"wasm"`. */
 export function setBackend(backend: Backend): void {
+  checkSurplus("setBackend", arguments, 1);
   checkValue("setBackend", "the backend", backend, isBackend);
   chosen = backend;
 }
 
-/** The backend in use: the chosen one, unless this environment forbids it. */
+/** The backend in use: the chosen one, unless it cannot run here. */
 export function getBackend(): Backend {
+  checkSurplus("getBackend", arguments, 0);
   return resolveBackend();
 }
 

@@ -1,3 +1,5 @@
+import { usableCores } from "./cores.js";
+
 /** A worker, on whichever host. */
 export interface Thread {
   postMessage(message: unknown): void;
@@ -17,7 +19,9 @@ export function hasThreads(): boolean {
 }
 
 export function coreCount(): number {
-  return nodeProcess()?.getBuiltinModule("node:os").availableParallelism() ?? navigator.hardwareConcurrency;
+  const node = nodeProcess();
+  if (!node) return navigator.hardwareConcurrency;
+  return usableCores(node.getBuiltinModule("node:os"), node.getBuiltinModule("node:fs"));
 }
 
 /** Starts a worker that never keeps the process alive. `listener` is the source of a function that takes each message. */

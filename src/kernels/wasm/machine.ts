@@ -37,17 +37,28 @@ function createMemory(): WebAssembly.Memory {
   } catch {
     // Shared memory reserves its maximum at once, which a small device may refuse.
   }
-  return new WebAssembly.Memory({ initial: FIRST_PAGES });
+  try {
+    return new WebAssembly.Memory({ initial: FIRST_PAGES });
+  } catch (cause) {
+    const remedy = globalThis.process?.versions?.node
+      ? " Node reserves 10 GB of address space for each, which a limit such as ulimit -v may not leave. " +
+        "For full speed, raise the limit or set NODE_OPTIONS=--disable-wasm-trap-handler (Node 20.15 or later)."
+      : "";
+    throw new BackendError(`A WebAssembly memory could not be allocated.${remedy}`, { cause });
+  }
 }
 
 function createMachine(): WasmMachine {
-  let memory: WebAssembly.Memory;
   try {
     new WebAssembly.Module(probe(f32x4.splat(0)));
-    memory = createMemory();
   } catch (cause) {
-    throw new BackendError(`WebAssembly with SIMD is absent or forbidden here. Use setBackend("js").`, { cause });
+    throw new BackendError(
+      "WebAssembly with SIMD is absent or forbidden. " +
+        "Under a Content Security Policy, add 'wasm-unsafe-eval' to script-src for full speed.",
+      { cause },
+    );
   }
+  const memory = createMemory();
   const fma = WebAssembly.validate(probe(f32x4.relaxed_madd(0, 0, 0)));
   const heap = new LinearHeap(memory.buffer, (bytes) => {
     memory.grow(Math.ceil((bytes - memory.buffer.byteLength) / PAGE_BYTES));
