@@ -1,13 +1,13 @@
 // The commands `forecast` and `predict`.
 import { DataError, OptionError } from "../index.js";
 import { writeCsv, type ReadOptions } from "../io/index.js";
-import { calendarPeriods, describeStep, regularize, type Calendar, type DatedSeries } from "./calendar.js";
+import { calendarPeriods, describeStep, regularize, type DatedSeries } from "./calendar.js";
 import { backtest, backtestStart, intervalWidths, type Backtest } from "./forecasting/backtest.js";
 import { choosePlan } from "./forecasting/choose.js";
 import { fitForecaster } from "./forecasting/forecaster.js";
 import { findPeriods } from "./forecasting/seasons.js";
 import { before, isKnown } from "./forecasting/statistics.js";
-import { readColumn } from "./input.js";
+import { isStandardInput, readColumn } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
 import { formatReport, makeReport, type Report } from "./report.js";
 import type { Terminal } from "./terminal.js";
@@ -54,8 +54,14 @@ function readingOf({ decimal, delimiter, header, time, missing, encoding, ...fla
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
 }
 
-function readData(path: string, column: string | undefined, reading: ReadOptions, calendar?: Calendar | null): Data {
-  const input = readColumn(path, column, reading);
+async function readData(
+  path: string,
+  column: string | undefined,
+  reading: ReadOptions,
+  trained?: Trained,
+): Promise<Data> {
+  const input = await readColumn(path, column, reading, trained?.reading);
+  const calendar = trained?.calendar;
   const { name, notes } = input;
   if (calendar && !input.time)
     throw new DataError(`The model has steps of ${describeStep(calendar)}, but ${path} has no dates.`);
@@ -101,7 +107,7 @@ export async function forecast(path: string, flags: ForecastFlags, terminal: Ter
   checkOutputs({ out, plot, save }, [path]);
   terminal.progress("Reading");
   const reading = readingOf(flags);
-  const data = readData(path, flags.column, reading);
+  const data = await readData(path, flags.column, reading);
   const { column, series, notes } = data;
 
   const start = backtestStart(series.values, horizon);
@@ -131,8 +137,10 @@ export async function forecast(path: string, flags: ForecastFlags, terminal: Ter
 
 export async function predict(model: string, path: string, flags: PredictFlags, terminal: Terminal): Promise<void> {
   const started = performance.now();
+  if (isStandardInput(model) && isStandardInput(path))
+    throw new OptionError("Standard input can give the model or the file, but not both.");
   checkOutputs({ out: flags.out, plot: flags.plot }, [model, path]);
-  const trained = readTrained(model);
+  const trained = await readTrained(model);
   const { horizon = trained.widths.length, column = trained.column } = flags;
   if (horizon > trained.widths.length) {
     throw new OptionError(
@@ -141,7 +149,7 @@ export async function predict(model: string, path: string, flags: PredictFlags, 
     );
   }
   const given = readingOf(flags);
-  const data = readData(path, column, { ...trained.reading, ...given }, trained.calendar);
+  const data = await readData(path, column, given, trained);
   const inherited = Object.entries(trained.reading).filter(([name]) => !(name in given));
   if (inherited.length) {
     data.notes.push(`The file was read as the model's was, with ${JSON.stringify(Object.fromEntries(inherited))}.`);

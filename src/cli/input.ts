@@ -1,6 +1,6 @@
 // From a path and the reader's flags to one column of numbers.
-import { readFileSync, statSync } from "node:fs";
-import { DataError, np, OptionError } from "../index.js";
+import { createReadStream, readFileSync, statSync } from "node:fs";
+import { DataError, np, OptionError, setWarnings } from "../index.js";
 import { readSeries, type ReadOptions, type SeriesFile } from "../io/index.js";
 import { reason } from "./words.js";
 
@@ -12,6 +12,7 @@ export interface Input {
 }
 
 const MOST_BYTES = 2 ** 30;
+const TOO_LARGE = "it is over the limit of 1 GB";
 const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hour|hr|hh|minute|date|datum|fecha)$/i;
 
 /** How the reader speaks of its options, and how to say the same of the flags. */
@@ -26,11 +27,27 @@ function withFlags(message: string): string {
   return WORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
 }
 
-/** The bytes of a file, or of standard input for "-". */
-export function readBytes(path: string): Uint8Array {
+export const isStandardInput = (path: string): boolean => path === "-" || path === "/dev/stdin";
+
+/** All that `stream` gives. A pipe states no size, so it is cut off when it passes the limit. */
+export async function readStream(stream: AsyncIterable<Uint8Array>, limit = MOST_BYTES): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    if ((size += chunk.length) > limit) throw new Error(TOO_LARGE);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks, size);
+}
+
+/** The bytes of a file or a named pipe, or of standard input for "-". */
+export async function readBytes(path: string): Promise<Uint8Array> {
   try {
-    if (path !== "-" && statSync(path).size > MOST_BYTES) throw new Error("it is over the limit of 1 GB");
-    return readFileSync(path === "-" ? 0 : path);
+    // A synchronous read fails on a non-blocking pipe whose writer is not ready.
+    if (isStandardInput(path)) return await readStream(process.stdin);
+    const status = statSync(path);
+    if (status.size > MOST_BYTES) throw new Error(TOO_LARGE);
+    return status.isFile() ? readFileSync(path) : await readStream(createReadStream(path));
   } catch (cause) {
     throw new DataError(`Cannot read ${path}: ${reason(cause)}.`, { cause });
   }
@@ -53,14 +70,29 @@ function findColumn({ columns, time }: SeriesFile, wanted: string | undefined): 
   throw new OptionError(`${fault} ${JSON.stringify(wanted)}. ${list}`);
 }
 
-/** The column `wanted` of the file at `path`, with the reader's warnings that bear on it. */
-export function readColumn(path: string, wanted: string | undefined, options: ReadOptions): Input {
-  const bytes = readBytes(path);
+/**
+ * The column `wanted` of the file at `path`, with the reader's warnings that bear on it. `defaults` yield to `flags`,
+ * and may go unused without a note.
+ */
+export async function readColumn(
+  path: string,
+  wanted: string | undefined,
+  flags: ReadOptions,
+  defaults: ReadOptions = {},
+): Promise<Input> {
+  const bytes = await readBytes(path);
+  const unused: string[] = [];
+  const previous = setWarnings(({ message }) => {
+    if (!Object.keys(flags).some((option) => message.startsWith(`readSeries: ${option} `))) return;
+    unused.push(withFlags(message.replace("readSeries: dayFirst", flags.dayFirst ? "--day-first" : "--month-first")));
+  }, "argument");
   let file: SeriesFile;
   try {
-    file = readSeries(bytes, options);
+    file = readSeries(bytes, { ...defaults, ...flags });
   } catch (cause) {
     throw new DataError(`${path}: ${withFlags(reason(cause))}`, { cause });
+  } finally {
+    setWarnings(previous, "argument");
   }
   const column = findColumn(file, wanted);
   const name = file.columns[column];
@@ -72,6 +104,6 @@ export function readColumn(path: string, wanted: string | undefined, options: Re
     name,
     values: Float64Array.from(np.slice(file.values, null, column).toTypedArray()),
     time: file.time,
-    notes,
+    notes: [...unused, ...notes],
   };
 }

@@ -1,8 +1,8 @@
 // Files that the command writes: checked before the work, and written whole or not at all.
-import { randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { OptionError } from "../index.js";
+import { saveFiles } from "../node.js";
 import { reason } from "./words.js";
 
 /** The file that `path` stands for, with links followed. */
@@ -30,6 +30,7 @@ export function checkOutputs(outputs: Readonly<Record<string, string | undefined
         throw new Error(status.isDirectory() ? "it is a folder" : "it is not a regular file");
       const clash = taken.get(identity(path));
       if (clash) throw new Error(clash);
+      if (status && !(status.mode & 0o222)) throw new Error("it is read-only");
       if (status) fs.accessSync(path, fs.constants.W_OK);
       fs.accessSync(dirname(resolve(path)), fs.constants.W_OK);
       taken.set(identity(path), `--${flag} writes it too`);
@@ -39,20 +40,13 @@ export function checkOutputs(outputs: Readonly<Record<string, string | undefined
   }
 }
 
-/** Writes a draft beside each file, and puts the drafts in place only when all are complete. */
+/** Writes all the files, or none of them. */
 export function writeOutputs(contents: ReadonlyMap<string, string | Uint8Array>): void {
-  const drafts = new Map<string, string>();
-  let current = "";
   try {
-    for (const [path, content] of contents) {
-      const file = resolve((current = path));
-      drafts.set(path, join(dirname(file), `.${randomUUID()}.tmp`));
-      const mode = fs.statSync(file, { throwIfNoEntry: false })?.mode;
-      fs.writeFileSync(drafts.get(path)!, content, { flag: "wx", mode });
-    }
-    for (const [path, draft] of drafts) fs.renameSync(draft, resolve((current = path)));
+    saveFiles(contents);
   } catch (cause) {
-    for (const draft of drafts.values()) fs.rmSync(draft, { force: true });
-    throw new OptionError(`Cannot write ${current}: ${reason(cause)}.`, { cause });
+    const { path } = cause as NodeJS.ErrnoException;
+    const why = reason(cause).replace(`Cannot save ${path}: `, "").replace(/\.$/, "");
+    throw new OptionError(`Cannot write ${path}: ${why}.`, { cause });
   }
 }

@@ -44,6 +44,22 @@ function withSharedFlags(command: Command): Command {
     .option("--encoding <name>", "the text encoding, such as shift_jis");
 }
 
+/** Of two values for one setting the later holds, which should not pass unnoticed. */
+function warnOfOverrides(command: Command, terminal: Terminal): void {
+  const given = new Map<string, string>();
+  for (const option of command.options.filter(({ long }) => long !== "--missing")) {
+    command.on(`option:${option.name()}`, (value?: string) => {
+      // An address may hold a password.
+      const words = value === undefined || option.long === "--redis" ? option.long : `${option.long} ${value}`;
+      const [earlier, now] = [given.get(option.attributeName()), `${option.long} ${value}`];
+      if (earlier && earlier !== now) {
+        terminal.warn(`warning: The earlier ${earlier.split(" ")[0]} has no effect, since ${words} follows it.\n`);
+      }
+      given.set(option.attributeName(), now);
+    });
+  }
+}
+
 function makeProgram(terminal: Terminal): Command {
   const program = new Command("tracewell")
     .description("Forecast a time series with a reservoir, and test the forecast on the past.")
@@ -96,6 +112,7 @@ function makeProgram(terminal: Terminal): Command {
       numberFrom(0.1, 86_400, "number"),
     )
     .action(async (flags: WorkerFlags) => (await import("./worker.js")).work(flags, terminal));
+  for (const command of program.commands) warnOfOverrides(command, terminal);
   return program;
 }
 

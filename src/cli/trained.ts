@@ -79,8 +79,8 @@ const TRAINED: Pattern = {
   backtest: { model: ERRORS, lastValue: ERRORS, seasonal: orNull(ERRORS) },
 };
 
-export function readTrained(path: string): Trained {
-  const bytes = readBytes(path);
+export async function readTrained(path: string): Promise<Trained> {
+  const bytes = await readBytes(path);
   try {
     const { format, version, ...fields } = Object(readMetadata(bytes)) as Record<string, unknown>;
     if (format !== FORMAT) throw new Error("it was not written by tracewell forecast --save.");
