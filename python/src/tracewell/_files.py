@@ -2,8 +2,6 @@
 
 import json
 import os
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +12,7 @@ from reservoirpy import Model, Node
 
 from ._container import FormatError, pack, to_json, unpack
 from ._graph import decode_graph, encode_graph
+from ._replace import replace_file
 from ._values import Tensors
 
 
@@ -72,25 +71,19 @@ def read_metadata(data: bytes) -> Any:
 
 
 def save(model: Node | Model, path: str | os.PathLike[str], *, metadata: object = None) -> None:
-    """Writes `serialize(model)` atomically: the path holds either all of the old file or all of the new one."""
+    """Writes `serialize(model)` atomically: the path holds either all of the old file or all of the new one.
+
+    Raises PermissionError for a read-only file.
+    """
     data = serialize(model, metadata=metadata)
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise FormatError(f"Cannot save {path}: it is not a regular file.")
-    draft = target.with_name(f".{uuid.uuid4()}.tmp")
     try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        replace_file(target, data)
     except OSError as error:
         # The caller knows nothing of the draft's name.
         raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def load(path: str | os.PathLike[str]) -> Node | Model:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,6 +123,27 @@ def _array(node: Node, name: str) -> Any:
     return sparse.csr_array(value) if name == "W" and isinstance(node, nodes.LocalPlasticityReservoir) else value
 
 
+def _check_names(title: str, group: str, found: Iterable[str], known: Iterable[str]) -> None:
+    """What the bridge left behind would make the copy go on differently, and nobody would know."""
+    unknown = sorted(set(found) - set(known))
+    insist(not unknown, f"{title} has {group} that this bridge does not know: {', '.join(unknown)}. Upgrade tracewell.")
+
+
+def _state(node: Node, kind: Kind) -> dict[str, Any]:
+    _check_names(describe(node), "state", node.state, kind.state)
+    state, shapes = dict(node.state), dict.fromkeys(kind.state, _shape("out", node.input_dim, node.output_dim))
+    if isinstance(node, nodes.NVAR):
+        shapes["store"] = (node.delay * node.strides, node.input_dim)
+        # ReservoirPy 0.4.2 keeps the history in an attribute. 0.4.3 still has the attribute, but leaves it at zero.
+        if "store" not in state:
+            state["store"] = node.store
+    for key, shape in shapes.items():
+        insist(
+            key in state and np.shape(state[key]) == shape, f"{describe(node)} needs a state {key} of shape {shape}."
+        )
+    return {key: state[key] for key in kind.state}
+
+
 def encode_node(node: Node, path: str, tensors: Tensors) -> Json:
     name = type(node).__name__
     insist(
@@ -147,7 +168,7 @@ def encode_node(node: Node, path: str, tensors: Tensors) -> Json:
         options |= {key: params[key] for key in kind.weights} | {"seed": 0}
     if node.name is not None:
         options["name"] = node.name
-    state = {key: node.store if key == "store" else node.state[key] for key in kind.state}
+    state = _state(node, kind)
     values = {
         "inputDim": int(node.input_dim),
         "outputDim": int(node.output_dim),
@@ -174,6 +195,9 @@ def decode_node(entry: Json, tensors: Tensors) -> Node:
     kind, inputs, outputs = KINDS[name], values["inputDim"], values["outputDim"]
     insist(0 <= inputs <= MAX_SIZE, f"{title} cannot have {inputs} inputs.")
     insist(isinstance(options.get("activation", ""), str), f"{title} has a JavaScript function as its activation.")
+    _check_names(title, "state", values["state"], kind.state)
+    _check_names(title, "learner state", values["learner"], kind.learner)
+    _check_names(title, "parameters", values["params"], kind.weights + kind.rates + kind.learned)
 
     def array(group: str, key: str, *shapes: tuple[int, ...]) -> Any:
         return decode(values[group][key], list(shapes), f"{title}: {key}", tensors)
@@ -192,7 +216,7 @@ def decode_node(entry: Json, tensors: Tensors) -> Node:
     learned |= {key: array("learner", key, _shape(key, inputs, outputs))[()] for key in kind.learner}
     if name == "NVAR":
         delay, order, strides = (arguments[key] for key in ("delay", "order", "strides"))
-        learned["store"] = array("state", "store", (delay * strides, inputs))
+        state["store"] = array("state", "store", (delay * strides, inputs))
         insist(
             order <= 256 and outputs == delay * inputs + math.comb(delay * inputs + order - 1, order),
             f"{title} cannot have {outputs} outputs.",
@@ -204,6 +228,9 @@ def decode_node(entry: Json, tensors: Tensors) -> Node:
 
     node = getattr(nodes, name)(**{_snake(key): value for key, value in arguments.items()}, name=options.get("name"))
     node.initialize(np.zeros(inputs))
+    _check_names(f"ReservoirPy's {title}", "state", node.state, kind.state)
+    if name == "NVAR" and "store" not in node.state:
+        node.store = state.pop("store")
     node.state = state
     for key, value in learned.items():
         setattr(node, key, value)
