@@ -61,6 +61,7 @@ export interface CoreParams
   concatenate: { readonly axis: number };
   gather: NoParams;
   scatterAdd: { readonly length: number };
+  cumulative: { readonly operation: "add" | "mul"; readonly reverse: boolean };
   contract: Contraction;
   sparseProduct: { readonly length: number };
   scan: ScanParams;
@@ -185,6 +186,11 @@ export function scatterAdd(updates: NDArray, indices: NDArray, length: number): 
 /** `axes` are in rising order. */
 export function reduce(name: ReductionName, x: NDArray, axes: readonly number[] = range(x.ndim)): NDArray {
   return axes.length ? apply(name, [x], { axes }) : x;
+}
+
+/** The running sums or products of the rows of `x`. */
+export function cumulative(x: NDArray, { operation, reverse }: CoreParams["cumulative"]): NDArray {
+  return apply("cumulative", [x], { operation, reverse });
 }
 
 export function contract(a: NDArray, b: NDArray, { left, right, out }: Contraction): NDArray {

@@ -116,6 +116,10 @@ const generators = {
       ),
     ];
   },
+  cumulative(s, v, float) {
+    const params = { operation: s.pick(["add", "mul"]), reverse: s.flip() };
+    return [(x) => ops.cumulative(x, params), v.array(s.shape(1 + s.integer(3)), numeric(s, float))];
+  },
   reshape(s, v, float) {
     const shape = s.shape();
     const target = s.shuffle([...shape, 1]);

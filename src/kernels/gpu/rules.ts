@@ -1,17 +1,15 @@
 // Lowering for a device on which each thread computes one element of a new array: whatever the CPU scatters is gathered.
 import type { DType } from "../../trace/dtype.js";
 import { Emitter, Variable } from "../../trace/ir/program.js";
-import { core, type CoreParams, type ReductionName } from "../../trace/ops.js";
-import { combiners, extentsOf, keptAxes, neutral, type Combiner } from "../../trace/primitives/reductions.js";
+import { core, type CoreName, type CoreParams } from "../../trace/ops.js";
+import { neutral, type Combiner } from "../../trace/primitives/reductions.js";
 import { sizeOf, type Shape } from "../../trace/shape.js";
-import { build } from "../../trace/trace.js";
 import { combine, fixedIndex, indexOf, type Expression, type Index } from "../loops/expression.js";
 import { indexed } from "../lowering/arrays.js";
 import type { Builder, DeviceRules, Rule, Site } from "../lowering/builder.js";
-import { lowerBody } from "../lowering/lower.js";
-import { rolesOf } from "../lowering/products.js";
-import { simplify } from "../lowering/simplify.js";
-import { ORIGIN, reshaped, transposed, uniformOf, type Value } from "../lowering/value.js";
+import { lowerAs } from "../lowering/lower.js";
+import { reductionRules, termsOf, type ReduceTrailing } from "../lowering/reductions.js";
+import { ORIGIN, reshaped, uniformOf, type Value } from "../lowering/value.js";
 import { groupByRow } from "./grouping.js";
 
 /** The cost of a value whose elements each take a loop. It fuses with elementwise work, but not into another loop. */
@@ -69,26 +67,16 @@ function reduced(builder: Builder, combiner: Combiner, x: Value, rank: number): 
   return reduced(builder, combiner, spread ? builder.dense(parts) : parts, rank);
 }
 
-function reduction(name: ReductionName): Rule<CoreParams[ReductionName]> {
-  return ({ builder, operands: [x], types: [{ shape }], depth }, { axes }) => {
-    const ordered = transposed(builder.algebra, loopless(builder, x), [...keptAxes(x.shape, axes), ...axes]);
-    const merged = reshaped(builder.algebra, ordered, [...shape, sizeOf(axes.map((axis) => x.shape[axis]))]);
-    return reduced(builder, combiners[name], { ...(merged ?? ordered), depth }, shape.length);
-  };
+const reduceLazily: ReduceTrailing = ({ builder, types: [{ shape }], depth }, combiner, terms) =>
+  reduced(builder, combiner, { ...terms, depth }, shape.length);
+
+/** `rule` on operands that hold no loop, so that no loop ends up inside another. */
+function withoutInnerLoops<Params>(rule: Rule<Params>): Rule<Params> {
+  return (site, params) => rule({ ...site, operands: site.operands.map((x) => loopless(site.builder, x)) }, params);
 }
 
-const contract: Rule<CoreParams["contract"]> = ({ builder, operands, types: [{ shape, dtype }], depth }, params) => {
-  const letters = [...params.out, ...rolesOf(params).summed];
-  const extents = extentsOf(operands, params);
-  const space = letters.map((letter) => extents.get(letter)!);
-  const [a, b] = operands.map((x) => (sizeOf(x.shape) < sizeOf(space) ? builder.cheap(x) : loopless(builder, x)));
-  const at: Value["at"] = (coordinates) => {
-    const element = (x: Value, own: string): Expression =>
-      x.at([...own].map((letter) => coordinates[letters.indexOf(letter)]));
-    return builder.algebra.apply("mul", element(a, params.left), element(b, params.right));
-  };
-  return reduced(builder, "add", { shape: space, dtype, depth, cost: 1 + Math.max(a.cost, b.cost), at }, shape.length);
-};
+const reductions = reductionRules(reduceLazily);
+const contract: Rule<CoreParams["contract"]> = (site, params) => reduceLazily(site, "add", termsOf(site, params));
 
 const concatenate: Rule<CoreParams["concatenate"]> = ({ builder, operands, types: [type], depth }, { axis }) => {
   const pieces = operands.filter(({ shape }) => shape[axis]).map((x) => loopless(builder, x));
@@ -202,21 +190,16 @@ const sparseProduct: Rule<CoreParams["sparseProduct"]> = (site) => {
 };
 
 /** What is a tuned routine on the CPU becomes the loops of the primitive's `fallback`. */
-function byFallback<Name extends "cholesky" | "solveLower">(name: Name): Rule<CoreParams[Name]> {
-  return ({ builder, operands, types }, params) => {
-    const program = simplify(build(operands, (arrays) => core[name].fallback!(arrays, params)));
-    const results = types.map((type) => builder.allocate(type, builder.depth));
-    const inputs = operands.map((x) => builder.cheap(x));
-    lowerBody(builder, program, inputs, results);
-    return results;
-  };
+function byFallback<Name extends CoreName>(name: Name): Rule<CoreParams[Name]> {
+  return lowerAs((inputs, params) => core[name].fallback!(inputs, params));
 }
 
 export const gatherRules: DeviceRules = {
-  reduceSum: reduction("reduceSum"),
-  reduceMax: reduction("reduceMax"),
-  reduceMin: reduction("reduceMin"),
-  contract,
+  reduceSum: withoutInnerLoops(reductions.reduceSum),
+  reduceMax: withoutInnerLoops(reductions.reduceMax),
+  reduceMin: withoutInnerLoops(reductions.reduceMin),
+  contract: withoutInnerLoops(contract),
+  cumulative: byFallback("cumulative"),
   concatenate,
   embed,
   scatterAdd,

@@ -1,5 +1,6 @@
 // Scalar expressions over loop counters: what one iteration of a loop nest computes.
-import { castNumber, type DType } from "../../trace/dtype.js";
+import { castNumber, MAX_ELEMENTS, type DType } from "../../trace/dtype.js";
+import { MemoryError } from "../../trace/errors.js";
 import { keyOf } from "../../trace/identity.js";
 import type { ElementwiseName } from "../../trace/ops.js";
 import { elementwiseRules, scalarOf } from "../../trace/primitives/elementwise.js";
@@ -160,6 +161,8 @@ export class Algebra {
   }
 
   counter(name: string, extent: number): Counter {
+    if (extent > MAX_ELEMENTS)
+      throw new MemoryError(`A loop over ${extent} elements exceeds the limit of ${MAX_ELEMENTS}. Work in parts.`);
     return this.#intern<Counter>(`${name}<${extent}`, "int32", [], { kind: "counter", name, extent });
   }
 

@@ -1,13 +1,8 @@
-// How the primitives that move, index and reduce become values and nests.
-import type { CoreParams, ReductionName, Window } from "../../trace/ops.js";
-import { combiners, keptAxes, neutral } from "../../trace/primitives/reductions.js";
-import { sizeOf } from "../../trace/shape.js";
+// Lowers the primitives that move and index elements.
+import type { CoreParams, Window } from "../../trace/ops.js";
 import { indexOf, type Index } from "../loops/expression.js";
 import type { Builder, Rule } from "./builder.js";
 import { mapped, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
-
-/** Longer float32 sums are taken in float64, since their rounding errors grow with their length. */
-const LONG_SUM = 1024;
 
 function windowed<Kind extends Value>({ algebra }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
   return remapped(
@@ -28,24 +23,6 @@ export function indexed(builder: Builder, indices: Value, length: number, coordi
   const rank = indices.shape.length;
   const index = algebra.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));
   return [indexOf(algebra.apply("max", index, builder.constant(0, "int32"))), ...coordinates.slice(rank)];
-}
-
-function reduction(name: ReductionName): Rule<CoreParams[ReductionName]> {
-  const combiner = combiners[name];
-  return ({ builder, operands: [x], types: [{ shape, dtype }], depth, destination }, { axes }) => {
-    const { algebra } = builder;
-    const extents = axes.map((axis) => x.shape[axis]);
-    const count = sizeOf(extents);
-    if (!count) return uniformOf(shape, builder.constant(neutral(combiner), dtype), depth);
-    const wide = combiner === "add" && dtype === "float32" && count > LONG_SUM ? "float64" : dtype;
-    const ordered = transposed(algebra, x, [...keptAxes(x.shape, axes), ...axes]);
-    const merged = reshaped(algebra, ordered, [...shape, count]);
-    const at: Value["at"] = (outer) => {
-      const element = (inner: Index[]) => algebra.convert((merged ?? ordered).at([...outer, ...inner]), wide);
-      return algebra.convert(builder.reduce(combiner, merged ? [count] : extents, element), dtype);
-    };
-    return builder.write(destination(), { shape, dtype, depth, cost: count, at });
-  };
 }
 
 export const arrayRules = {
@@ -112,8 +89,4 @@ export const arrayRules = {
     );
     return result;
   },
-
-  reduceSum: reduction("reduceSum"),
-  reduceMax: reduction("reduceMax"),
-  reduceMin: reduction("reduceMin"),
 } satisfies { [Name in keyof CoreParams]?: Rule<CoreParams[Name]> };

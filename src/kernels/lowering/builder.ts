@@ -96,6 +96,16 @@ export class Builder {
 
   /** `combiner` over the elements of a space of `shape`, which is not empty. */
   reduce(combiner: Combiner, shape: Shape, element: (coordinates: Index[]) => Expression): Expression {
+    const axis = shape.findIndex((extent) => extent > MAX_ELEMENTS);
+    if (axis >= 0) {
+      // A counter is an int32, so a longer axis is reduced in halves.
+      const middle = Math.floor(shape[axis] / 2);
+      const half = (offset: number, extent: number): Expression =>
+        this.reduce(combiner, shape.with(axis, extent), (at) =>
+          element(at.with(axis, { ...at[axis], offset: at[axis].offset + offset })),
+        );
+      return this.algebra.apply(combiner, half(0, middle), half(middle, shape[axis] - middle));
+    }
     const [counters, coordinates] = loopsOver(this.algebra, "r", shape);
     return counters.reduceRight((body, counter) => this.algebra.reduce(combiner, counter, body), element(coordinates));
   }

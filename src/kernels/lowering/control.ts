@@ -1,10 +1,11 @@
 // How loops and branches become statements. Their bodies are lowered by the function that they are given.
+import { MAX_ELEMENTS } from "../../trace/dtype.js";
 import type { Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
 import type { CoreParams, ScanParams } from "../../trace/ops.js";
 import { combine, indexOf, type Counter } from "../loops/expression.js";
 import { canReplace } from "../loops/merge.js";
-import type { Block } from "../loops/program.js";
+import type { Block, Loop } from "../loops/program.js";
 import type { Builder, Rule } from "./builder.js";
 import { viewOf, type Stored, type Value } from "./value.js";
 
@@ -66,16 +67,22 @@ export function emitScan(
   counted = false,
 ): void {
   if (!length) return;
-  const counter = builder.algebra.counter(`t${builder.depth}`, length);
+  const counter = builder.algebra.counter(`t${builder.depth}`, Math.min(length, MAX_ELEMENTS));
   const rows = (): Stored[][] =>
     [sequences, stacks].map((group) => group.map((whole) => rowAt(builder, whole, counter)));
-  builder.emit(builder.depth, {
+  const step = stepOf(builder, lower, body, constants, carries, rows);
+  const loop = (over: Counter, block: Block): Loop => ({
     kind: "loop",
-    counter,
+    counter: over,
     reverse,
     counted,
-    blocks: [stepOf(builder, lower, body, constants, carries, rows)],
+    blocks: [block],
   });
+  if (length <= MAX_ELEMENTS) return builder.emit(builder.depth, loop(counter, step));
+  // A counter is an int32, so a longer scan goes in rounds. No buffer has that many rows, so no step reads the counter.
+  const rounds = builder.algebra.counter(`round${builder.depth}`, Math.floor(length / MAX_ELEMENTS));
+  builder.emit(builder.depth, loop(rounds, [loop(counter, step)]));
+  builder.emit(builder.depth, loop(builder.algebra.counter(counter.name, length % MAX_ELEMENTS), step));
 }
 
 function copiesOf(builder: Builder, values: readonly Value[]): Stored[] {

@@ -1,9 +1,11 @@
 // From the IR to a loop program.
-import { Literal, type ConcreteArray } from "../../trace/array.js";
+import { Literal, type ConcreteArray, type NDArray } from "../../trace/array.js";
 import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
 import type { CoreName, CoreParams, ElementwiseName, ScanParams } from "../../trace/ops.js";
+import { runningTotals } from "../../trace/primitives/cumulative.js";
 import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
+import { build } from "../../trace/trace.js";
 import { markTransients } from "../loops/merge.js";
 import type { LoopProgram } from "../loops/program.js";
 import { arrayRules } from "./arrays.js";
@@ -11,6 +13,7 @@ import { Builder, type DeviceRules, type Rule, type Site } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
 import { coreName, isElementwise, sharedVariables } from "./fusion.js";
 import { productRules } from "./products.js";
+import { reduceInLoops, reductionRules } from "./reductions.js";
 import { simplify } from "./simplify.js";
 import { mapped, ORIGIN, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
@@ -74,9 +77,26 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
   targets.forEach((target, i) => target && builder.write(target, results[i]));
 };
 
+/** A rule that lowers a primitive by writing it in terms of others, which may include loops. */
+export function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => NDArray[]): Rule<Params> {
+  return ({ builder, operands, types }, params) => {
+    const program = simplify(build(operands, (arrays) => expand(arrays, params)));
+    const results = types.map((type) => builder.allocate(type, builder.depth));
+    lowerBody(
+      builder,
+      program,
+      operands.map((x) => builder.cheap(x)),
+      results,
+    );
+    return results;
+  };
+}
+
 const control = controlRules(lowerBody);
 const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreParams[Name]> } = {
   ...arrayRules,
+  ...reductionRules(reduceInLoops),
+  cumulative: lowerAs(([x], params) => [runningTotals(x, params)]),
   ...productRules,
   ...control,
 };

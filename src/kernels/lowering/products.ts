@@ -1,5 +1,5 @@
 // How products and factorizations become expressions, nests or calls of tuned routines.
-import { isFloat, type FloatType } from "../../trace/dtype.js";
+import { isFloat, MAX_ELEMENTS, type FloatType } from "../../trace/dtype.js";
 import type { Contraction, CoreParams } from "../../trace/ops.js";
 import { extentsOf } from "../../trace/primitives/reductions.js";
 import { range, sizeOf } from "../../trace/shape.js";
@@ -7,7 +7,8 @@ import { combine, fixedIndex, indexKey, indexOf, type Expression, type Index } f
 import type { Argument } from "../loops/program.js";
 import { packedSparseBytes, Update, type Routines } from "../machine.js";
 import type { Builder, Rule, Site } from "./builder.js";
-import { mergedStride, reshaped, transposed, uniformOf, viewOf, type Stored, type Value } from "./value.js";
+import { LONG_SUM, reduceInLoops, termsOf } from "./reductions.js";
+import { mapped, mergedStride, reshaped, transposed, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
 /** Sums of up to so many products are written out, and fuse with what uses them. */
 const UNROLLED = 4;
@@ -27,7 +28,7 @@ function callRoutine(
 }
 
 /** The letters of a contraction by their role: on both sides and kept, on the left only, on the right only, summed. */
-export function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "columns" | "summed", string[]> {
+function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "columns" | "summed", string[]> {
   const kept = (onLeft: boolean, onRight: boolean): string[] =>
     [...out].filter((letter) => left.includes(letter) === onLeft && right.includes(letter) === onRight);
   return {
@@ -39,35 +40,18 @@ export function rolesOf({ left, right, out }: Contraction): Record<"batch" | "ro
 }
 
 /** The contraction element by element. */
-function contractByElements(site: Site, params: Contraction, summed: string[], extents: number[]): Value {
-  const {
-    builder,
-    types: [{ shape, dtype }],
-    depth,
-  } = site;
-  const { algebra } = builder;
-  const work = sizeOf(shape) * sizeOf(extents);
-  const [a, b] = site.operands.map((x) => (sizeOf(x.shape) < work ? builder.cheap(x) : x));
-  const term = (outer: readonly Index[], inner: readonly Index[]): Expression => {
-    const [letters, coordinates] = [params.out + summed.join(""), [...outer, ...inner]];
-    const element = (x: Value, own: string): Expression =>
-      x.at([...own].map((letter) => coordinates[letters.indexOf(letter)]));
-    return algebra.apply("mul", element(a, params.left), element(b, params.right));
-  };
-  const value = { shape, dtype, depth, cost: sizeOf(extents) + Math.max(a.cost, b.cost) };
-  if (sizeOf(extents) > UNROLLED) {
-    return builder.write(site.destination(), {
-      ...value,
-      at: (outer) => builder.reduce("add", extents, (inner) => term(outer, inner)),
-    });
-  }
+function contractByElements(site: Site, params: Contraction): Value {
+  const [{ algebra }, [{ shape }], terms] = [site.builder, site.types, termsOf(site, params)];
+  const extents = terms.shape.slice(shape.length);
+  if (sizeOf(extents) > UNROLLED) return reduceInLoops(site, "add", terms);
   const places = extents.reduce<Index[][]>(
     (all, extent) => all.flatMap((place) => range(extent).map((i) => [...place, fixedIndex(i)])),
     [[]],
   );
   const at: Value["at"] = (outer) =>
-    places.map((inner) => term(outer, inner)).reduce((sum, next) => algebra.apply("add", sum, next));
-  return { ...value, at, flat: shape.length === 1 ? (position) => at([position]) : undefined };
+    places.map((inner) => terms.at([...outer, ...inner])).reduce((sum, next) => algebra.apply("add", sum, next));
+  const flat = shape.length === 1 ? (position: Index) => at([position]) : undefined;
+  return { ...terms, shape, cost: places.length + terms.cost - 1, at, flat };
 }
 
 /** `x` with each group of letters merged into one axis; it is copied only if its strides do not allow that. */
@@ -105,6 +89,52 @@ function multiply(site: Site, a: Stored, b: Stored, c: Stored, member: Index, de
   else call("matmul", m, n, k, left, aRow, aColumn, right, bRow, bColumn, out, n, Update.set);
 }
 
+/**
+ * How many terms of a float32 sum a routine may take at once. A product with a vector adds them one after another, and
+ * a matrix product in blocks, which keeps its rounding error small for longer.
+ */
+function longestSum(m: number, n: number): number {
+  return Math.min(m, n) === 1 ? LONG_SUM : 32 * LONG_SUM;
+}
+
+/** As `multiply` for a whole batch. */
+function multiplyAll(site: Site, a: Stored, b: Stored, c: Stored, depth: number): void {
+  const { builder } = site;
+  if (c.shape[0] === 1) return multiply(site, a, b, c, fixedIndex(0), depth);
+  const counter = builder.algebra.counter("member", c.shape[0]);
+  const body = builder.block(() => multiply(site, a, b, c, indexOf(counter), builder.depth));
+  builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
+}
+
+/** As `multiplyAll`, with the sum taken `size` terms at a time and those parts added up in float64. */
+function multiplyInParts(site: Site, a: Stored, b: Stored, c: Stored, size: number): void {
+  const { builder, depth } = site;
+  const { algebra } = builder;
+  const k = a.shape[2];
+  const wide = { shape: c.shape, dtype: "float64" } as const;
+  const total = builder.write(builder.allocate(wide, depth), uniformOf(c.shape, builder.constant(0, "float64"), 0));
+  const addPart = (start: Index, length: number, inner: number): void => {
+    const cut = ({ shape, view }: Stored, axis: number): Stored =>
+      viewOf(
+        algebra,
+        shape.with(axis, length),
+        { ...view, start: combine(view.start, [start], [view.strides[axis]]) },
+        inner,
+      );
+    const part = builder.allocate(c, inner);
+    multiplyAll(site, cut(a, 2), cut(b, 1), part, inner);
+    builder.nest(inner, c.shape, (at) => [total.at(at), algebra.convert(part.at(at), "float64")], true);
+  };
+  const counter = algebra.counter("part", Math.floor(k / size));
+  const body = builder.block(() => addPart(combine(fixedIndex(0), [indexOf(counter)], [size]), size, builder.depth));
+  builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
+  if (k % size) addPart(fixedIndex(k - (k % size)), k % size, depth);
+  builder.write(
+    c,
+    mapped(c, [total], depth, (sum) => algebra.convert(sum, c.dtype)),
+  );
+}
+
 /** Whether the product is `xᵀ · x` for a row-major `x`. */
 function isGram({ shape: [count, m], view: a }: Stored, { shape: [, , n], view: b }: Stored): boolean {
   const same = a.buffer === b.buffer && indexKey(a.start) === indexKey(b.start) && a.strides[2] === b.strides[1];
@@ -138,7 +168,7 @@ const contract: Rule<Contraction> = (site, params) => {
   if (k === 0) return uniformOf(shape, builder.constant(0, dtype), depth);
   const worthACall =
     count === 1 ? m * n > 1 && m * n * k > SMALL_PRODUCT : Math.min(m, n) > 1 && m * n * k >= LARGE_PRODUCT;
-  if (k <= UNROLLED || !isFloat(dtype) || !worthACall) return contractByElements(site, params, summed, extents(summed));
+  if (k <= UNROLLED || k > MAX_ELEMENTS || !isFloat(dtype) || !worthACall) return contractByElements(site, params);
   // A routine writes rows of the left operand by columns of the right, so the side whose letters come first goes left.
   if (
     rows.length &&
@@ -162,7 +192,8 @@ const contract: Rule<Contraction> = (site, params) => {
       [...params.out].map((letter) => order.indexOf(letter)),
     );
   };
-  if (isGram(a, b)) {
+  const long = dtype === "float32" && k > 4 * longestSum(m, n);
+  if (isGram(a, b) && !long) {
     const c = builder.allocate({ shape: [n, n], dtype }, depth);
     const args = [k, n, { reads: builder.start(b) }, b.view.strides[1], { writes: builder.start(c) }, Update.set];
     callRoutine(site, depth, "gram", (n * n * k) / 2, args);
@@ -171,12 +202,8 @@ const contract: Rule<Contraction> = (site, params) => {
   const inOrder = order.join("") === params.out;
   const result = inOrder ? site.destination() : builder.allocate({ shape: extents(order), dtype }, depth);
   const c = reshaped(algebra, result, [count, m, n]) as Stored;
-  if (count === 1) multiply(site, a, b, c, fixedIndex(0), depth);
-  else {
-    const counter = algebra.counter("member", count);
-    const body = builder.block(() => multiply(site, a, b, c, indexOf(counter), builder.depth));
-    builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
-  }
+  if (long) multiplyInParts(site, a, b, c, longestSum(m, n));
+  else multiplyAll(site, a, b, c, depth);
   return inOrder ? result : arranged(c);
 };
 

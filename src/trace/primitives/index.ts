@@ -1,5 +1,6 @@
 import { core, type CorePrimitives } from "../ops.js";
 import { cond } from "./cond.js";
+import { cumulative } from "./cumulative.js";
 import { convert, elementwisePrimitives } from "./elementwise.js";
 import * as indexing from "./indexing.js";
 import { contract, reduceMax, reduceMin, reduceSum } from "./reductions.js";
@@ -16,6 +17,7 @@ Object.assign(core, {
   reduceSum,
   reduceMax,
   reduceMin,
+  cumulative,
   contract,
   scan,
   cond,

@@ -1,5 +1,7 @@
 // Primitives that move elements without computing.
 import { dataOf, wrap } from "../array.js";
+import { MAX_ELEMENTS } from "../dtype.js";
+import { MemoryError } from "../errors.js";
 import { Variable, type Primitive } from "../ir/program.js";
 import * as ops from "../ops.js";
 import type { CoreParams, Window } from "../ops.js";
@@ -9,7 +11,10 @@ import { copyStrided, rowMajor, spreadOver, windowOf } from "./strided.js";
 
 export const iota = single<CoreParams["iota"]>({
   name: "iota",
-  infer: (_, { length }) => ({ shape: [length], dtype: "int32" }),
+  infer(_, { length }) {
+    if (length <= MAX_ELEMENTS) return { shape: [length], dtype: "int32" };
+    throw new MemoryError(`Positions are int32, so ${length} of them cannot be numbered. Work in parts.`);
+  },
   evaluate: (out) => out.forEach((_, i) => (out[i] = i)),
   jvp: () => null,
   transpose: nonlinear,
@@ -87,7 +92,8 @@ export const transpose = linear<CoreParams["transpose"]>({
 
 function liesWithin({ starts, sizes, steps }: Window, shape: Shape): boolean {
   const inside = (extent: number, axis: number): boolean =>
-    sizes[axis] === 0 || [0, sizes[axis] - 1].every((n) => (starts[axis] + n * steps[axis]) >>> 0 < extent);
+    sizes[axis] === 0 ||
+    [starts[axis], starts[axis] + (sizes[axis] - 1) * steps[axis]].every((i) => i >= 0 && i < extent);
   return sizes.length === shape.length && shape.every(inside);
 }
 
