@@ -2,6 +2,7 @@ import { dataOf, type NDArray } from "../trace/array.js";
 import { DataError } from "../trace/errors.js";
 import { np } from "../trace/index.js";
 import { decodeNpy, isNpy } from "../trace/npy.js";
+import { asBytes } from "../trace/realm.js";
 import { formatShape } from "../trace/shape.js";
 import { type FileContents, numbersByLine } from "./text.js";
 
@@ -10,8 +11,8 @@ import { type FileContents, numbersByLine } from "./text.js";
  * float64. The file is text with one number a line, or `.npy` bytes.
  */
 export function santafeLaser(contents: FileContents): NDArray {
-  const source = contents instanceof ArrayBuffer ? new Uint8Array(contents) : contents;
-  if (source instanceof Uint8Array && isNpy(source)) {
+  const source = asBytes(contents);
+  if (source && isNpy(source)) {
     const array = decodeNpy(source);
     if (array.size && array.shape[0] === array.size && dataOf(array).every(Number.isFinite)) {
       return array.astype("float64").reshape([array.size, 1]);
@@ -20,7 +21,7 @@ export function santafeLaser(contents: FileContents): NDArray {
       `santafeLaser takes one column of finite numbers; the file has shape ${formatShape(array.shape)}.`,
     );
   }
-  const lines = numbersByLine("santafeLaser: the file", source);
+  const lines = numbersByLine("santafeLaser: the file", contents);
   const wide = lines.findIndex((line) => line.length > 1);
   if (wide >= 0) {
     throw new DataError(`santafeLaser takes one number a line, but line ${wide + 1} has ${lines[wide].length}.`);

@@ -1,5 +1,6 @@
 import { DataError, DTypeError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
+import { asBytes, textCodecs } from "../trace/realm.js";
 
 /** What a file holds, as `readFileSync` or `fetch` gives it. */
 export type FileContents = string | Uint8Array | ArrayBuffer;
@@ -8,10 +9,11 @@ const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** The numbers on each line of a text, which spaces or commas separate. A blank line has none. */
 export function numbersByLine(owner: string, contents: FileContents): number[][] {
-  if (typeof contents !== "string" && !ArrayBuffer.isView(contents) && !(contents instanceof ArrayBuffer)) {
+  if (typeof contents !== "string" && !asBytes(contents)) {
     throw new DTypeError(`${owner} must be a file's contents, as text or bytes, but is ${describe(contents)}.`);
   }
-  const lines = (typeof contents === "string" ? contents : new TextDecoder().decode(contents)).split(/\r\n?|\n/);
+  const text = typeof contents === "string" ? contents : new (textCodecs().TextDecoder)().decode(asBytes(contents));
+  const lines = text.split(/\r\n?|\n/);
   const hint = lines.length === 1 ? " Pass the file's contents, not its path." : "";
   return lines.map((line, index) =>
     (line.match(/[^\s,]+/g) ?? []).map((word) => {

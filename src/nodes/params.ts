@@ -4,13 +4,13 @@ import { NDArray, np, SparseMatrix } from "../trace/index.js";
 import { describe, suggest } from "../trace/options.js";
 import { treeMap } from "../trace/tree.js";
 import { formatShape } from "../trace/shape.js";
-import { frozen, type Cell } from "./driver/cell.js";
+import { frozen, isRecord, type Cell } from "./driver/cell.js";
 
 /** The cell's parameters with some replaced: checked, and in the precision of those they replace. */
 export function replaceParams({ label, now, supervised }: Cell, changes: unknown): object {
   const known = now.params as Record<string, unknown>;
   const names = Object.keys(known);
-  if (typeof changes !== "object" || changes === null || Object.getPrototypeOf(changes) !== Object.prototype) {
+  if (!isRecord(changes)) {
     throw new OptionError(`${label}: params must be a record { ${names.join(", ")} } but is ${describe(changes)}.`);
   }
   const replaced = Object.entries(changes).map(([name, value]: [string, unknown]) => {

@@ -4,6 +4,7 @@ import { dataOf, NDArray } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { np } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
+import { isDate } from "../trace/realm.js";
 import { axis, formatTick } from "./figure.js";
 
 /** `[time, features]`, or a flat list for one feature. NaN and infinite values leave gaps. */
@@ -19,7 +20,7 @@ export interface Grid {
 export type Time = readonly Date[] | readonly number[];
 
 export const timeRule = is.either(
-  is.listOf(is.rule("a valid Date", (value) => value instanceof Date && Number.isFinite(+value))),
+  is.listOf(is.rule("a valid Date", (value) => isDate(value) && Number.isFinite(+value))),
   is.listOf(is.number),
   is.oneOf(null),
 );
@@ -91,7 +92,7 @@ export function timeAxis(
 ): { scale: Plot.ScaleOptions; xOf(step: number): number } {
   const xOf = (step: number): number => (time ? Number(time[step]) : step);
   const domain = [xOf(0), xOf(steps - 1)];
-  if (time?.[0] instanceof Date) return { scale: { type: "utc", domain, tickSize: axis.tickSize, label: null }, xOf };
+  if (isDate(time?.[0])) return { scale: { type: "utc", domain, tickSize: axis.tickSize, label: null }, xOf };
   const tickFormat = (x: number): string => (time || Number.isInteger(x) ? formatTick(x) : "");
   return { scale: { ...axis, domain, tickFormat, label: time ? "time" : "step", labelAnchor: "center" }, xOf };
 }

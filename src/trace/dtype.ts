@@ -1,4 +1,5 @@
 import { MemoryError } from "./errors.js";
+import { tagOf } from "./realm.js";
 
 /** The element types. */
 export type DType = "float64" | "float32" | "int32" | "bool";
@@ -24,6 +25,13 @@ export function dtypeOfData(data: TypedArray): DType {
   if (data instanceof Float64Array) return "float64";
   if (data instanceof Float32Array) return "float32";
   return data instanceof Int32Array ? "int32" : "bool";
+}
+
+const DTYPES_BY_TAG: Record<string, DType> = { Float64Array: "float64", Float32Array: "float32", Int32Array: "int32" };
+
+/** The dtype that a caller's typed array, of any realm, keeps when it becomes an array. Other values have none. */
+export function ownDtype(value: unknown): DType | undefined {
+  return ArrayBuffer.isView(value) ? DTYPES_BY_TAG[tagOf(value)] : undefined;
 }
 
 /** `value` as `dtype` holds it. Conversion to int32 truncates and saturates, and takes NaN to 0. */

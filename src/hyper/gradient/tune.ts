@@ -10,6 +10,7 @@ import { dataOf } from "../../trace/array.js";
 import { GraphError, NumericalError } from "../../trace/errors.js";
 import { np, valueAndGrad, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
+import { isMap } from "../../trace/realm.js";
 import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axes.js";
 import { descend, type Slope } from "./descent.js";
 import { knobsOf, type Knob } from "./knobs.js";
@@ -93,8 +94,9 @@ function readoutOf({ nodes }: Pick<Model, "nodes">): Ridge {
 
 /** `data` for a copy of `model`: where it names the model's nodes, it gets the copy's. */
 function addressedTo(copy: Model<string>, model: Model<string>, data: Data): Data {
-  if (!(data instanceof Map)) return data;
-  return new Map([...data].map(([node, series]) => [copy.nodes[model.nodes.indexOf(model.node(node))], series]));
+  if (!isMap(data)) return data;
+  const entries = [...(data as Extract<Data, ReadonlyMap<unknown, unknown>>)];
+  return new Map(entries.map(([node, series]) => [copy.nodes[model.nodes.indexOf(model.node(node))], series]));
 }
 
 /** A flat list of values as one array for each knob. */

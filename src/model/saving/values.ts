@@ -3,10 +3,11 @@ import { frozen, isRecord } from "../../nodes/driver/cell.js";
 import { recipes, type InitializerFactory } from "../../nodes/initializers/define.js";
 import * as initializers from "../../nodes/initializers/public.js";
 import { dataOf } from "../../trace/array.js";
+import { ownDtype } from "../../trace/dtype.js";
 import { FormatError } from "../../trace/errors.js";
 import { NDArray, np, SparseMatrix } from "../../trace/index.js";
 import { describe, is } from "../../trace/options.js";
-import { isMap, tagOf } from "../../trace/realm.js";
+import { isMap } from "../../trace/realm.js";
 import { insist } from "./container.js";
 
 /** The largest size that a file may state without holding as many values. */
@@ -14,8 +15,6 @@ export const MAX_SIZE = 2 ** 24;
 const MAX_DEPTH = 32;
 /** Longer lists of numbers leave the header for the data. */
 const MAX_LIST = 32;
-
-const TYPED_ARRAYS = { Float64Array: "float64", Float32Array: "float32", Int32Array: "int32" } as const;
 
 type Functions = Readonly<Record<string, unknown>>;
 
@@ -57,7 +56,7 @@ export class Encoder {
       const parts = (["rows", "columns", "values"] as const).map((part) => this.#keep(value[part], `${path}.${part}`));
       return { sparse: [value.shape, ...parts] };
     }
-    const dtype = lookUp(TYPED_ARRAYS, tagOf(value));
+    const dtype = ownDtype(value);
     if (dtype) return { typed: this.#keep(np.array(value as Float64Array, { dtype }), path) };
     if (Array.isArray(value)) {
       if (value.length > MAX_LIST && is.listOf(is.number).accepts(value)) {

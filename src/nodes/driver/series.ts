@@ -3,6 +3,7 @@ import { allocate, type FloatType, type TypedArray } from "../../trace/dtype.js"
 import { DataError, DTypeError, ShapeError, TraceError } from "../../trace/errors.js";
 import { NDArray } from "../../trace/index.js";
 import { describe } from "../../trace/options.js";
+import { tagOf } from "../../trace/realm.js";
 import { formatShape } from "../../trace/shape.js";
 
 /** One step: `[features]`. A number is one feature. */
@@ -37,7 +38,7 @@ function notANumber(subject: string, value: unknown, place: string): DTypeError 
 }
 
 function storage({ subject, dtype }: Reading, source: unknown, size: number): TypedArray {
-  return allocate(dtype ?? (source instanceof Float32Array ? "float32" : "float64"), size, subject);
+  return allocate(dtype ?? (tagOf(source) === "Float32Array" ? "float32" : "float64"), size, subject);
 }
 
 function readFlat(reading: Reading, values: ArrayLike<unknown>): TypedArray {
@@ -110,7 +111,7 @@ function readOne(reading: Reading, value: unknown): NDArray {
     data = readRows(reading, value, width);
   } else if (isFlat(value)) {
     length = value.length;
-    const own = value instanceof Float64Array ? "float64" : value instanceof Float32Array ? "float32" : undefined;
+    const own = tagOf(value) === "Float64Array" ? "float64" : tagOf(value) === "Float32Array" ? "float32" : undefined;
     const inPlace = reading.borrow && length > 1 && own && own === (reading.dtype ?? own);
     data = inPlace ? (value as TypedArray) : readFlat(reading, value);
   } else {

@@ -1,3 +1,4 @@
+import { isPromise } from "../../trace/realm.js";
 import type { Graph } from "./graph.js";
 import { checkAvailable } from "./sizing.js";
 
@@ -15,7 +16,7 @@ export type Task<Result> = Generator<Progress | Promise<unknown>, Result, unknow
 
 /** `await`, for a task. Only an asynchronous backend makes promises. */
 export function* wait<Value>(value: Value | Promise<Value>): Task<Value> {
-  return value instanceof Promise ? ((yield value) as Value) : value;
+  return isPromise(value) ? ((yield value) as Value) : value;
 }
 
 /** A function that puts the graph back as it is now. */
@@ -77,7 +78,7 @@ export async function completeAsync<Result>(
   while (!next.done) {
     let answer: unknown;
     try {
-      if (next.value instanceof Promise) answer = await next.value;
+      if (isPromise(next.value)) answer = await next.value;
       else onProgress?.(next.value);
       if (performance.now() - rested > TIME_SLICE) {
         await new Promise((resume) => setTimeout(resume));
