@@ -1,5 +1,6 @@
 // The JavaScript side of the tests. Reads a list of jobs as JSON from the standard input, and prints their results.
-import { readFileSync } from "node:fs";
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 
@@ -11,6 +12,8 @@ const code = { nodes: { Custom }, functions: { sin: tw.np.sin } };
 const pool = { units: 8, rcConnectivity: 0.5, inputConnectivity: 0.8, sr: 0.8, seed: 1 };
 const ridge = () => new tw.Ridge({ ridge: 0.1 });
 const into = (node) => tw.link(node, ridge());
+const delayed = (nodes, ...edges) =>
+  new tw.Model({ nodes, edges: edges.map(([from, delay, to]) => ({ from: nodes[from], to: nodes[to], delay })) });
 
 /** Models that start their life in Tracewell. */
 const builders = {
@@ -29,15 +32,22 @@ const builders = {
   custom: () => into(new Custom()),
   activation: () => into(new tw.Reservoir({ ...pool, activation: tw.np.sin })),
   proximities: () => into(new tw.ES2N({ ...pool, proximity: Array(8).fill(0.5) })),
+  late: () => delayed([new tw.Reservoir(pool), ridge()], [0, 1, 1]),
+  ring: () => delayed([new tw.Reservoir(pool), new tw.ES2N(pool), ridge()], [0, 0, 1], [1, 0, 2], [1, 2, 0]),
+  skip: () => delayed([new tw.Reservoir(pool), new tw.Tanh(), ridge()], [0, 2, 2], [0, 0, 1], [1, 0, 2]),
   loop() {
     const reservoir = new tw.Reservoir(pool);
     return tw.merge(into(reservoir), tw.feedback({ from: reservoir, to: reservoir }));
   },
 };
 
-const results = JSON.parse(readFileSync(0, "utf8")).map(({ file, build, calls = [], saveAs, run }) => {
+const results = JSON.parse(fs.readFileSync(0, "utf8")).map(({ file, build, calls = [], saveAs, killed, run }) => {
   const model = file ? load(file) : builders[build]();
   for (const [method, ...args] of calls) model[method](...args);
+  if (killed) {
+    fs.fsyncSync = () => process.exit(9);
+    syncBuiltinESMExports();
+  }
   if (saveAs) save(model, saveAs, { ...code, metadata: { from: "Tracewell" } });
   return { esn: model instanceof tw.ESN, y: model.run(run) };
 });

@@ -4,12 +4,13 @@ import copy
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytest
-from reservoirpy import ESN, Model, nodes
+from reservoirpy import ESN, Model, __version__, nodes
 from safetensors.numpy import load_file
 
 import tracewell
@@ -94,7 +95,46 @@ def test_online_learning_goes_on_across_both_crossings(tmp_path: Path, readout: 
 def test_an_nvar_keeps_its_history(tmp_path: Path) -> None:
     node = nodes.NVAR(delay=3, order=2, strides=2)
     node.run(X)
-    assert_close(tracewell.load(saved(node, tmp_path / "nvar")).run(NEXT), node.run(NEXT), 0)
+    path = saved(node, tmp_path / "nvar")
+    assert_close(load_file(path)["nodes.0.state.store"], X[:-7:-1], 0)
+    expected = node.run(NEXT)
+    assert_close(tracewell.load(path).run(NEXT), expected, 0)
+    assert_close(in_node({"file": path, "run": NEXT})[0]["y"], expected)
+
+
+@pytest.mark.skipif(__version__ == "0.4.2", reason="It takes delayed edges from readouts only.")
+def test_delays_between_reservoirs_cross_over(tmp_path: Path) -> None:
+    a, b, c = (nodes.Reservoir(10, seed=seed, input_connectivity=1.0) for seed in range(3))
+    model = Model([a, b, c], [(a, 0, b), (b, 0, c), (a, 2, c), (b, 3, b)])
+    for row in X:
+        model.step(row)
+    path = saved(model, tmp_path / "model")
+    expected = model.run(NEXT)
+    assert_close(in_node({"file": path, "run": NEXT})[0]["y"], expected)
+    assert_close(tracewell.load(path).run(NEXT), expected, 1e-12)
+
+
+@pytest.mark.skipif(__version__ == "0.4.2", reason="It has one solver.")
+@pytest.mark.parametrize("solver", ["cholesky", "qr", "svd"])
+def test_a_ridge_of_any_solver_crosses_over(tmp_path: Path, solver: str) -> None:
+    model = (nodes.Reservoir(10, seed=1) >> nodes.Ridge(0.1, solver=solver)).fit_optimized([X, Y], [Y, X])
+    assert_close(in_node({"file": saved(model, tmp_path / "model"), "run": NEXT})[0]["y"], model.run(NEXT))
+
+
+def test_each_side_removes_the_abandoned_drafts_of_the_other(tmp_path: Path) -> None:
+    node = nodes.Tanh()
+    node.run(X)
+    path = saved(node, tmp_path / "model")
+    killed = "import os, sys, pathlib, tracewell._replace as r; os.fsync = lambda _: os._exit(9); "
+    subprocess.run([sys.executable, "-c", killed + "r.replace_file(pathlib.Path(sys.argv[1]), b'new')", path])
+    assert len(list(tmp_path.iterdir())) == 2
+    in_node({"file": path, "saveAs": path, "run": NEXT})
+    assert list(tmp_path.iterdir()) == [path]
+    with pytest.raises(subprocess.CalledProcessError):
+        in_node({"file": path, "saveAs": path, "killed": True})
+    assert len(list(tmp_path.iterdir())) == 2
+    saved(node, path)
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_an_esn_stays_an_esn_and_can_be_fitted_again(tmp_path: Path) -> None:
@@ -132,8 +172,12 @@ REFUSED = {
     "custom": "Custom has no counterpart",
     "activation": "Reservoir has a JavaScript function",
     "proximities": "ES2N: proximity must have shape",
-    "loop": "from Reservoir to Reservoir is delayed",
+    "late": "from Reservoir to Ridge is delayed",
 }
+if __version__ == "0.4.2":
+    REFUSED |= dict.fromkeys(["loop", "ring", "skip"], "is delayed, and ReservoirPy 0.4.2")
+else:
+    SUPPORTED |= dict.fromkeys(["loop", "ring", "skip"], 1e-9)
 
 
 @pytest.fixture(scope="module")

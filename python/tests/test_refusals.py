@@ -1,6 +1,7 @@
 """What cannot be saved, and files that cannot be loaded."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from reservoirpy.nodes.activations import F
 from sklearn.linear_model import LinearRegression
 
 import tracewell
+from tracewell import _replace
 from tracewell._container import pack, unpack
 
 X = np.sin(np.arange(20.0)).reshape(10, 2)
@@ -91,3 +93,66 @@ def test_metadata_is_json() -> None:
 def test_a_missing_folder_is_reported_by_the_given_path(tmp_path: Path) -> None:
     with pytest.raises(FileNotFoundError, match="model.safetensors"):
         tracewell.save(ran(nodes.Tanh()), tmp_path / "absent" / "model.safetensors")
+
+
+def test_unknown_state_is_refused_both_ways() -> None:
+    node = ran(nodes.Reservoir(**POOL))
+    texts, tensors = unpack(tracewell.serialize(node))
+    for group in ("state", "learner", "params"):
+        model = json.loads(texts["model"])
+        model["nodes"][0]["values"][group]["fatigue"] = 1
+        with pytest.raises(tracewell.FormatError, match="Reservoir has .* does not know: fatigue"):
+            tracewell.deserialize(pack({"model": json.dumps(model)}, tensors))
+    node.state["fatigue"] = np.ones(5)
+    with pytest.raises(tracewell.FormatError, match="Reservoir has state .* does not know: fatigue"):
+        tracewell.serialize(node)
+    node.state = {"out": np.ones(4)}
+    with pytest.raises(tracewell.FormatError, match=r"state out of shape \(5,\)"):
+        tracewell.serialize(node)
+
+
+def test_a_reservoirpy_that_needs_more_state_than_the_file_has_is_refused(monkeypatch: pytest.MonkeyPatch) -> None:
+    initialize = nodes.Reservoir.initialize
+
+    def with_more_state(node: Any, x: Any) -> None:
+        initialize(node, x)
+        node.state["fatigue"] = np.zeros(5)
+
+    monkeypatch.setattr(nodes.Reservoir, "initialize", with_more_state)
+    with pytest.raises(tracewell.FormatError, match="ReservoirPy's Reservoir has state .* fatigue"):
+        tracewell.deserialize(FILE)
+
+
+def test_a_read_only_file_stays(tmp_path: Path) -> None:
+    path = tmp_path / "model"
+    path.write_bytes(FILE)
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only.*model"):
+        tracewell.save(ran(nodes.Tanh()), path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [FILE]
+
+
+def test_a_save_leaves_the_draft_of_a_live_one_alone(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    node = ran(nodes.Tanh())
+
+    def save_another(_: int) -> None:
+        monkeypatch.undo()
+        tracewell.save(node, tmp_path / "second")
+
+    monkeypatch.setattr(os, "fsync", save_another)
+    tracewell.save(node, tmp_path / "first")
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["first", "second"]
+
+
+def test_windows_gets_more_tries_at_a_rename(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    replace, refusals = os.replace, [PermissionError()] * 2
+
+    def busy(draft: Path, target: Path) -> None:
+        if refusals:
+            raise refusals.pop()
+        replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", busy)
+    monkeypatch.setattr(_replace, "WINDOWS", True)
+    tracewell.save(ran(nodes.Tanh()), tmp_path / "model")
+    assert type(tracewell.load(tmp_path / "model")) is nodes.Tanh

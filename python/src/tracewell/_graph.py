@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from reservoirpy import ESN, Model, Node
+from reservoirpy import ESN, Model, Node, __version__
 from reservoirpy.nodes import Input, Output
 from reservoirpy.utils.graphflow import find_pseudo_inputs, topological_sort
 
@@ -14,17 +14,34 @@ from ._values import Json, Tensors, decode, encode
 
 Edge = tuple[Node, int, Node]
 
+DELAYS_ANY_NODE = __version__ != "0.4.2"
+
+
+def _reached_from(start: Node, links: list[tuple[Node, Node]]) -> set[Node]:
+    reached, size = {start}, 0
+    while size < len(reached):
+        size = len(reached)
+        reached |= {receiver for sender, receiver in links if sender in reached}
+    return reached
+
 
 def _check(nodes: list[Node], edges: list[Edge]) -> None:
     """Refuses the graphs that the two libraries would read differently."""
     names = [node.name for node in nodes if node.name is not None]
     repeated = [name for name in names if names.count(name) > 1]
     insist(not repeated, f"several nodes are named {repeated[:1]}. Rename one.")
+    undelayed = [(sender, receiver) for sender, delay, receiver in edges if delay == 0]
     for sender, delay, receiver in edges:
+        if delay == 0 or is_readout(sender):
+            continue
+        opening = f"the edge from {describe(sender)} to {describe(receiver)} is delayed"
+        insist(DELAYS_ANY_NODE, f"{opening}, and ReservoirPy 0.4.2 takes delayed edges from readouts only.")
+        # ReservoirPy finds a model's inputs and outputs by its undelayed edges. Tracewell also counts the delayed
+        # ones that close no loop.
+        inner = any(one is sender for one, _ in undelayed) and any(other is receiver for _, other in undelayed)
         insist(
-            delay == 0 or is_readout(sender),
-            f"the edge from {describe(sender)} to {describe(receiver)} is delayed, "
-            f"and ReservoirPy takes delayed edges from readouts only.",
+            inner or sender in _reached_from(receiver, undelayed),
+            f"{opening}, and the two libraries would disagree on the model's inputs or outputs.",
         )
 
 
@@ -98,6 +115,7 @@ def decode_graph(graph: Json, tensors: Tensors) -> Any:
             model.feedback_buffers[edge] = decode(entry["buffer"], [shape], "a feedback buffer", tensors)
     taught = {node: None for node in nodes if is_readout(node)}
     untaught = [edge for edge in edges if edge[0] not in taught]
-    model.pseudo_execution_order = topological_sort(nodes, untaught, find_pseudo_inputs(nodes, edges, taught))
+    if not DELAYS_ANY_NODE:  # Later versions find this order in `fit`.
+        model.pseudo_execution_order = topological_sort(nodes, untaught, find_pseudo_inputs(nodes, edges, taught))
     model.initialized = True
     return model
