@@ -49,7 +49,27 @@ export function checkValue(owner: string, name: string, value: unknown, rule: Ru
     throw new OptionError(`${owner}: ${name} must be ${rule.expected} but is ${describe(value)}.`);
 }
 
-/** Checks every given option against its rule and returns them, less those that are `undefined`. */
+/** `value` with its lists and typed arrays copied, at any depth of lists. Other objects in them stay themselves. */
+function copyLists(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  const copies = new Map<unknown[], unknown[]>();
+  const copyOf = (item: unknown): unknown => {
+    // Not `item.slice`, which on a Buffer shares the memory.
+    if (ArrayBuffer.isView(item) && "length" in item) return Uint8Array.prototype.slice.call(item);
+    if (!Array.isArray(item)) return item;
+    if (!copies.has(item)) copies.set(item, item.slice());
+    return copies.get(item);
+  };
+  const root = copyOf(value);
+  // The loop also visits the copies that it adds, so neither depth nor a cycle overflows the stack.
+  for (const list of copies.values()) list.forEach((item, i) => (list[i] = copyOf(item)));
+  return root;
+}
+
+/**
+ * Checks every given option against its rule and returns them, less those that are `undefined`. Lists and typed arrays
+ * are copied, so that the caller may go on changing them.
+ */
 export function checkOptions<Options extends object>(
   owner: string,
   options: Options | undefined,
@@ -68,7 +88,7 @@ export function checkOptions<Options extends object>(
     }
     checkValue(owner, name, value, rules[name as keyof Options]);
   }
-  return Object.fromEntries(given) as Options;
+  return Object.fromEntries(given.map(([name, value]) => [name, copyLists(value)])) as Options;
 }
 
 const rule = (expected: string, accepts: (value: unknown) => boolean): Rule => ({ expected, accepts });
