@@ -1,8 +1,10 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import type { InitContext, Initial, Lesson, State } from "./driver/cell.js";
+import { checkFits } from "./initializers/weights.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
 import { shareRule } from "./weights.js";
+import { limitWindup } from "./windup.js";
 
 export interface RLSOptions extends ReadoutOptions {
   /** The regularization: `P` starts as `I / alpha`. Default 1e-6. */
@@ -27,6 +29,9 @@ const definition = readout<RLSOptions>(
  *     P ← (P - P·x·xᵀ·P / (λ + xᵀ·P·x)) / λ;   Wout ← Wout - P·x·eᵀ;   S ← λ·S + 1;   bias ← bias - e / S
  *
  * `P` and `S` are its `learner`. They are float64 in every model, since `P` shrinks by cancellation.
+ *
+ * With λ below 1, `P` grows exponentially in the directions that the input does not excite (covariance windup). It is
+ * held back there just before rounding would spoil the update. Until then, the rule is exactly the one above.
  */
 export class RLS extends Readout<RLSParams, RLSOptions> {
   constructor(options?: RLSOptions) {
@@ -35,6 +40,7 @@ export class RLS extends Readout<RLSParams, RLSOptions> {
 
   _init(inputDim: number, context: InitContext): Initial<RLSParams> {
     const { alpha, forgetting } = this.options;
+    checkFits(`${this}: P`, inputDim ** 2, 8 * inputDim ** 2, "Give it fewer features, or use LMS.");
     const learner = { P: np.eye(inputDim).div(alpha!), S: np.array(0) };
     return { ...this._start(inputDim, context, { forgetting: np.array(forgetting!) }), learner };
   }
@@ -42,15 +48,18 @@ export class RLS extends Readout<RLSParams, RLSOptions> {
   override _learn(_state: State, x: NDArray, y: NDArray): Lesson<RLSParams> {
     const { Wout, bias, forgetting } = this.params;
     const error = x.matmul(Wout).add(bias).sub(y);
-    const Px = this.learner.P.matmul(x);
-    const scale = x.matmul(Px).add(forgetting);
-    const P = this.learner.P.sub(np.outer(Px, Px).div(scale)).div(forgetting);
+    const { P: before, lambda, woundUp } = limitWindup(this.learner, x, forgetting, this.options.alpha!);
+    const Px = before.matmul(x);
+    const scale = x.matmul(Px).add(lambda);
+    const P = before.sub(np.outer(Px, Px).div(scale)).div(lambda);
     const S = this.learner.S.mul(forgetting).add(1);
     // The new P times x is Px / scale, which saves a product.
     const weights = Wout.sub(np.outer(Px.div(scale), error));
+    // A large P lets the weights take up the whole error. If the bias did so too, the two would swing ever wider.
+    const left = np.where(woundUp, error.mul(lambda).div(scale), error);
     return {
       state: { out: x.matmul(weights).add(bias) },
-      params: { Wout: weights, bias: this.options.fitBias ? bias.sub(error.div(S)) : bias },
+      params: { Wout: weights, bias: this.options.fitBias ? bias.sub(left.div(S)) : bias },
       learner: { P, S },
     };
   }

@@ -27,11 +27,15 @@ export interface Weights {
 const MAX_BYTES = 2 ** 31;
 
 /** The system grants memory that it does not have and kills the process later, so sizes are judged beforehand. */
-function checkFits(owner: string, count: number, bytes: number): void {
+export function checkFits(
+  owner: string,
+  count: number,
+  bytes: number,
+  wayOut = "Use fewer units, or a lower connectivity.",
+): void {
   if (bytes <= MAX_BYTES) return;
   throw new MemoryError(
-    `${owner}: ${count} weights (${(bytes / 1e9).toPrecision(3)} GB) do not fit in memory; the limit is 2.15 GB. ` +
-      `Use fewer units, or a lower connectivity.`,
+    `${owner}: ${count} weights (${(bytes / 1e9).toPrecision(3)} GB) do not fit in memory; the limit is 2.15 GB. ${wayOut}`,
   );
 }
 
