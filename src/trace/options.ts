@@ -9,9 +9,15 @@ export interface Rule {
 /** A rule for every key of an options object. */
 export type Rules<Options> = { readonly [Key in keyof Options]-?: Rule };
 
-/** A short rendering of any value, for error messages. */
+/** A short rendering of any value, for error messages. A URL's user and password are left out. */
 export function describe(value: unknown): string {
-  if (typeof value === "string") return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  if (typeof value === "string") {
+    const text = value
+      .slice(0, 4096)
+      .replace(/:\/\/.*@/s, "://…@")
+      .replace(/([?&]password=).*/is, "$1…");
+    return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+  }
   if (typeof value === "function") return "a function";
   if (typeof value !== "object" || value === null) return String(value);
   if (Array.isArray(value)) {
