@@ -13,15 +13,17 @@ export interface WorkerFlags {
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
-/** Resolves at the first signal to stop. A second one ends the process as it normally would. */
-function stopRequested(): Promise<void> {
-  return new Promise((resolve) => {
-    function stop(): void {
-      for (const signal of SIGNALS) process.off(signal, stop);
-      resolve();
-    }
-    for (const signal of SIGNALS) process.on(signal, stop);
-  });
+/** Calls `stop` at the first signal; a second one ends the process as it normally would. Returns a way to cancel. */
+function onStopRequest(stop: () => void): () => void {
+  function cancel(): void {
+    for (const signal of SIGNALS) process.off(signal, listener);
+  }
+  function listener(): void {
+    cancel();
+    stop();
+  }
+  for (const signal of SIGNALS) process.on(signal, listener);
+  return cancel;
 }
 
 export async function work({ redis, ...options }: WorkerFlags, terminal: Terminal): Promise<void> {
@@ -34,9 +36,11 @@ export async function work({ redis, ...options }: WorkerFlags, terminal: Termina
   }).catch((cause: unknown) => {
     throw new Error(reason(cause).replace("startWorker: url", "--redis").replace("startWorker: ", "--"), { cause });
   });
-  const stopped = stopRequested();
+  const cancel = onStopRequest(() => {
+    terminal.print("Stopping after the running trials. Press Ctrl-C again to stop at once.\n");
+    void worker.close();
+  });
   terminal.print("Waiting for trials. Press Ctrl-C to stop.\n");
-  await stopped;
-  terminal.print("Stopping after the running trials. Press Ctrl-C again to stop at once.\n");
-  await worker.close();
+  const fault = await worker.stopped.finally(cancel);
+  if (fault) throw new Error("The worker has stopped. Mend the fault above, and start it again.", { cause: fault });
 }

@@ -1,6 +1,7 @@
 export { inProcess, type Executor, type ExecutorSession } from "./search/executor.js";
 export { parseSearchLog } from "./search/log.js";
-export { redis, startWorker, type RedisOptions, type SearchWorker, type SearchWorkerOptions } from "./search/redis.js";
+export { redis, type RedisOptions } from "./search/redis/executor.js";
+export { startWorker, type SearchWorker, type SearchWorkerOptions } from "./search/redis/worker.js";
 export { search, type SearchOptions, type SearchProgress } from "./search/search.js";
 export { choice, integer, logUniform, uniform } from "./search/space.js";
 export type { Choice, Dimension, Params, ParamsOf, ParamValue, Range, Space } from "./search/space.js";

@@ -1,52 +1,16 @@
 import { spawnSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath, pathToFileURL } from "node:url";
-import { build } from "esbuild";
 import { Redis } from "ioredis";
-import { parseSearchLog, redis, search, startWorker, uniform } from "tracewell/hyper";
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test, vi } from "vitest";
-import { freePort, kill, killAll, silentServer, start, startRedis } from "./processes.js";
+import { parseSearchLog, redis, search, startWorker } from "tracewell/hyper";
+import { expect, test } from "vitest";
+import { freePort, kill, silentServer, start, startRedis } from "./processes.js";
+import { bundle, calls, callsOf, folder, log, objective, release, script, space } from "./scenario.js";
+import { until, useScenario, workerProcess } from "./scenario.js";
 
-const objective = fileURLToPath(new URL("./objective.js", import.meta.url));
-// Inside node_modules, so that it finds bullmq as an installed copy would.
-const bundle = resolve(`node_modules/.cache/redis-test-${process.pid}/hyper.mjs`);
+useScenario();
 const untimed = ({ trials }) => trials.map(({ seconds, ...rest }) => rest);
-const until = (holds) => vi.waitUntil(holds, { timeout: 20_000, interval: 20 });
-
-let folder, space, log;
-beforeAll(() => build({ entryPoints: ["src/hyper/index.ts"], bundle: true, format: "esm", outfile: bundle }));
-afterAll(() => rmSync(resolve(bundle, ".."), { recursive: true }));
-beforeEach(() => {
-  folder = mkdtempSync(join(tmpdir(), "tracewell-redis-"));
-  space = { x: uniform(0, 1), calls: join(folder, "calls"), release: join(folder, "release"), held: 3 };
-  log = join(folder, "log.jsonl");
-});
-afterEach(async () => {
-  await killAll();
-  rmSync(folder, { recursive: true });
-});
-
-const script = (code, from = bundle) => [
-  "--input-type=module",
-  "-e",
-  `import * as hyper from "${pathToFileURL(from)}"; ${code}`,
-];
-const release = () => writeFileSync(space.release, "");
-const calls = () =>
-  (existsSync(space.calls) ? readFileSync(space.calls, "utf8").trim().split("\n") : []).map((line) =>
-    line.split(" ").map(Number),
-  );
-const callsOf = (trial) => calls().filter(([id]) => id === trial);
-
-function workerProcess(url) {
-  const code = `const worker = await hyper.startWorker({ ...${JSON.stringify({ url, objective, lease: 1 })}, onError() {} });
-    process.once("SIGTERM", () => worker.close());
-    console.log("ready");`;
-  return start(process.execPath, script(code), "ready");
-}
 
 test("with one of two workers killed in a trial, every trial is reported once, as in process", async () => {
   const { url } = await startRedis();
@@ -124,7 +88,7 @@ test("a search outlasts a restart of Redis that loses its jobs", async () => {
 test("a Redis that goes away ends the search with an error, and a worker can still close", async () => {
   const { url, child } = await startRedis();
   const errors = [];
-  const worker = await startWorker({ url, objective, onError: (error) => errors.push(error.message) });
+  const worker = await startWorker({ url, objective, timeout: 1, onError: (error) => errors.push(error.message) });
   const running = search(objective, space, { executor: redis({ url, timeout: 1 }) });
   await until(() => callsOf(3)[0]);
   await kill(child);

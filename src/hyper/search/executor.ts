@@ -1,4 +1,5 @@
 import { StateError } from "../../trace/errors.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { loadObjective } from "./load.js";
 import { runTrial, type Job, type Objective, type Trial } from "./trial.js";
 
@@ -19,8 +20,10 @@ export interface ExecutorSession {
 
 /** Runs trials one after another in this thread. It is the default, and the one that works in a browser. */
 export function inProcess(): Executor {
+  checkSurplus("inProcess", arguments, 0);
   return {
     async open(source) {
+      checkSurplus("Executor.open", arguments, 2);
       const objective = typeof source === "function" ? source : await loadObjective(source);
       let closed = false;
       return {

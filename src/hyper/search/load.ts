@@ -5,6 +5,7 @@ import { messageOf, type Objective } from "./trial.js";
 interface Modules {
   "node:fs": typeof import("node:fs");
   "node:os": typeof import("node:os");
+  "node:path": typeof import("node:path");
   "node:url": typeof import("node:url");
   "node:worker_threads": typeof import("node:worker_threads");
   bullmq: typeof import("bullmq");

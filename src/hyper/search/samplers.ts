@@ -1,4 +1,4 @@
-// A sampler keeps no state: a proposal follows from the plan, the trial's number and the trials so far. That is what
+// A sampler remembers no trials: a proposal follows from the plan, the trial's number and the trials so far. That is what
 // lets a search resume, or run on many workers, and still propose the same.
 import { Generator, scramble } from "../../trace/generator.js";
 import { gridOf, valueAt, type Dimensions, type Params } from "./space.js";
@@ -19,30 +19,40 @@ export interface Plan {
 /** TPE samples at random until this many trials have finished. */
 const STARTUP_TRIALS = 10;
 
-function axesOf({ space, gridPoints = 2 }: Plan): [string, readonly Params[string][]][] {
-  return Object.entries(space).map(([name, dimension]) => [name, gridOf(dimension, gridPoints)]);
+export interface Sampler {
+  /** How many trials it can propose: the size of a grid, and otherwise infinity. */
+  readonly size: number;
+  propose(id: number, finished: readonly Trial[], running: Iterable<Params>): Params;
 }
 
-export function gridSize(plan: Plan): number {
-  return axesOf(plan).reduce((size, [, values]) => size * values.length, 1);
+/** Trial `id` is the grid's point of that number; the first name varies fastest. */
+function gridSampler({ space, gridPoints = 2 }: Plan): Sampler {
+  const axes = Object.entries(space).map(([name, dimension]) => ({ name, values: gridOf(dimension, gridPoints) }));
+  return {
+    size: axes.reduce((size, { values }) => size * values.length, 1),
+    propose(id) {
+      const entries = axes.map(({ name, values }) => {
+        const value = values[id % values.length];
+        id = Math.floor(id / values.length);
+        return [name, value];
+      });
+      return Object.fromEntries(entries);
+    },
+  };
 }
 
-/** The grid's point number `id`; the first name varies fastest. */
-function gridPoint(plan: Plan, id: number): Params {
-  const entries = axesOf(plan).map(([name, values]) => {
-    const value = values[id % values.length];
-    id = Math.floor(id / values.length);
-    return [name, value];
-  });
-  return Object.fromEntries(entries);
-}
-
-export function propose(plan: Plan, id: number, finished: readonly Trial[], running: readonly Params[]): Params {
-  if (plan.sampler === "grid") return gridPoint(plan, id);
-  const random = new Generator(new Generator(plan.seed).integer(2 ** 52) + scramble(id));
-  if (plan.sampler === "tpe" && finished.length >= STARTUP_TRIALS)
-    return proposeByTpe(plan.space, finished, running, random);
-  return Object.fromEntries(
-    Object.entries(plan.space).map(([name, dimension]) => [name, valueAt(dimension, random.uniform())]),
-  );
+export function samplerOf(plan: Plan): Sampler {
+  if (plan.sampler === "grid") return gridSampler(plan);
+  const firstSeed = new Generator(plan.seed).integer(2 ** 52);
+  return {
+    size: Infinity,
+    propose(id, finished, running) {
+      const random = new Generator(firstSeed + scramble(id));
+      if (plan.sampler === "tpe" && finished.length >= STARTUP_TRIALS)
+        return proposeByTpe(plan.space, finished, [...running], random);
+      return Object.fromEntries(
+        Object.entries(plan.space).map(([name, dimension]) => [name, valueAt(dimension, random.uniform())]),
+      );
+    },
+  };
 }

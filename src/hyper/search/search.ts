@@ -1,9 +1,11 @@
 import { OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
+import { checkSurplus, warn } from "../../trace/warnings.js";
 import { inProcess, type Executor } from "./executor.js";
-import { openLog } from "./log.js";
-import { gridSize, propose, type Plan } from "./samplers.js";
+import { countBetween, formatCount, LIMITS } from "./limits.js";
+import { openLog, type Log } from "./log.js";
+import { samplerOf, type Plan, type Sampler } from "./samplers.js";
 import { toDimensions, type Params, type ParamsOf, type Space } from "./space.js";
 import { ranked, summarize, type Objective, type SearchResult, type Trial } from "./trial.js";
 
@@ -20,15 +22,15 @@ export interface SearchProgress<P = Params> {
 export interface SearchOptions<P = Params> {
   /** Default `"tpe"`. */
   sampler?: "tpe" | "random" | "grid";
-  /** How many trials in all, with those already in the log. Default 50, or the whole grid. */
+  /** How many trials in all, with those already in the log. At most 1,000,000. Default 50, or the whole grid. */
   trials?: number;
-  /** How many values the grid takes from each range. Default 5. */
+  /** How many values the grid takes from each range. At most 1,000,000. Default 5. */
   gridPoints?: number;
   /** Seeds the sampler, and makes `seeds`. Default 0. */
   seed?: number;
-  /** How many seeds each trial is averaged over, or a list of them. All trials get the same ones. Default 1. */
+  /** How many seeds each trial is averaged over (at most 100,000), or a list of them. All trials get the same ones. Default 1. */
   seeds?: number | readonly number[];
-  /** A JSON Lines file that gets each finished trial. If it exists, the search resumes from it. Node only. */
+  /** A JSON Lines file that gets each finished trial. If it exists, the search resumes from it. One search at a time; Node only. */
   log?: string | URL;
   /** Where trials run: `inProcess()` (the default), `threads()` or `redis({ url })`. */
   executor?: Executor;
@@ -41,10 +43,10 @@ const isPath = is.rule("a path", (value) => (typeof value === "string" && value 
 const rules: Rules<SearchOptions> = {
   sampler: is.oneOf("tpe", "random", "grid"),
   trials: is.count(1),
-  gridPoints: is.count(2),
+  gridPoints: countBetween(2, LIMITS.gridPoints),
   seed: is.integer,
   seeds: is.either(
-    is.count(1),
+    countBetween(1, LIMITS.seeds),
     is.rule("a list of whole numbers", (value) => is.listOf(is.integer).accepts(value) && (value as []).length > 0),
   ),
   log: isPath,
@@ -65,6 +67,20 @@ function toPlan(space: Space, { sampler = "tpe", seed = 0, seeds = 1, gridPoints
     seeds: typeof seeds === "number" ? Array.from({ length: seeds }, () => random.integer(2 ** 31)) : [...seeds],
     gridPoints: sampler === "grid" ? (gridPoints ?? 5) : undefined,
   };
+}
+
+function trialCount({ sampler }: Plan, { size }: Sampler, { trials, signal }: SearchOptions): number {
+  const count = Math.min(size, trials ?? (sampler === "grid" ? Infinity : 50));
+  if (count <= LIMITS.trials) return count;
+  const [asked, most] = [count, LIMITS.trials].map(formatCount);
+  const message =
+    count === trials
+      ? `search: trials must be at most ${most} but is ${asked}.`
+      : `search: the grid has ${asked} points, and a search holds at most ${most} trials. Lower gridPoints, or sample.`;
+  // With a signal, a huge count is a way to say "until I stop it".
+  if (!signal) throw new OptionError(message);
+  warn("argument", `${message} It runs until its signal ends it.`);
+  return count;
 }
 
 /** Hands over outcomes in the order they come. Unlike `Promise.race` in a loop, it watches each promise once. */
@@ -88,13 +104,9 @@ class Arrivals {
 
 async function runSearch(
   objective: Objective | string | URL,
-  plan: Plan,
-  options: SearchOptions,
+  { plan, sampler, count, log }: { plan: Plan; sampler: Sampler; count: number; log: Log },
+  { executor = inProcess(), onProgress, signal }: SearchOptions,
 ): Promise<SearchResult> {
-  const { executor = inProcess(), onProgress, signal } = options;
-  const count = plan.sampler === "grid" ? Math.min(options.trials ?? Infinity, gridSize(plan)) : (options.trials ?? 50);
-  signal?.throwIfAborted();
-  const log = await openLog(options.log, plan);
   const finished = [...log.trials];
   const logged = new Set(finished.map(({ id }) => id));
   const total = count + finished.filter(({ id }) => id >= count).length;
@@ -111,7 +123,7 @@ async function runSearch(
       signal?.throwIfAborted();
       for (; id < count && running.size < session.concurrency; id++) {
         if (logged.has(id)) continue;
-        const params = propose(plan, id, finished, [...running.values()]);
+        const params = sampler.propose(id, finished, running.values());
         running.set(id, params);
         arrivals.watch(session.run({ id, params, seeds: plan.seeds }));
       }
@@ -139,9 +151,19 @@ export async function search<const S extends Space>(
   space: S,
   options?: SearchOptions<ParamsOf<S>>,
 ): Promise<SearchResult<ParamsOf<S>>> {
+  checkSurplus("search", arguments, 3);
   checkValue("search", "the objective", objective, is.either(is.function, isPath));
   // The samplers hold to the space's types, but work on any space alike.
   const settings = checkOptions("search", options as SearchOptions | undefined, rules);
-  const result = await runSearch(objective as Objective | string | URL, toPlan(space, settings), settings);
-  return result as SearchResult<ParamsOf<S>>;
+  const plan = toPlan(space, settings);
+  const sampler = samplerOf(plan);
+  const count = trialCount(plan, sampler, settings);
+  settings.signal?.throwIfAborted();
+  const log = await openLog(settings.log, plan, settings.signal);
+  try {
+    const result = await runSearch(objective as Objective | string | URL, { plan, sampler, count, log }, settings);
+    return result as SearchResult<ParamsOf<S>>;
+  } finally {
+    await log.close();
+  }
 }

@@ -1,6 +1,7 @@
 // Search spaces are plain data, so that a log can hold one and a resumed search can compare it.
 import { OptionError } from "../../trace/errors.js";
 import { checkOptions, checkValue, describe, is } from "../../trace/options.js";
+import { checkSurplus, warn } from "../../trace/warnings.js";
 
 /** What a parameter may be: something that JSON carries unchanged, to a log or to another machine. */
 export type ParamValue = number | string | boolean | null;
@@ -43,22 +44,26 @@ function range(kind: Range["kind"], low: number, high: number, owner: string = k
 
 /** Real numbers, evenly from `low` to `high`. */
 export function uniform(low: number, high: number): Range {
+  checkSurplus("uniform", arguments, 2);
   return range("uniform", low, high);
 }
 
 /** Positive numbers from `low` to `high`, with the same weight on each decade. */
 export function logUniform(low: number, high: number): Range {
+  checkSurplus("logUniform", arguments, 2);
   return range("logUniform", low, high);
 }
 
 /** Whole numbers from `low` to `high`, both included; with `log` (default false), the same weight on each decade. */
 export function integer(low: number, high: number, options?: { log?: boolean }): Range {
+  checkSurplus("integer", arguments, 3);
   const { log } = checkOptions("integer", options, { log: is.boolean });
   return range(log ? "logInteger" : "integer", low, high, "integer");
 }
 
 /** One of `values`, which have no order. To choose among functions or matrices, choose among their names. */
 export function choice<const Value extends ParamValue>(values: readonly Value[]): Choice<Value> {
+  checkSurplus("choice", arguments, 1);
   checkValue("choice", "values", values, is.listOf(paramValue));
   if (!values.length || new Set(values).size < values.length) {
     throw new OptionError(`choice takes one or more values, all different, but got ${describe(values)}.`);
@@ -87,7 +92,14 @@ export function toDimensions(space: Space): Dimensions {
     throw new OptionError(`search: the space must be like { sr: uniform(0.1, 2) } but is ${describe(space)}.`);
   }
   const names = Object.keys(space).sort();
-  return Object.fromEntries(names.map((name) => [name, toDimension(name, space[name])]));
+  return Object.fromEntries(
+    names.map((name) => {
+      const [given, dimension] = [space[name], toDimension(name, space[name])];
+      const ignored = typeof given === "object" ? Object.keys(given ?? {}).filter((key) => !(key in dimension)) : [];
+      if (ignored.length) warn("argument", `search ignores { ${ignored.join(", ")} } in the space's "${name}".`);
+      return [name, dimension];
+    }),
+  );
 }
 
 const isWhole = ({ kind }: Range): boolean => kind === "integer" || kind === "logInteger";

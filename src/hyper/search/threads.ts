@@ -1,6 +1,8 @@
 import { BackendError, OptionError } from "../../trace/errors.js";
-import { checkOptions, is } from "../../trace/options.js";
+import { checkOptions } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import type { Executor, ExecutorSession } from "./executor.js";
+import { countBetween, LIMITS } from "./limits.js";
 import { load, moduleUrl, NO_DEFAULT_EXPORT, unusableModule } from "./load.js";
 import { messageOf, runTrial, toNumbers, type Objective, type Score } from "./trial.js";
 
@@ -79,13 +81,15 @@ export async function openThreads(module: string | URL, count: number): Promise<
 }
 
 /**
- * Runs trials on `count` worker threads (default: one a core). The objective must be given as a module. A trial that
+ * Runs trials on `count` worker threads (default: one a core; at most 1,024). The objective must be given as a module. A trial that
  * crashes its thread is recorded as failed, and the thread is replaced.
  */
 export function threads(options?: { count?: number }): Executor {
-  const { count } = checkOptions("threads", options, { count: is.count(1) });
+  checkSurplus("threads", arguments, 1);
+  const { count } = checkOptions("threads", options, { count: countBetween(1, LIMITS.threads) });
   return {
     async open(objective) {
+      checkSurplus("Executor.open", arguments, 2);
       if (typeof objective === "function") {
         throw new OptionError(
           `A function cannot be sent to a thread. Make it the default export of a module, and pass the path: ` +

@@ -3,9 +3,11 @@ import { dataOf, NDArray } from "../../trace/array.js";
 import { ShapeError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, describe, is, type Rules } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
+import { countBetween, LIMITS } from "./limits.js";
 
 export interface SplitOptions {
-  /** Default 3. */
+  /** At most 1,000,000. Default 3. */
   folds?: number;
   /** Rows in each validation block. The blocks end the series. Default: together they take half of it. */
   size?: number;
@@ -36,13 +38,19 @@ export interface ValidationOptions extends SplitOptions {
 
 type Series = NDArray | readonly number[] | readonly (readonly number[])[] | Float64Array | Float32Array;
 
-const rules: Rules<SplitOptions> = { folds: is.count(1), size: is.count(1), gap: is.count(0), window: is.count(1) };
+const rules: Rules<SplitOptions> = {
+  folds: countBetween(1, LIMITS.folds),
+  size: is.count(1),
+  gap: is.count(0),
+  window: is.count(1),
+};
 
 const fittable = is.rule("a model", (value) => is.function.accepts((value as Fittable | undefined)?.fit));
 const scalar = is.rule("one number", (value) => typeof value === "number" || value instanceof NDArray);
 
 /** Folds over `length` rows, earliest first. In each, all training rows come before all validation rows. */
 export function timeSplits(length: number, options?: SplitOptions): TimeSplit[] {
+  checkSurplus("timeSplits", arguments, 2);
   checkValue("timeSplits", "length", length, is.count(0));
   const { folds = 3, gap = 0, window = length, ...rest } = checkOptions("timeSplits", options, rules);
   const size = rest.size ?? Math.max(1, Math.floor(length / (2 * folds)));
@@ -81,6 +89,7 @@ function knownRmse(truth: NDArray, prediction: NDArray): number {
  * rows of `x` and `y` (`[time, features]`), runs on through the gap, and is scored on the validation rows.
  */
 export function validationLoss(makeModel: () => Fittable, x: Series, y: Series, options?: ValidationOptions): number {
+  checkSurplus("validationLoss", arguments, 4);
   const maker = is.rule("a function that makes a new model", is.function.accepts);
   checkValue("validationLoss", "makeModel", makeModel, maker);
   const own = { warmup: is.count(0), metric: is.function };

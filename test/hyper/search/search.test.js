@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { ESN } from "tracewell";
 import { choice, integer, logUniform, search, threads, uniform, validationLoss } from "tracewell/hyper";
 import { describe, expect, test, vi } from "vitest";
-import { propose } from "../../../src/hyper/search/samplers.js";
+import { samplerOf } from "../../../src/hyper/search/samplers.js";
 import { positionOf, toDimensions, valueAt } from "../../../src/hyper/search/space.js";
 
 const module = new URL("./objective.js", import.meta.url);
@@ -25,7 +25,8 @@ describe("spaces", () => {
 
   test("random samples follow each dimension's distribution", () => {
     const space = toDimensions({ a: logUniform(1e-4, 1), b: integer(1, 4), c: choice(["p", null]), d: uniform(2, 6) });
-    const draws = Array.from({ length: 4000 }, (_, id) => propose({ space, sampler: "random", seed: 1 }, id, [], []));
+    const { propose } = samplerOf({ space, sampler: "random", seed: 1 });
+    const draws = Array.from({ length: 4000 }, (_, id) => propose(id, [], []));
     const share = (holds) => draws.filter(holds).length / draws.length;
     const quarters = [({ a }) => a < 1e-3, ({ b }) => b === 1, ({ b }) => b === 4, ({ c, d }) => c === null && d < 4];
     for (const holds of quarters) expect(Math.abs(share(holds) - 0.25)).toBeLessThan(0.025);
