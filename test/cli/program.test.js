@@ -1,11 +1,13 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { linkSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { chmodSync, linkSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { resolve } from "node:path";
+import { text } from "node:stream/consumers";
 import { build } from "esbuild";
 import { Identity, readMetadata, serialize } from "tracewell";
 import { readSeries } from "tracewell/io";
 import { expect, onTestFinished, test } from "vitest";
+import { readStream } from "../../src/cli/input.js";
 import { writeOutputs } from "../../src/cli/outputs.js";
 import { chaos, csv, day, failure, json, month, scratch, series, tracewell } from "./command.js";
 
@@ -201,10 +203,49 @@ test("as a process it has a version, reads standard input, fails with a code and
     stderr: expect.stringMatching(/^error: .*needs 6.\n$/),
   });
 
+  // Looking at `process.stdin` makes the pipe non-blocking, and the second half comes when it has run dry.
+  const slow = spawn(process.execPath, [
+    "--import=data:text/javascript,process.stdin",
+    main,
+    "forecast",
+    "-",
+    "--json",
+  ]);
+  slow.stdin.write(csv(line).slice(0, 10));
+  setTimeout(() => slow.stdin.end(csv(line).slice(10)), 700);
+  expect(JSON.parse(await text(slow.stdout)).steps).toBe(line.length);
+
   const child = spawn(process.execPath, [main, "forecast", "-"]);
   let stderr = "";
   child.stderr.on("data", (chunk) => (stderr += chunk));
   child.stdout.destroy();
   child.stdin.end(csv(line));
   expect([(await once(child, "close"))[0], stderr]).toEqual([0, ""]);
+});
+
+test("an endless stream is cut off at the limit", async () => {
+  async function* endless() {
+    for (;;) yield new Uint8Array(10);
+  }
+  await expect(readStream(endless(), 95)).rejects.toThrow("over the limit");
+  expect(await failure("predict", "-", "-")).toContain("not both");
+});
+
+test("a read-only output is refused", async () => {
+  const path = scratch();
+  chmodSync(path("out.csv", "kept"), 0o444);
+  expect(await failure("forecast", path("a.csv", csv(line)), "--out", path("out.csv"))).toContain("it is read-only");
+  expect(readFileSync(path("out.csv"), "utf8")).toBe("kept");
+});
+
+test("a flag that has no effect is named", async () => {
+  const file = scratch()("a.csv", csv(line, day));
+  const { notes } = await json("forecast", file, "--no-time", "--month-first");
+  expect(notes).toContain("--month-first has no effect, since no dates are read.");
+  const flags = ["-n", 2, "-n", 3, "--time", "date", "--no-time", "--missing", "a", "--missing", "b"];
+  expect((await tracewell(["forecast", file, ...flags])).stderr.split("\n")).toEqual([
+    "warning: The earlier --horizon has no effect, since --horizon 3 follows it.",
+    "warning: The earlier --time has no effect, since --no-time follows it.",
+    "",
+  ]);
 });

@@ -1,6 +1,8 @@
 import fc from "fast-check";
-import { readSeries, writeCsv } from "tracewell/io";
+import { np } from "tracewell";
+import { encodeNpy, readSeries, writeCsv } from "tracewell/io";
 import { describe, expect, test } from "vitest";
+import { warningsOf } from "../warnings.js";
 
 function read(source, options) {
   const { values, columns, time, warnings } = readSeries(source, options);
@@ -375,4 +377,22 @@ describe("writeCsv", () => {
     expect(writeCsv([1], { columns: [" +a;=b"] })).toBe(`"' +a;'=b"\n1\n`);
     expect(() => writeCsv([1], { columns: ["a", "b"] })).toThrow(/2 column names for 1/);
   });
+});
+
+test("an option that cannot bear on the file is named", () => {
+  const npy = encodeNpy(np.array([1, 2]));
+  const cases = [
+    [npy, { delimiter: ";" }],
+    [npy, { time: "date" }],
+    [npy, { dayFirst: false }],
+    ["1\n2", { encoding: "latin1" }],
+    ["1\n2", { dayFirst: true, time: false }],
+    ['[["a"], [1], [2]]', { header: 2 }],
+    ['[{ "a": 1 }, { "a": 2 }]', { header: true }],
+  ];
+  for (const [source, options] of cases) {
+    const named = expect.stringContaining(`${Object.keys(options)[0]} has no effect`);
+    expect(warningsOf(() => expect(column(source, options)).toEqual([1, 2]))).toEqual([named]);
+  }
+  expect(column(npy, { header: false, time: false, missing: [2] })).toEqual([1, NaN]);
 });
