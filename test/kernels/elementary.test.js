@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { jit, np } from "tracewell";
 import { Generator } from "../../src/trace/generator.js";
+import { expectClose } from "../close.js";
 
 const SPECIAL = [
   0,
@@ -59,4 +60,21 @@ describe.each([
   test("tanh stays within ±1", () => {
     expect(jit((x) => np.tanh(x).abs().max())(np.linspace(-25, 25, 20001, { dtype })).item()).toBe(1);
   });
+});
+
+describe.each(["interpreter", "js", "wasm"])("tiny arguments on %s", (backend) => {
+  test.each(["sin", "tan", "arcsin", "arctan", "sinh", "tanh", "arctanh", "expm1", "log1p"])(
+    "%s is the identity to the last digits",
+    (name) => {
+      for (const [dtype, tolerance] of [["float32", 5e-7], ["float64", 1e-15]]) {
+        const x = np.array([1e-30, -1e-30, 3e-20, -7e-17], { dtype });
+        expectClose(jit(np[name], { backend })(x), x, tolerance, { scale: 0 });
+      }
+    },
+  );
+});
+
+test("the tests' own comparison tells a tiny value from zero", () => {
+  expect(() => expectClose(0, 1e-30)).toThrow();
+  expect(() => expectClose([1, 0], [1, 1e-30], 1e-12, { scale: 0 })).toThrow();
 });

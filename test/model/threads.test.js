@@ -50,8 +50,9 @@ test.each(Object.entries(models))("%s: the threads change no bit, and series mat
     const model = build().fit(X, Y, { warmup: 3 }).reset();
     const outputs = model.run(X);
     const next = model.step(0.5);
-    for (const i of [0, 2, 77, X.length - 1]) expectClose(model.reset().run(X[i]), outputs[i], 1e-4);
-    expectClose(model.step(0.5), next, 1e-4);
+    const tolerance = next.dtype === "float32" ? 1e-4 : 1e-11;
+    for (const i of [0, 2, 77, X.length - 1]) expectClose(model.reset().run(X[i]), outputs[i], tolerance);
+    expectClose(model.step(0.5), next, tolerance);
     return [...outputs, next].map((array) => array.toTypedArray());
   });
   for (const other of others) expect(other).toEqual(alone);

@@ -89,7 +89,8 @@ describe("structured weights", () => {
     );
     const draws = seeds(2000).map((seed) => orthogonal()([3, 3], { seed }).toArray().flat());
     for (const k of seeds(9)) {
-      expectClose([mean(draws.map((q) => q[k])), mean(draws.map((q) => q[k] ** 2))], [0, 1 / 3], 0.05);
+      // The standard error of the first mean is 0.013, so 0.05 is absolute.
+      expectClose([mean(draws.map((q) => q[k])), mean(draws.map((q) => q[k] ** 2))], [0, 1 / 3], 0.05, { scale: 1 });
     }
   });
 
