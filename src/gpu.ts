@@ -7,6 +7,7 @@ import type { AsyncBackend } from "./nodes/driver/engine.js";
 import { engineOn } from "./nodes/gpu/engine.js";
 import "./trace/index.js";
 import { checkOptions, is } from "./trace/options.js";
+import { checkSurplus } from "./trace/warnings.js";
 
 export { jitAsync, type JitAsyncOptions } from "./kernels/jitAsync.js";
 export type { GpuCounts, GpuMode };
@@ -33,6 +34,7 @@ const modes: readonly GpuMode[] = ["webgpu", "webgl2"];
 
 /** Loads gpu.js and opens a device. It rejects with a `BackendError` if the library or the mode is absent. */
 export async function gpuBackend(options?: GpuOptions): Promise<GpuBackend> {
+  checkSurplus("gpuBackend", arguments, 1);
   const { mode: wanted = "auto", library: given } = checkOptions("gpuBackend", options, {
     mode: is.oneOf("auto", ...modes),
     library: is.rule("the class GPU of gpu.js 2.24 or later, or its module", (value) => Boolean(libraryIn(value))),
@@ -47,7 +49,10 @@ export async function gpuBackend(options?: GpuOptions): Promise<GpuBackend> {
     get counts() {
       return { ...device.counts };
     },
-    release: () => device.release(),
+    release() {
+      checkSurplus("release", arguments, 0);
+      return device.release();
+    },
     compile: (program, weights) => compiler.compile(program, weights),
     engine: engineOn(compiler),
   };

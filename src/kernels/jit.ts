@@ -1,43 +1,52 @@
 import type { NDArray } from "../trace/array.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
-import { formatType } from "../trace/shape.js";
-import { stageTypes } from "../trace/stage.js";
+import { callInline } from "../trace/stage.js";
 import { isTracing } from "../trace/trace.js";
-import { flatten, structureKey, treeMap, unflatten, type Arrays, type Operands, type TreeDef } from "../trace/tree.js";
+import {
+  bindStatic,
+  isArgnums,
+  staticKey,
+  type Argnums,
+  type StaticOperands,
+  type StaticOption,
+} from "../trace/transforms/static.js";
+import { flatten, unflatten, type Arrays } from "../trace/tree.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { isBackend, resolveBackend, type Backend } from "./backend.js";
 import { compile } from "./compile.js";
-import { Recent } from "./recent.js";
+import { TraceCache } from "./traceCache.js";
 
-export interface JitOptions {
+export interface JitOptions<N extends Argnums = Argnums> extends StaticOption<N> {
   /** Default: the one that `setBackend` has chosen at the time of each call. */
   backend?: Backend;
-}
-
-/** Text that is equal for the calls that one trace serves. A function can see the order of an argument's keys. */
-export function signatureOf(leaves: readonly NDArray[], def: TreeDef): string {
-  return structureKey(def, true) + leaves.map((leaf) => (leaf.weak ? "~" : "") + formatType(leaf)).join();
 }
 
 /**
  * `f`, compiled. It is traced once for each structure, shape and dtype of its arguments, so it must be pure, and what
  * it captures is read then. Numbers among the arguments become scalar arrays; strings and booleans stay as they are.
+ * So do the arguments in `staticArgnums`, for each value of which it is traced again.
  */
-export function jit<Args extends unknown[] = NDArray[], Result = NDArray>(
+export function jit<Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = never>(
   f: (...args: Args) => Result,
-  options?: JitOptions,
-): (...args: Extract<Operands<Args>, unknown[]>) => Arrays<Result> {
+  options?: JitOptions<N>,
+): (...args: StaticOperands<Args, N>) => Arrays<Result> {
+  checkSurplus("jit", arguments, 2);
   checkValue("jit", "the function", f, is.function);
-  const { backend: wanted } = checkOptions("jit", options, { backend: isBackend });
-  const traces = new Recent<string, (leaves: NDArray[]) => Arrays<Result>>(32);
+  const { backend: wanted, staticArgnums } = checkOptions("jit", options, {
+    backend: isBackend,
+    staticArgnums: isArgnums,
+  });
+  const traces = new TraceCache<Arrays<Result>>("jit");
   return (...args) => {
-    const [leaves, def] = flatten(args, "jit");
+    const [bound, dynamic, fixed] = bindStatic("jit", f, args, staticArgnums);
+    const statics = fixed.length ? staticKey("jit", fixed) : "";
+    const [leaves, def] = flatten(dynamic, "jit");
     // Inside another transform, the whole program is compiled as one.
-    if (isTracing()) return treeMap((leaf) => leaf, f(...unflatten<Args>(def, leaves)));
+    if (isTracing()) return callInline("jit", bound, def, leaves) as Arrays<Result>;
     const backend = resolveBackend(wanted);
-    return traces.obtain(backend + signatureOf(leaves, def), () => {
-      const { program, constants, output } = stageTypes("jit", f as (...all: unknown[]) => Result, def, leaves);
+    return traces.call(backend + statics, bound, def, leaves, ({ program, constants, output }) => {
       const executable = compile(program, { backend, stable: constants.length });
       return (inputs) => unflatten(output, executable.run([...constants, ...inputs]));
-    })(leaves);
+    });
   };
 }

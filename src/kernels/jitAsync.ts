@@ -2,12 +2,20 @@ import type { NDArray } from "../trace/array.js";
 import { TraceError } from "../trace/errors.js";
 import type { Program } from "../trace/ir/program.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
-import { stageTypes } from "../trace/stage.js";
 import { isTracing } from "../trace/trace.js";
-import { flatten, unflatten, type Arrays, type Operands } from "../trace/tree.js";
+import {
+  bindStatic,
+  isArgnums,
+  staticKey,
+  type Argnums,
+  type StaticOperands,
+  type StaticOption,
+} from "../trace/transforms/static.js";
+import { flatten, unflatten, type Arrays } from "../trace/tree.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { isBackend, type Backend } from "./backend.js";
-import { jit, signatureOf } from "./jit.js";
-import { Recent } from "./recent.js";
+import { jit } from "./jit.js";
+import { TraceCache } from "./traceCache.js";
 
 export type AsyncExecutable = (inputs: readonly NDArray[]) => Promise<NDArray[]>;
 
@@ -18,7 +26,7 @@ export interface DeviceBackend {
   compile(program: Program, weights: readonly NDArray[]): AsyncExecutable;
 }
 
-export interface JitAsyncOptions {
+export interface JitAsyncOptions<N extends Argnums = Argnums> extends StaticOption<N> {
   /** Default: the one that `setBackend` has chosen at the time of each call. */
   backend?: Backend | DeviceBackend;
 }
@@ -29,23 +37,25 @@ export const isAnyBackend = is.either(
 );
 
 /** `jit` with a promise for its result, which lets it run on a GPU. Transforms go inside: `jitAsync(grad(f))`. */
-export function jitAsync<Args extends unknown[], Result>(
+export function jitAsync<Args extends unknown[], Result, const N extends Argnums = never>(
   f: (...args: Args) => Result,
-  options?: JitAsyncOptions,
-): (...args: Extract<Operands<Args>, unknown[]>) => Promise<Arrays<Result>> {
-  checkValue("jitAsync", "the function", f, is.function);
-  const { backend } = checkOptions("jitAsync", options, { backend: isAnyBackend });
-  const traces = new Recent<string, (leaves: NDArray[]) => Promise<Arrays<Result>>>(32);
-  const call: ReturnType<typeof jitAsync<Args, Result>> | ReturnType<typeof jit<Args, Result>> =
+  options?: JitAsyncOptions<N>,
+): (...args: StaticOperands<Args, N>) => Promise<Arrays<Result>> {
+  const owner = "jitAsync";
+  checkSurplus(owner, arguments, 2);
+  checkValue(owner, "the function", f, is.function);
+  const { backend, staticArgnums } = checkOptions(owner, options, { backend: isAnyBackend, staticArgnums: isArgnums });
+  const traces = new TraceCache<Promise<Arrays<Result>>>(owner);
+  const call: (...args: StaticOperands<Args, N>) => Arrays<Result> | Promise<Arrays<Result>> =
     typeof backend !== "object"
-      ? jit(f, { backend })
+      ? jit(f, { backend, staticArgnums })
       : (...args) => {
-          const [leaves, def] = flatten(args, "jitAsync");
-          return traces.obtain(signatureOf(leaves, def), () => {
-            const { program, constants, output } = stageTypes("jitAsync", f as () => Result, def, leaves);
+          const [bound, dynamic, fixed] = bindStatic(owner, f, args, staticArgnums);
+          const [leaves, def] = flatten(dynamic, owner);
+          return traces.call(staticKey(owner, fixed), bound, def, leaves, ({ program, constants, output }) => {
             const run = backend.compile(program, constants);
             return async (inputs) => unflatten<Arrays<Result>>(output, await run(inputs));
-          })(leaves);
+          });
         };
   return (...args) => {
     if (isTracing())

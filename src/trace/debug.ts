@@ -2,6 +2,7 @@ import { dataOf, type NDArray } from "./array.js";
 import { NumericalError } from "./errors.js";
 import { checkValue, is } from "./options.js";
 import { formatShape, formatType, sameShape, stridesOf } from "./shape.js";
+import { checkSurplus } from "./warnings.js";
 
 let debugging = false;
 /** The steps of the scans that the interpreter is inside, outermost first. */
@@ -12,6 +13,7 @@ const steps: number[] = [];
  * operands. Everything then runs on the interpreter, which is far slower. Default `false`.
  */
 export function setDebugNaNs(on: boolean): void {
+  checkSurplus("setDebugNaNs", arguments, 1);
   checkValue("setDebugNaNs", "the setting", on, is.boolean);
   debugging = on;
 }

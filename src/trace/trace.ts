@@ -1,16 +1,38 @@
-import { ConcreteArray, isTraced, Literal, NDArray } from "./array.js";
+import { ConcreteArray, isTraced, Literal, NDArray, wrap } from "./array.js";
 import { watch } from "./debug.js";
+import type { TypedArray } from "./dtype.js";
 import { TraceError } from "./errors.js";
 import { execute } from "./ir/interpret.js";
-import { Emitter, hasEffects, Program, Variable, walk, type Atom, type Primitive } from "./ir/program.js";
+import {
+  Emitter,
+  hasEffects,
+  Program,
+  subprograms,
+  Variable,
+  walk,
+  type Atom,
+  type Equation,
+  type Primitive,
+} from "./ir/program.js";
 import { prune } from "./ir/prune.js";
 import { formatType, type ArrayType } from "./shape.js";
+
+/** Plain values that a function gets in place of tracers, by the position of an input or of an equation. */
+export interface Substitutes {
+  readonly inputs?: ReadonlyMap<number, number | boolean>;
+  readonly equations?: ReadonlyMap<number, boolean>;
+}
 
 /** One recording of one function. It is the identity of its tracers, and is open only while that function runs. */
 class Trace extends Emitter {
   open = true;
   /** Arrays from outside, concrete or of an enclosing trace, and the inputs that stand for them. */
   readonly captured = new Map<NDArray, Variable>();
+  /** The bools that the function itself computed, with the positions of their equations. */
+  readonly bools = new Map<Tracer, number>();
+  /** What is being recorded comes from a finished program, not from the function. */
+  replaying = false;
+  substitutes: Substitutes["equations"];
 
   /**
    * @param closed It takes no inputs beyond those declared.
@@ -25,6 +47,7 @@ class Trace extends Emitter {
   }
 
   atomOf(array: NDArray): Atom {
+    if (array instanceof Tracer || array instanceof NumberArgument) array.unread = false;
     if (array instanceof Literal || (this.closed && array instanceof ConcreteArray)) return array;
     if (array instanceof Tracer) {
       if (array.trace === this) return array.variable;
@@ -34,13 +57,30 @@ class Trace extends Emitter {
     if (!variable) this.captured.set(array, (variable = new Variable(array)));
     return variable;
   }
+
+  apply<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
+    const atoms = operands.map((operand) => this.atomOf(operand));
+    const results = this.emit(primitive, atoms, params).map((variable) => new Tracer(this, variable));
+    if (results[0]?.dtype !== "bool" || this.closed || this.replaying || subprograms(params).length) return results;
+    const position = this.equations.length - 1;
+    this.bools.set(results[0], position);
+    const plain = this.substitutes?.get(position);
+    return plain === undefined ? results : [plain as unknown as NDArray, ...results.slice(1)];
+  }
 }
 
 /** The stand-in for an array while a function is traced. */
 class Tracer extends NDArray {
+  /** No operation has taken it, and no function has returned it. */
+  unread = true;
+  /** It is an argument of an inner transform, which has a tracer of its own for it. */
+  forwarded = false;
+
+  /** @param number The JavaScript number that it stands for in the present call, if it is such an argument. */
   constructor(
     readonly trace: Trace,
     readonly variable: Variable,
+    readonly number?: number,
   ) {
     super(variable.shape, variable.dtype);
   }
@@ -49,13 +89,63 @@ class Tracer extends NDArray {
     if (!this.trace.open) throw escaped(this);
     throw new TraceError(
       `A ${formatType(this)} value that ${this.trace.owner} is tracing has no numbers yet, so it cannot be ${use}. ` +
-        `Compute with np or methods such as x.add(1), and branch with np.where or cond instead of if.`,
+        `Compute with np or methods such as x.add(1), and branch with np.where or cond instead of if.` +
+        (this.number === undefined
+          ? ""
+          : ` It stands for the number ${this.number}. If that is a size, a count or a switch, close over it, or list ` +
+            `its argument in jit's staticArgnums.`),
     );
   }
 
   override toString(): string {
     return `${formatType(this)} traced by ${this.trace.owner}`;
   }
+}
+
+/** A JavaScript number that a function gets as a concrete array. Like a tracer, it notes whether it is read. */
+export class NumberArgument extends ConcreteArray {
+  unread = true;
+
+  constructor(scalar: NDArray) {
+    super(scalar.read("passed as a number"), []);
+    this.weak = scalar.weak;
+  }
+
+  /** `array`, watched if it is a concrete number. */
+  static watching(array: NDArray): NDArray {
+    return isTraced(array) || numberOf(array) === undefined ? array : new NumberArgument(array);
+  }
+
+  /** `array` as an ordinary one again. */
+  static released(array: NDArray): NDArray {
+    return array instanceof NumberArgument ? Object.assign(wrap(array.read(), []), { weak: array.weak }) : array;
+  }
+
+  override read(): TypedArray {
+    this.unread = false;
+    return super.read();
+  }
+
+  /** Its value, without counting as a use. */
+  get number(): number {
+    return super.read()[0];
+  }
+}
+
+/** The JavaScript number that a value stands for, if that is known. */
+export function numberOf(value: ArrayType): number | undefined {
+  if (value instanceof Tracer || value instanceof NumberArgument) return value.number;
+  return value instanceof ConcreteArray && value.weak && !value.ndim ? value.item() : undefined;
+}
+
+/** Whether an argument is a number or a single traced bool that nothing has read. */
+export function isUnread(argument: NDArray): boolean {
+  if (!(argument instanceof Tracer || argument instanceof NumberArgument) || !argument.unread) return false;
+  return argument.number !== undefined || (argument.dtype === "bool" && argument.size === 1);
+}
+
+export function isForwarded(argument: NDArray): boolean {
+  return argument instanceof Tracer && argument.forwarded;
 }
 
 function escaped(tracer: Tracer): TraceError {
@@ -72,21 +162,42 @@ export function isTracing(): boolean {
   return stack.length > 0;
 }
 
+let speculating = false;
+
+/** Runs `trace`, which traces code that may never be reached. A `whileLoop` in it is recorded even on constants. */
+export function speculatively<Result>(trace: () => Result): Result {
+  const before = speculating;
+  speculating = true;
+  try {
+    return trace();
+  } finally {
+    speculating = before;
+  }
+}
+
+type Operation = Pick<Equation, "primitive" | "params">;
+
+function mayNotEnd({ primitive, params }: Operation): boolean {
+  return primitive.name === "while" || subprograms(params).some((program) => program.equations.some(mayNotEnd));
+}
+
+/** Whether an operation must not run during tracing, although its operands are known. */
+function mustWait(operation: Operation): boolean {
+  return hasEffects(operation) || (speculating && mayNotEnd(operation));
+}
+
 /** The trace that must record an operation, or `undefined` if it can run now. */
-function recorder(operands: readonly NDArray[], effectful: () => boolean): Trace | undefined {
+function recorder(operands: readonly NDArray[], waits: () => boolean): Trace | undefined {
   const trace = stack.at(-1);
-  if (trace && (trace.stagesAll || operands.some(isTraced) || effectful())) return trace;
+  if (trace && (trace.stagesAll || operands.some(isTraced) || waits())) return trace;
   for (const operand of operands) if (operand instanceof Tracer) throw escaped(operand);
   return undefined;
 }
 
 /** Applies a primitive: every operation on arrays comes through here, to be recorded or run. */
 export function bind<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
-  const trace = recorder(operands, () => hasEffects({ primitive, params }));
-  if (trace) {
-    const atoms = operands.map((operand) => trace.atomOf(operand));
-    return trace.emit(primitive, atoms, params).map((variable) => new Tracer(trace, variable));
-  }
+  const trace = recorder(operands, () => mustWait({ primitive, params }));
+  if (trace) return trace.apply(primitive, operands, params);
   if (!primitive.heavy) {
     return watch(primitive.name, operands, primitive.evaluate(operands, params, primitive.infer(operands, params)));
   }
@@ -112,7 +223,10 @@ function record(trace: Trace, types: readonly ArrayType[], f: FlatFunction): Clo
   const inputs = types.map((type) => new Variable(type));
   stack.push(trace);
   try {
-    const outputs = f(inputs.map((variable) => new Tracer(trace, variable))).map((array) => trace.atomOf(array));
+    const tracers = inputs.map(
+      (variable, i) => new Tracer(trace, variable, trace.closed ? undefined : numberOf(types[i])),
+    );
+    const outputs = f(tracers).map((array) => trace.atomOf(array));
     const program = new Program([...trace.captured.values(), ...inputs], trace.equations, outputs);
     return { program, constants: [...trace.captured.keys()] };
   } finally {
@@ -121,9 +235,22 @@ function record(trace: Trace, types: readonly ArrayType[], f: FlatFunction): Clo
   }
 }
 
-/** Traces a function that may capture arrays. With `stagesAll`, what it does to constants is recorded too. */
-export function traceFlat(owner: string, types: readonly ArrayType[], f: FlatFunction, stagesAll = false): Closure {
-  return record(new Trace(owner, false, stagesAll), types, f);
+/**
+ * Traces a function that may capture arrays. With `stagesAll`, what it does to constants is recorded too.
+ * `unreadBools` are the positions of the equations that gave it a bool which it neither used nor returned.
+ */
+export function traceFlat(
+  owner: string,
+  types: readonly ArrayType[],
+  f: FlatFunction,
+  stagesAll = false,
+  substitutes?: Substitutes,
+): Closure & { readonly unreadBools: number[] } {
+  const trace = new Trace(owner, false, stagesAll);
+  for (const type of types) if (type instanceof Tracer) type.forwarded = true;
+  trace.substitutes = substitutes?.equations;
+  const closure = record(trace, types, f);
+  return { ...closure, unreadBools: [...trace.bools].flatMap(([bool, position]) => (bool.unread ? [position] : [])) };
 }
 
 /** Runs `f` while the traces of these arrays, even those that have ended, allow their values to be captured. */
@@ -154,14 +281,14 @@ export function replay(program: Program, inputs: readonly NDArray[]): NDArray[] 
 
 /** Applies a program as a whole: inlines it into the current trace, or else executes it. */
 export function call(program: Program, inputs: readonly NDArray[]): NDArray[] {
-  const trace = recorder(inputs, () => program.equations.some(hasEffects));
+  const trace = recorder(inputs, () => program.equations.some(mustWait));
   if (!trace) return execute(program, inputs);
-  const before = trace.stagesAll;
-  trace.stagesAll = true;
+  const { stagesAll, replaying } = trace;
+  trace.stagesAll = trace.replaying = true;
   try {
     return replay(program, inputs);
   } finally {
-    trace.stagesAll = before;
+    Object.assign(trace, { stagesAll, replaying });
   }
 }
 

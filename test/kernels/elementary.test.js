@@ -66,7 +66,10 @@ describe.each(["interpreter", "js", "wasm"])("tiny arguments on %s", (backend) =
   test.each(["sin", "tan", "arcsin", "arctan", "sinh", "tanh", "arctanh", "expm1", "log1p"])(
     "%s is the identity to the last digits",
     (name) => {
-      for (const [dtype, tolerance] of [["float32", 5e-7], ["float64", 1e-15]]) {
+      for (const [dtype, tolerance] of [
+        ["float32", 5e-7],
+        ["float64", 1e-15],
+      ]) {
         const x = np.array([1e-30, -1e-30, 3e-20, -7e-17], { dtype });
         expectClose(jit(np[name], { backend })(x), x, tolerance, { scale: 0 });
       }

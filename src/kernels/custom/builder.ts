@@ -5,6 +5,7 @@ import { asArray } from "../../trace/np/creation.js";
 import * as ops from "../../trace/ops.js";
 import { checkValue, describe, is } from "../../trace/options.js";
 import { formatShape, formatType, stridesOf, type ArrayType } from "../../trace/shape.js";
+import { checkSurplus, warn } from "../../trace/warnings.js";
 
 /** One number in a kernel's body: a scalar array, on which `np` and the array methods work. An index is an int32. */
 export type Scalar = NDArray;
@@ -37,8 +38,7 @@ export interface KernelBuilder {
   readonly min: ReductionLoop;
 }
 
-export function inputOf(owner: string, array: NDArray): KernelInput {
-  const { shape, dtype } = array;
+export function inputOf(owner: string, { shape, dtype }: ArrayType, array: NDArray): KernelInput {
   const checked = (indices: Indices): Scalar[] => {
     if (indices.length !== shape.length) {
       throw new ShapeError(
@@ -57,7 +57,7 @@ export function inputOf(owner: string, array: NDArray): KernelInput {
     });
   };
   const load = (indices: Scalar[]): Scalar => {
-    if (!array.size) return ops.full({ shape: [], dtype }, 0);
+    if (shape.includes(0)) return ops.full({ shape: [], dtype }, 0);
     if (!indices.length) return array;
     const places = stridesOf(shape).map((stride, axis) => indices[axis].clip(0, shape[axis] - 1).mul(stride));
     return ops.gather(
@@ -65,7 +65,7 @@ export function inputOf(owner: string, array: NDArray): KernelInput {
       places.reduce((sum, place) => sum.add(place)),
     );
   };
-  return {
+  const input: KernelInput = {
     shape,
     dtype,
     at: (...indices) => load(checked(indices)),
@@ -82,6 +82,17 @@ export function inputOf(owner: string, array: NDArray): KernelInput {
         : array;
     },
   };
+  return Object.defineProperty(input, Symbol.toPrimitive, {
+    value(hint: string) {
+      if (hint !== "string") {
+        warn(
+          "trace",
+          `${owner} gave an input to a JavaScript operator, to which it is NaN. Read it with at(), and choose with k.where.`,
+        );
+      }
+      return `an input of type ${formatType(input)}`;
+    },
+  });
 }
 
 export function checkScalar(owner: string, what: string, value: Scalar | number): Scalar {
@@ -103,7 +114,8 @@ export function overIndices(
 export function builderAt(owner: string, index: readonly Scalar[]): KernelBuilder {
   const loop =
     (name: "sum" | "max" | "min"): ReductionLoop =>
-    (count, term) => {
+    (count, term, ...surplus) => {
+      checkSurplus(`${owner}: ${name}`, [count, term, ...surplus], 2);
       checkValue(owner, `the count of ${name}`, count, is.count(name === "sum" ? 0 : 1));
       return np[name](overIndices([count], ([j]) => checkScalar(owner, `the term of ${name}`, term(j))));
     };

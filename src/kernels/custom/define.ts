@@ -1,10 +1,14 @@
 import { customJvp, customVjp, NDArray, OptionError, type ArrayLike } from "../../trace/index.js";
+import { isTraced } from "../../trace/array.js";
 import { isFloat } from "../../trace/dtype.js";
 import { isWeak } from "../../trace/np/promotion.js";
 import { asArray, isDType } from "../../trace/np/creation.js";
 import { checkOptions, checkValue, is } from "../../trace/options.js";
 import { checkShape, type ArrayType } from "../../trace/shape.js";
-import { call, isTracing, traceFlat } from "../../trace/trace.js";
+import { stageTypes } from "../../trace/stage.js";
+import { call, isTracing, NumberArgument } from "../../trace/trace.js";
+import { flatten } from "../../trace/tree.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { jit } from "../jit.js";
 import {
   builderAt,
@@ -47,25 +51,36 @@ const isType = is.rule(
  * ```
  */
 export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLike[]) => NDArray {
+  checkSurplus("defineKernel", arguments, 1);
   const rules = { name: is.string, output: is.function, body: is.function, jvp: is.function, vjp: is.function };
   const { name, output, body, jvp, vjp } = checkOptions("defineKernel", definition, rules);
   const owner = name === undefined ? "The kernel" : `The kernel ${JSON.stringify(name)}`;
   checkValue("defineKernel", "body", body, is.function);
   if (jvp && vjp) throw new OptionError(`${owner} has both jvp and vjp. Give one: it serves both modes.`);
 
-  const whole = (arrays: NDArray[]): NDArray[] => {
+  const whole = (arrays: NDArray[], values: NDArray[]): NDArray[] => {
     const given = output?.(...arrays.map(({ shape, dtype }) => ({ shape, dtype })));
     if (output) checkValue(owner, "what output returns", given, isType);
     const dtype = given?.dtype ?? arrays.at(0)?.dtype ?? "float64";
     checkValue(owner, "the dtype of its output", dtype, isDType);
-    const inputs = arrays.map((array) => inputOf(owner, array));
+    const inputs = arrays.map((type, i) => inputOf(owner, type, values[i]));
     const element = (index: Scalar[]): Scalar =>
       checkScalar(owner, "its body", body(builderAt(owner, index), ...inputs));
     return [overIndices(checkShape(`${owner}'s output`, given?.shape ?? arrays[0]?.shape), element).astype(dtype)];
   };
   // Indices are recorded although they are constants, so that the compiler sees how they run.
-  const plain = (...arrays: NDArray[]): NDArray => {
-    const { program, constants } = traceFlat(owner, arrays, whole, true);
+  const plain = (...given: NDArray[]): NDArray => {
+    const [arrays, def] = flatten(given, owner);
+    // Inputs have the dtype that the call gave them, whatever they meet in the body.
+    const firmed = (value: NDArray): NDArray =>
+      value instanceof NDArray ? Object.assign(value, { weak: false }) : value;
+    const { program, constants } = stageTypes(
+      owner,
+      (...values: NDArray[]) => whole(arrays, values.map(firmed)),
+      def,
+      arrays,
+      true,
+    );
     return call(program, [...constants, ...arrays])[0];
   };
   const withJvp = (rule: NonNullable<typeof jvp>): typeof plain =>
@@ -91,8 +106,10 @@ export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLik
     const arrays = given.map((input) => asArray(owner, input));
     // A number takes the precision of the arrays beside it.
     const precision = arrays.find(({ dtype }, i) => isFloat(dtype) && !isWeak(given[i]))?.dtype;
-    return (isTracing() ? kernel : compiled)(
-      ...arrays.map((x, i) => (isWeak(given[i]) ? asArray(owner, x, precision) : x)),
-    );
+    const operands = arrays.map((x, i) => {
+      const operand = isWeak(given[i]) ? asArray(owner, x, precision) : x;
+      return typeof given[i] === "number" && !isTraced(operand) ? new NumberArgument(operand) : operand;
+    });
+    return (isTracing() ? kernel : compiled)(...operands);
   };
 }

@@ -1,8 +1,9 @@
 import type { NDArray } from "../array.js";
-import { cut, interleave, pick, type Flags } from "../lists.js";
+import { count, cut, interleave, pick, type Flags } from "../lists.js";
 import { core, moveAxis, withBatch } from "../ops.js";
 import type { ArrayType } from "../shape.js";
-import { bind, build } from "../trace.js";
+import { bind, build, replay } from "../trace.js";
+import { memoize } from "./memo.js";
 import { walk, type Primitive, type Program } from "./program.js";
 
 /**
@@ -30,23 +31,30 @@ export function mapBatch(
   return [results.map(([y]) => y), results.map(([, flag]) => flag)];
 }
 
-/** `mapBatch` as a program. Outputs flagged in `force` get a batch axis even if they do not vary along it. */
-export function batchProgram(
-  program: Program,
-  batched: Flags,
-  size: number,
-  force: Flags = [],
-): { program: Program; batched: Flags } {
+interface BatchedProgram {
+  readonly program: Program;
+  /** Which outputs have a batch axis. */
+  readonly batched: Flags;
+}
+
+const vectorize = memoize((program: Program, batched: Flags, size: number): BatchedProgram => {
   let flags: Flags = [];
   const types = program.inputs.map((type, i) =>
     batched[i] ? { dtype: type.dtype, shape: [...type.shape, size] } : type,
   );
-  const built = build(types, (inputs) => {
-    const [outputs, found] = mapBatch(program, inputs, batched, size);
-    flags = found.map((flag, i) => flag || force[i] === true);
-    return outputs.map((y, i) => (flags[i] ? withBatch(y, found[i], size) : y));
-  });
+  const built = build(types, (inputs) => ([, flags] = mapBatch(program, inputs, batched, size))[0]);
   return { program: built, batched: flags };
+});
+
+/** `mapBatch` as a program. Outputs flagged in `force` get a batch axis even if they do not vary along it. */
+export function batchProgram(program: Program, batched: Flags, size: number, force: Flags = []): BatchedProgram {
+  const found = vectorize(program, batched, size);
+  const flags = found.batched.map((flag, i) => flag || force[i] === true);
+  if (count(flags) === count(found.batched)) return found;
+  const padded = build(found.program.inputs, (inputs) =>
+    replay(found.program, inputs).map((y, i) => (flags[i] ? withBatch(y, found.batched[i], size) : y)),
+  );
+  return { program: padded, batched: flags };
 }
 
 /** The types that one member of a batch sees. */

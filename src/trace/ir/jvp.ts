@@ -1,7 +1,8 @@
 import type { NDArray } from "../array.js";
-import { cut, pick, presence, present, spread, type Flags } from "../lists.js";
+import { count, cut, pick, presence, present, spread, type Flags } from "../lists.js";
 import { instantiate } from "../ops.js";
-import { bind, build } from "../trace.js";
+import { bind, build, replay } from "../trace.js";
+import { memoize } from "./memo.js";
 import { walk, type Program, type Tangent } from "./program.js";
 
 /** Forward mode: runs a program on values and their tangents together. */
@@ -23,18 +24,35 @@ export function pushForward(
   return [results.map(([y]) => y), results.map(([, u]) => u)];
 }
 
-/**
- * (inputs) → (outputs) becomes (inputs, nonzero input tangents) → (outputs, nonzero output tangents).
- * Outputs flagged in `force` get a tangent even if it is zero.
- */
-export function jvpProgram(program: Program, nonzero: Flags, force: Flags = []): { program: Program; nonzero: Flags } {
+interface JvpProgram {
+  readonly program: Program;
+  /** Which outputs have a tangent. */
+  readonly nonzero: Flags;
+}
+
+const differentiate = memoize((program: Program, nonzero: Flags): JvpProgram => {
   let flags: Flags = [];
   const built = build([...program.inputs, ...pick(program.inputs, nonzero)], (inputs) => {
     const [primals, tangents] = cut(inputs, program.inputs.length);
     const [outputs, found] = pushForward(program, primals, spread(tangents, nonzero));
-    const results = found.map((tangent, i) => (force[i] ? instantiate(tangent, outputs[i]) : tangent));
-    flags = presence(results);
-    return [...outputs, ...present(results)];
+    flags = presence(found);
+    return [...outputs, ...present(found)];
   });
   return { program: built, nonzero: flags };
+});
+
+/**
+ * (inputs) → (outputs) becomes (inputs, nonzero input tangents) → (outputs, nonzero output tangents).
+ * Outputs flagged in `force` get a tangent even if it is zero.
+ */
+export function jvpProgram(program: Program, nonzero: Flags, force: Flags = []): JvpProgram {
+  const found = differentiate(program, nonzero);
+  const flags = found.nonzero.map((flag, i) => flag || force[i] === true);
+  if (count(flags) === count(found.nonzero)) return found;
+  const padded = build(found.program.inputs, (inputs) => {
+    const [outputs, dots] = cut(replay(found.program, inputs), flags.length);
+    const all = spread(dots, found.nonzero).map((dot, i) => (flags[i] ? instantiate(dot, outputs[i]) : null));
+    return [...outputs, ...present(all)];
+  });
+  return { program: padded, nonzero: flags };
 }

@@ -65,6 +65,8 @@ export interface Primitive<Params = unknown> {
   readonly heavy?: boolean;
   /** It acts on the world: it is never dropped, merged or moved out of a loop. */
   readonly effectful?: boolean;
+  /** It may hang or throw on operands that the program would never give it, so it must not be run on speculation. */
+  readonly partial?: boolean;
   /** It repeats work on purpose, to save memory: its expansion is not merged with equal equations outside it. */
   readonly distinct?: boolean;
 }
@@ -78,6 +80,10 @@ export function subprograms(params: unknown): Program[] {
 
 export function hasEffects({ primitive, params }: Pick<Equation, "primitive" | "params">): boolean {
   return primitive.effectful ?? subprograms(params).some((program) => program.equations.some(hasEffects));
+}
+
+export function isPartial(program: Program): boolean {
+  return program.equations.some(({ primitive, params }) => primitive.partial ?? subprograms(params).some(isPartial));
 }
 
 /** Runs through a program with any kind of value: the skeleton of every interpreter. */

@@ -1,11 +1,13 @@
 import { pick, repeat, type Flags } from "../lists.js";
+import { memoize } from "./memo.js";
 import { hasEffects, Program, type Atom, type Equation } from "./program.js";
 
-/** Dead-code removal: keeps the `used` outputs and what they need. Every input stays, flagged by whether it is read. */
-export function prune(
-  program: Program,
-  used: Flags = repeat(true, program.outputs.length),
-): { program: Program; read: Flags } {
+interface Pruned {
+  readonly program: Program;
+  readonly read: Flags;
+}
+
+const eliminateDeadCode = memoize((program: Program, used: Flags): Pruned => {
   const outputs = pick(program.outputs, used);
   const live = new Set<Atom>(outputs);
   const equations: Equation[] = [];
@@ -20,6 +22,11 @@ export function prune(
     program: new Program(program.inputs, equations.reverse(), outputs),
     read: program.inputs.map((variable) => live.has(variable)),
   };
+});
+
+/** Dead-code removal: keeps the `used` outputs and what they need. Every input stays, flagged by whether it is read. */
+export function prune(program: Program, used: Flags = repeat(true, program.outputs.length)): Pruned {
+  return eliminateDeadCode(program, used);
 }
 
 /** The program without the inputs that are not `kept`, which it must not read. */

@@ -1,4 +1,5 @@
 import { pick, type Flags } from "../lists.js";
+import { memoize } from "./memo.js";
 import { Emitter, hasEffects, Program, Variable, walk, type Atom } from "./program.js";
 
 export interface Split {
@@ -11,7 +12,8 @@ export interface Split {
   readonly residuals: number;
 }
 
-function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: boolean): Split {
+/** Sorts the equations into those that the known inputs determine, and the others. */
+const partition = memoize((program: Program, unknownInputs: Flags, hoisting: boolean) => {
   const [known, staged] = [new Emitter(), new Emitter()];
   const unknown = new Set<Atom>(pick(program.inputs, unknownInputs));
   const outputs = walk<Atom>(
@@ -28,6 +30,11 @@ function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: 
       return results;
     },
   );
+  return { known, staged, unknown, outputs };
+});
+
+function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: boolean): Split {
+  const { known, staged, unknown, outputs } = partition(program, unknownInputs, hoisting);
   const flags = outputs.map((atom, i) => force[i] || unknown.has(atom));
   const stagedOutputs = pick(outputs, flags);
   const own = new Set<Atom>([...unknown, ...staged.equations.flatMap((equation) => equation.outputs)]);

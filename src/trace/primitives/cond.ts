@@ -1,4 +1,4 @@
-// A choice among programs of one type. Each rule transforms every branch, and pads them to one type again.
+// A choice among programs of one type. Each rule transforms every branch once, and pads them to one type again.
 import type { NDArray } from "../array.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";

@@ -3,7 +3,7 @@ import { TraceError } from "../errors.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
-import { hasEffects, Program, Variable, type Primitive } from "../ir/program.js";
+import { hasEffects, isPartial, Program, Variable, type Primitive } from "../ir/program.js";
 import { keepInputs, prune } from "../ir/prune.js";
 import { split } from "../ir/split.js";
 import { count, cut, fixpoint, interleave, pick, presence, repeat, spread, union, type Flags } from "../lists.js";
@@ -22,6 +22,7 @@ function settle(flags: Flags, params: WhileParams, through: (inputs: Flags) => F
 export const whileLoop: Primitive<WhileParams> = {
   name: "while",
   heavy: true,
+  partial: true,
 
   infer(inputs, { constants, condition, body }) {
     const holds =
@@ -97,6 +98,11 @@ export const whileLoop: Primitive<WhileParams> = {
       batched = [...given.slice(0, params.constants), ...carried];
       body = build(body.inputs, (operands) => {
         const [going] = replay(params.condition, operands);
+        // A batched cond keeps the finished members' carries out of the body, at the price of copying its operands.
+        if (isPartial(params.body)) {
+          const branches = [build(operands, (all) => all.slice(params.constants)), params.body];
+          return bind(ops.core.cond, [ops.convert(going, "int32"), ...operands], { branches });
+        }
         return replay(params.body, operands).map((next, i) => ops.select(going, next, operands[params.constants + i]));
       });
     }

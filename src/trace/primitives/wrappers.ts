@@ -2,9 +2,10 @@
 import type { NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
 import { TraceError } from "../errors.js";
-import { batchProgram, mapBatch, memberTypes } from "../ir/batch.js";
+import { batchProgram, mapBatch } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram, pushForward } from "../ir/jvp.js";
+import { memoize } from "../ir/memo.js";
 import { Variable, type Primitive, type Program, type Tangent } from "../ir/program.js";
 import { keepInputs, prune } from "../ir/prune.js";
 import { split } from "../ir/split.js";
@@ -106,10 +107,29 @@ interface Custom extends Wrapped {
   [derivative](primals: readonly NDArray[], tangents: readonly Tangent[]): [NDArray[], Tangent[]];
 }
 
+/** The rule as a program: (operands, the given tangents) → (results, their nonzero tangents). */
+const ruleProgram = memoize((params: Custom, given: Flags): { program: Program; nonzero: Flags } => {
+  const { inputs } = params.body;
+  let nonzero: Flags = [];
+  const program = build([...inputs, ...pick(inputs, given)], (operands) => {
+    const [primals, tangents] = cut(operands, inputs.length);
+    const [results, dots] = params[derivative](primals, spread(tangents, given));
+    nonzero = presence(dots);
+    return [...results, ...present(dots)];
+  });
+  return { program, nonzero };
+});
+
 /** A function with a JVP rule of its own. The rule is traced only when it is needed, since it may call the function. */
 export const custom: Primitive<Custom> = {
   ...wrapper("custom"),
-  jvp: (primals, tangents, params) => params[derivative](primals, tangents),
+  // Its rule may hold a loop that its body does not show.
+  partial: true,
+  jvp(primals, tangents, params) {
+    const { program, nonzero } = ruleProgram(params, presence(tangents));
+    const [results, dots] = cut(replay(program, [...primals, ...present(tangents)]), nonzero.length);
+    return [results, spread(dots, nonzero)];
+  },
   batch(inputs, batched, params, size) {
     const all = repeat(true, params.body.outputs.length);
     const results = bind(custom, inputs, {
@@ -120,12 +140,7 @@ export const custom: Primitive<Custom> = {
           [...primals, ...present(tangents)],
           [...batched, ...pick(batched, given)],
         ];
-        let nonzero: Flags = [];
-        const member = build(memberTypes(operands, flags), (xs) => {
-          const [ys, dots] = params[derivative](xs.slice(0, given.length), spread(xs.slice(given.length), given));
-          nonzero = presence(dots);
-          return [...ys, ...present(dots)];
-        });
+        const { program: member, nonzero } = ruleProgram(params, given);
         const [found, varies] = mapBatch(member, operands, flags, size);
         const [ys, dots] = cut(
           found.map((y, i) => withBatch(y, varies[i], size)),

@@ -5,6 +5,7 @@ import { Generator } from "../generator.js";
 import { add, full, mul } from "../ops.js";
 import { checkOptions, checkValue, is } from "../options.js";
 import { flatten, pathsOf, treeLeaves, unflatten, type Operands } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 import { jvp, vjp } from "./derivatives.js";
 
 export interface CheckGradientsOptions {
@@ -36,6 +37,7 @@ export function checkGradients<Args extends unknown[] = NDArray[]>(
   options?: CheckGradientsOptions,
 ): void {
   const owner = "checkGradients";
+  checkSurplus(owner, arguments, 3);
   checkValue(owner, "the function", f, is.function);
   checkValue(owner, "args", args, is.rule("a list with one item for each argument", Array.isArray));
   const isModes = is.listOf(is.oneOf("forward", "reverse"));

@@ -8,9 +8,11 @@ import { add, convert, core, elementwise } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
 import { formatType, sameShape, type ArrayType } from "../shape.js";
 import { stageTypes } from "../stage.js";
-import { bind, build, call, replay, type Closure } from "../trace.js";
-import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type Operands, type TreeDef } from "../tree.js";
-import { nextCarry, stageLoop, stageScan } from "./scan.js";
+import { bind, build, call, replay, speculatively, type Closure } from "../trace.js";
+import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type Operands } from "../tree.js";
+import { checkSurplus, warn } from "../warnings.js";
+import { isUnroll, nextCarry, stageLoop, stageScan, unrolledScan, type ScanOptions } from "./scan.js";
+import { knownOptions } from "./static.js";
 
 /** A scalar as a bool: whatever is not zero is true. */
 function truthOf(owner: string, value: unknown): NDArray {
@@ -51,13 +53,13 @@ export function cond<Args extends unknown[], Result>(
   const index = convert(truthOf("cond", condition), "int32");
   const [leaves, def] = flatten(operands, "cond");
   checkValue("cond", "the branches", [onTrue, onFalse], is.listOf(is.function));
-  let [yes, no, output]: [NDArray[], NDArray[], TreeDef] = [[], [], null];
-  const traceTrue = (...args: never): unknown => ([yes, output] = flatten(onTrue(...args), "cond"))[0];
-  const traceFalse = (...args: never): unknown =>
-    (no = flattenLike("cond", "the result of the second branch", onFalse(...args), output));
-  const closures = [traceTrue, traceFalse].map((f) => stageTypes("cond", f as () => unknown, def, leaves));
-  const dtypes = yes.map((a, i) => {
-    const b = no[i];
+  const yes = speculatively(() => stageTypes("cond", onTrue as () => unknown, def, leaves));
+  const { output } = yes;
+  const likeFirst = (...args: never): unknown =>
+    flattenLike("cond", "the result of the second branch", onFalse(...args), output);
+  const no = speculatively(() => stageTypes("cond", likeFirst as () => unknown, def, leaves));
+  const dtypes = yes.results.map((a, i) => {
+    const b = no.results[i];
     const dtype = dtypeBeside(a, b) ?? dtypeBeside(b, a) ?? (a.dtype === b.dtype ? a.dtype : undefined);
     if (dtype && sameShape(a.shape, b.shape)) return dtype;
     throw new (dtype ? ShapeError : DTypeError)(
@@ -65,7 +67,7 @@ export function cond<Args extends unknown[], Result>(
         `first and ${formatType(b)} in the second. Broadcast or convert one of them.`,
     );
   });
-  const [constants, branches] = share(closures.reverse(), leaves, (ys) => ys.map((y, i) => convert(y, dtypes[i])));
+  const [constants, branches] = share([no, yes], leaves, (ys) => ys.map((y, i) => convert(y, dtypes[i])));
   const inputs = [...constants, ...leaves];
   return unflatten(
     output,
@@ -82,7 +84,7 @@ function loop<Carry>(
   const [given, def] = flatten([init], owner);
   const [carry] = def!.children;
   const [step, start] = stageLoop(owner, given, carry, (types) =>
-    stageTypes(owner, (before) => nextCarry(owner, before, body(before)), def, types),
+    speculatively(() => stageTypes(owner, (before) => nextCarry(owner, carry, types, body(before)), def, types)),
   );
   const test = stageTypes(owner, (now) => truthOf(owner, condition(now)), def, start);
   const [constants, programs] = share([test, step], start);
@@ -99,6 +101,7 @@ export function whileLoop<Carry>(
   body: (carry: Arrays<Carry>) => NoInfer<Carry | Arrays<Carry>>,
   init: Carry,
 ): Arrays<Carry> {
+  checkSurplus("whileLoop", arguments, 3);
   checkValue("whileLoop", "the condition and the body", [condition, body], is.listOf(is.function));
   return loop("whileLoop", condition, body, init);
 }
@@ -117,7 +120,10 @@ export function foriLoop<Carry>(
   upper: number | NDArray,
   body: (i: NDArray, carry: Arrays<Carry>) => NoInfer<Carry | Arrays<Carry>>,
   init: Carry,
+  options?: Pick<ScanOptions, "unroll">,
 ): Arrays<Carry> {
+  checkSurplus("foriLoop", arguments, 5);
+  const { unroll } = knownOptions("foriLoop", arguments, options, { unroll: isUnroll });
   checkValue("foriLoop", "the bounds", [lower, upper], is.listOf(isBound));
   checkValue("foriLoop", "the body", body, is.function);
   const [from, to] = [lower, upper].map((bound) => asArray("foriLoop", bound, "int32"));
@@ -125,9 +131,12 @@ export function foriLoop<Carry>(
   const start: State = { i: from, value: init };
   const step = ({ i, value }: State): State => ({ i: add(i, 1), value: body(i, value as Arrays<Carry>) });
   if (isTraced(from) || isTraced(to)) {
+    if (unroll !== undefined && unroll !== false && unroll !== 1) {
+      warn("argument", "foriLoop ignores unroll when a bound is traced. List the bounds in jit's staticArgnums.");
+    }
     return loop("foriLoop", ({ i }) => elementwise("lt", i, to), step, start).value as Arrays<Carry>;
   }
   const length = Math.max(0, to.item() - from.item());
   const { operands, params, carry } = stageScan((state) => [step(state), null], start, null, { length }, "foriLoop");
-  return unflatten<State>(carry, bind(core.scan, operands, params)).value as Arrays<Carry>;
+  return unflatten<State>(carry, unrolledScan(operands, params, unroll)).value as Arrays<Carry>;
 }

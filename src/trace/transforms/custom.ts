@@ -2,29 +2,33 @@
 import { isTraced, type NDArray } from "../array.js";
 import { ShapeError, TraceError } from "../errors.js";
 import { hasEffects } from "../ir/program.js";
-import { cut } from "../lists.js";
+import { cut, interleave, pick } from "../lists.js";
 import { full } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
 import { adjoint, applyRule, checkpoint as remade, custom, derivative } from "../primitives/wrappers.js";
-import { stage, stageTypes } from "../stage.js";
-import { bind, call, isTracing, reopening, replay, traceFlat } from "../trace.js";
-import { flatten, treeLeaves, treeMap, unflatten, type Arrays, type Operands } from "../tree.js";
+import { callInline, stage, stageRule, stageTypes } from "../stage.js";
+import { bind, call, isTracing, reopening, replay } from "../trace.js";
+import { flatten, treeLeaves, unflatten, type Arrays, type Operands } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 import { tangentsLike, type AnyFunction } from "./differentiable.js";
+import {
+  bindStatic,
+  isArgnums,
+  knownOptions,
+  positionsOf,
+  type Argnums,
+  type StaticOperands,
+  type StaticOption,
+} from "./static.js";
 
 /** A function as a transform returns it: numbers may stand for scalar arrays. */
 type Wrapped<Args extends unknown[], Result> = (...args: Extract<Operands<Args>, unknown[]>) => Arrays<Result>;
 
 /** `f` as it is outside all transforms, where nothing can differentiate it; and inside them, `traced`. */
-function wrap<Args extends unknown[], Result>(
-  owner: string,
-  functions: AnyFunction[],
-  traced: (...parts: ReturnType<typeof flatten>) => unknown,
-): Wrapped<Args, Result> {
-  checkValue(owner, "its arguments", functions, is.listOf(is.function));
+function wrap(owner: string, f: AnyFunction, traced: (...parts: ReturnType<typeof flatten>) => unknown): Variadic {
   return (...args) => {
     const [leaves, def] = flatten(args, owner);
-    const result = isTracing() ? traced(leaves, def) : treeMap((x) => x, functions[0](...unflatten<[]>(def, leaves)));
-    return result as Arrays<Result>;
+    return isTracing() ? traced(leaves, def) : callInline(owner, f, def, leaves);
   };
 }
 
@@ -35,13 +39,9 @@ function listOf(owner: string, expected: string, length: number, value: unknown)
 
 type Rule = (primals: never, tangents: never) => unknown;
 
-function withRule<Args extends unknown[], Result>(
-  owner: string,
-  functions: AnyFunction[],
-  rule: Rule,
-): Wrapped<Args, Result> {
-  return wrap(owner, functions, (leaves, def) => {
-    const { program: body, constants, output } = stageTypes(owner, functions[0], def, leaves);
+function withRule(owner: string, f: AnyFunction, rule: Rule): Variadic {
+  return wrap(owner, f, (leaves, def) => {
+    const { program: body, constants, output } = stageTypes(owner, f, def, leaves);
     const weak = leaves.map((leaf) => leaf.weak);
     const refuse = (problem: string): never => {
       throw new TraceError(`${owner}: ${problem}. Pass that value as an argument.`);
@@ -65,7 +65,7 @@ function withRule<Args extends unknown[], Result>(
         return applyRule(owner, primals, tangents, (xs, ts) => {
           const given = [...xs.slice(constants.length), ...ts.slice(constants.length)];
           // The trace that called the function has ended. What the function captured from it is among the operands.
-          const traced = reopening(constants, () => traceFlat(owner, given, flatRule));
+          const traced = reopening(constants, () => stageRule(owner, given, flatRule));
           const captured = traced.constants.map(
             (x) =>
               xs[constants.indexOf(x)] ??
@@ -79,6 +79,37 @@ function withRule<Args extends unknown[], Result>(
   });
 }
 
+export interface CustomRuleOptions {
+  /** Arguments that have no derivative and reach every function as they are. The derivative rule gets them first. */
+  nondiffArgnums?: Argnums;
+}
+
+type Variadic = (...args: unknown[]) => unknown;
+
+/**
+ * The function that `define` makes at each call, for the differentiable arguments alone. It gets the other arguments,
+ * and `fill`, which puts those back for a function that takes all.
+ */
+function withNondiff(
+  owner: string,
+  functions: AnyFunction[],
+  argnums: Argnums | undefined,
+  define: (fill: (f: AnyFunction) => Variadic, fixed: unknown[]) => Variadic,
+): Variadic {
+  checkValue(owner, "its arguments", functions, is.listOf(is.function));
+  if (argnums === undefined) return define((f) => f as Variadic, []);
+  return (...args) => {
+    const positions = positionsOf(owner, "nondiffArgnums", argnums, args.length);
+    const flags = args.map((_, i) => positions.includes(i));
+    const fixed = pick(args, flags);
+    const fill =
+      (f: AnyFunction): Variadic =>
+      (...others) =>
+        (f as Variadic)(...interleave(flags, fixed, others));
+    return define(fill, fixed)(...pick(args, flags, false));
+  };
+}
+
 /**
  * `f` with its own derivative, for both modes. `rule(primals, tangents)` gets two lists with one item for each
  * argument, and returns `[result, its tangent]`. It must be linear in the tangents, and may call the new function.
@@ -86,8 +117,20 @@ function withRule<Args extends unknown[], Result>(
 export function customJvp<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   rule: NoInfer<(primals: Arrays<Args>, tangents: Arrays<Args>) => readonly [Operands<Result>, Operands<Result>]>,
-): Wrapped<Args, Result> {
-  return withRule("customJvp", [f, rule], rule as Rule);
+): Wrapped<Args, Result>;
+/** With `nondiffArgnums`, the rule is `rule(...those arguments, primals, tangents)`, and its lists hold the others. */
+export function customJvp<Args extends unknown[], Result, const N extends Argnums>(
+  f: (...args: Args) => Result,
+  rule: (...args: never[]) => NoInfer<readonly [Operands<Result>, Operands<Result>]>,
+  options: { nondiffArgnums: N },
+): (...args: StaticOperands<Args, N>) => Arrays<Result>;
+export function customJvp(f: AnyFunction, rule: AnyFunction, options?: CustomRuleOptions): AnyFunction {
+  const owner = "customJvp";
+  checkSurplus(owner, arguments, 3);
+  const { nondiffArgnums } = knownOptions(owner, arguments, options, { nondiffArgnums: isArgnums });
+  return withNondiff(owner, [f, rule], nondiffArgnums, (fill, fixed) =>
+    withRule(owner, fill(f), (primals, tangents) => (rule as Variadic)(...fixed, primals, tangents)),
+  );
 }
 
 /**
@@ -101,13 +144,34 @@ export function customVjp<Args extends unknown[] = NDArray[], Result = NDArray, 
   backward: NoInfer<
     (residuals: Arrays<Residuals>, cotangent: Arrays<Result>) => { [I in keyof Args]: Operands<Args[I]> | null }
   >,
-): Wrapped<Args, Result> {
+): Wrapped<Args, Result>;
+/** With `nondiffArgnums`, it is `backward(...those arguments, residuals, cotangent)`, and gives cotangents for the others. */
+export function customVjp<Args extends unknown[], Result, const N extends Argnums>(
+  f: (...args: Args) => Result,
+  forward: (...args: NoInfer<Args>) => readonly [NoInfer<Operands<Result>>, unknown],
+  backward: (...args: never[]) => readonly unknown[],
+  options: { nondiffArgnums: N },
+): (...args: StaticOperands<Args, N>) => Arrays<Result>;
+export function customVjp(
+  f: AnyFunction,
+  forward: AnyFunction,
+  backward: AnyFunction,
+  options?: CustomRuleOptions,
+): AnyFunction {
   const owner = "customVjp";
-  return withRule(owner, [f, forward, backward], (args: Args, tangents: Args) => {
+  checkSurplus(owner, arguments, 4);
+  const { nondiffArgnums } = knownOptions(owner, arguments, options, { nondiffArgnums: isArgnums });
+  return withNondiff(owner, [f, forward, backward], nondiffArgnums, (fill, fixed) =>
+    withBackwardRule(owner, fill(f), fill(forward), (...rest) => (backward as Variadic)(...fixed, ...rest)),
+  );
+}
+
+function withBackwardRule(owner: string, f: Variadic, forward: Variadic, backward: Variadic): Variadic {
+  return withRule(owner, f, (args: unknown[], tangents: unknown[]) => {
     const [result, residuals] = listOf(owner, "a forward rule that returns [result, residuals]", 2, forward(...args));
     const pullBack = (saved: unknown, cotangent: unknown): NDArray[] => {
       const expected = `a backward rule that returns a list of ${args.length}, a cotangent for each argument`;
-      return listOf(owner, expected, args.length, backward(saved as never, cotangent as never)).flatMap((tree, i) => {
+      return listOf(owner, expected, args.length, backward(saved, cotangent)).flatMap((tree, i) => {
         const [leaves, def] = flatten(args[i]);
         if (tree === null) return leaves.map((leaf) => full(leaf, 0));
         return tangentsLike(owner, `the cotangent of arguments[${i}]`, tree, def, leaves);
@@ -120,14 +184,29 @@ export function customVjp<Args extends unknown[] = NDArray[], Result = NDArray, 
   });
 }
 
+export interface CheckpointOptions<N extends Argnums = Argnums> extends StaticOption<N> {
+  /** What reverse mode keeps of the inner values: `"nothingSaveable"`, the default, or `"everythingSaveable"`. */
+  policy?: "nothingSaveable" | "everythingSaveable";
+}
+
 /** `f`, but reverse mode keeps only its arguments, and computes what happens inside it a second time. */
-export function checkpoint<Args extends unknown[] = NDArray[], Result = NDArray>(
+export function checkpoint<Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = never>(
   f: (...args: Args) => Result,
-): Wrapped<Args, Result> {
-  return wrap("checkpoint", [f], (leaves, def) => {
-    const { program: body, constants, output } = stageTypes("checkpoint", f as AnyFunction, def, leaves);
-    const inputs = [...constants, ...leaves];
-    // What acts on the world must not happen twice.
-    return unflatten(output, body.equations.some(hasEffects) ? call(body, inputs) : bind(remade, inputs, { body }));
-  });
+  options?: CheckpointOptions<N>,
+): (...args: StaticOperands<Args, N>) => Arrays<Result> {
+  const owner = "checkpoint";
+  checkSurplus(owner, arguments, 2);
+  checkValue(owner, "its arguments", [f], is.listOf(is.function));
+  const rules = { staticArgnums: isArgnums, policy: is.oneOf("nothingSaveable", "everythingSaveable") };
+  const { staticArgnums, policy } = knownOptions(owner, arguments, options, rules);
+  return (...args) => {
+    const [bound, dynamic] = bindStatic(owner, f, args, staticArgnums);
+    return wrap(owner, bound, (leaves, def) => {
+      const { program: body, constants, output } = stageTypes(owner, bound, def, leaves);
+      const inputs = [...constants, ...leaves];
+      // What acts on the world must not happen twice.
+      const once = policy === "everythingSaveable" || body.equations.some(hasEffects);
+      return unflatten(output, once ? call(body, inputs) : bind(remade, inputs, { body }));
+    })(...dynamic) as Arrays<Result>;
+  };
 }

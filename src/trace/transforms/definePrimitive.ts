@@ -12,8 +12,10 @@ import { checkOptions, checkValue, describe, is } from "../options.js";
 import { sameTypes } from "../primitives/define.js";
 import { applyRule } from "../primitives/wrappers.js";
 import { checkShape, formatType, type ArrayType } from "../shape.js";
+import { stageRule } from "../stage.js";
 import { bind, build, isTracing, replay } from "../trace.js";
 import { partsOf } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 
 /** An array for one type, and a list of them for a list. */
 type ResultsOf<Types> = Types extends readonly unknown[] ? NDArray[] : NDArray;
@@ -67,6 +69,7 @@ function snapshot(name: string, value: unknown): unknown {
 export function definePrimitive<Types extends ArrayType | readonly ArrayType[], Params extends object = object>(
   definition: PrimitiveDefinition<Params, Types>,
 ): (...args: ArrayLike[] | [...ArrayLike[], Params]) => ResultsOf<Types> {
+  checkSurplus("definePrimitive", arguments, 1);
   const rule = is.function;
   const rules = { name: isName, infer: rule, evaluate: rule, expand: rule, jvp: rule, transpose: rule, batch: rule };
   const { infer, evaluate, expand, jvp, transpose, batch } = checkOptions("definePrimitive", definition, rules);
@@ -86,6 +89,10 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
       `${name}: ${source} must give ${types.map(formatType).join(", ")} but gave ${found.join(", ")}.`,
     );
   };
+  const applied = (inputs: readonly NDArray[], f: (inputs: NDArray[]) => NDArray[]): NDArray[] => {
+    const { program, constants } = stageRule(name, inputs, f, true);
+    return replay(program, [...constants, ...inputs]);
+  };
   const expansion = (source: string, inputs: readonly ArrayType[], params: Params): Program => {
     if (expand) return build(inputs, (xs) => primitive.expand!(xs, params));
     throw new TraceError(`${name} has no ${source} rule, which this derivative needs. Give it ${source} or expand.`);
@@ -94,6 +101,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
   const primitive: Primitive<Params> = {
     name,
     effectful: false,
+    partial: true,
     infer: (inputs, params) =>
       ([inferred(inputs, params)].flat() as ArrayType[]).map((type) => {
         checkValue(name, "the dtype that infer gives", type?.dtype, isDType);
@@ -104,12 +112,18 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
         ? checked("evaluate", evaluate([...inputs], params), types)
         : interpret(expansion("evaluate", inputs, params), inputs),
     expand:
-      expand && ((inputs, params) => checked("expand", expand([...inputs], params), primitive.infer(inputs, params))),
+      expand &&
+      ((inputs, params) => applied(inputs, (xs) => checked("expand", expand(xs, params), primitive.infer(xs, params)))),
     jvp(primals, tangents, params) {
       if (!jvp) return pushForward(expansion("jvp", primals, params), primals, tangents);
       return applyRule(name, primals, tangents, (xs, ts) => {
         const results = bind(primitive, xs, params);
-        return [...results, ...checked("jvp", jvp(xs, ts, params), results)];
+        return [
+          ...results,
+          ...applied([...xs, ...ts], (all) =>
+            checked("jvp", jvp(all.slice(0, xs.length), all.slice(xs.length), params), results),
+          ),
+        ];
       });
     },
     transpose(cotangents, inputs, params) {
@@ -130,7 +144,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
       if (!batch) return batchByLoop.call(this, inputs, batched, params, size);
       const operands = inputs.map((x, i) => (batched[i] ? moveAxis(x, x.ndim - 1, 0) : x));
       const types = primitive.infer(members, params).map(({ shape, dtype }) => ({ shape: [size, ...shape], dtype }));
-      const results = checked("batch", batch(operands, [...batched], params), types);
+      const results = applied(operands, (xs) => checked("batch", batch(xs, [...batched], params), types));
       return [results.map((y) => moveAxis(y, 0, y.ndim - 1)), types.map(() => true)];
     },
   };

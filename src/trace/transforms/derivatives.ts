@@ -10,6 +10,7 @@ import { checkOptions, checkValue, is } from "../options.js";
 import { formatType, range } from "../shape.js";
 import { call, callBuilt, replay } from "../trace.js";
 import { formatStructure, unflatten, type Arrays, type Operands } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 import {
   checkDerivativeOptions,
   differentiable,
@@ -64,6 +65,7 @@ export function jvp<Args extends unknown[] = NDArray[], Result = NDArray, Aux = 
   options: AuxOption<true>,
 ): [Arrays<Result>, Arrays<Result>, Arrays<Aux>];
 export function jvp(f: AnyFunction, primals: unknown[], tangents: unknown[], options?: AuxOption<boolean>): unknown[] {
+  checkSurplus("jvp", arguments, 4);
   const traced = atPoint("jvp", f, primals, options);
   const { program, inputs, results, output } = traced;
   const given = tangentsLike("jvp", "tangents", tangents, traced.input, traced.leaves);
@@ -119,11 +121,12 @@ export function vjp<Args extends unknown[] = NDArray[], Result = NDArray>(
 ): [Arrays<Result>, Pullback<Args, Result>];
 export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
   const traced = atPoint("vjp", f, ...trailingOptions(args));
-  return linearized(traced, ({ backward }, residuals) => (cotangent: unknown) => {
-    const given = tangentsLike("vjp", "the cotangent", cotangent, traced.output, traced.results);
+  return linearized(traced, ({ backward }, residuals) => (...cotangents: unknown[]) => {
+    checkSurplus("The pullback of vjp", cotangents, 1);
+    const given = tangentsLike("vjp", "the cotangent", cotangents[0], traced.output, traced.results);
     const results = callBuilt([...residuals, ...given], (operands) => {
-      const [saved, cotangents] = cut(operands, residuals.length);
-      return leafCotangents(traced, backward(saved, cotangents));
+      const [saved, seeds] = cut(operands, residuals.length);
+      return leafCotangents(traced, backward(saved, seeds));
     });
     return unflatten(traced.input, results);
   });
@@ -166,7 +169,7 @@ function gradient(
 ): unknown[] {
   const traced = differentiable(owner, f, args, options);
   const { program, results, output } = traced;
-  requireFloats(owner, traced);
+  if (!options.allowInt) requireFloats(owner, traced);
   if (output !== null || results[0].shape.length || !isFloat(results[0].dtype)) {
     throw new ShapeError(
       `${owner} needs a function that returns one float scalar, but it returned ` +
@@ -192,6 +195,7 @@ export function grad<Args extends unknown[] = NDArray[], Aux = unknown, const N 
   options: DerivativeOptions<N, true>,
 ): (...args: Given<Args, N>) => [Arrays<Chosen<Args, N>>, Arrays<Aux>];
 export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+  checkSurplus("grad", arguments, 2);
   const checked = checkDerivativeOptions("grad", f, options);
   return (...args) => {
     const [, extras, slopes] = gradient("grad", f, args, checked, false);
@@ -209,6 +213,7 @@ export function valueAndGrad<Args extends unknown[] = NDArray[], Aux = unknown, 
   options: DerivativeOptions<N, true>,
 ): (...args: Given<Args, N>) => [[NDArray, Arrays<Aux>], Arrays<Chosen<Args, N>>];
 export function valueAndGrad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+  checkSurplus("valueAndGrad", arguments, 2);
   const checked = checkDerivativeOptions("valueAndGrad", f, options);
   return (...args) => {
     const [value, extras, slopes] = gradient("valueAndGrad", f, args, checked, true);

@@ -1,7 +1,7 @@
 // What the derivative transforms share: choosing arguments, setting extras aside, and checking tangents.
 import type { NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
-import { DTypeError, OptionError, ShapeError } from "../errors.js";
+import { DTypeError, ShapeError } from "../errors.js";
 import type { Program } from "../ir/program.js";
 import { repeat, type Flags } from "../lists.js";
 import { convert, elementwise } from "../ops.js";
@@ -9,15 +9,18 @@ import { checkOptions, checkValue, describe, is } from "../options.js";
 import { formatType, sameType, type ArrayType } from "../shape.js";
 import { stageTypes } from "../stage.js";
 import { flatten, flattenLike, pathsOf, treeMap, type Arrays, type Operands, type TreeDef } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
+import { isArgnums, positionsOf, type Argnums } from "./static.js";
 
-/** The position of one argument, or a list of them. */
-export type Argnums = number | readonly number[];
+export type { Argnums };
 
 export interface DerivativeOptions<N extends Argnums = Argnums, HasAux extends boolean = boolean> {
   /** The arguments to differentiate by. Default 0. With a list, the derivatives come as a list. */
   argnums?: N;
   /** The function returns `[result, extras]`, and the extras are passed through. Default `false`. */
   hasAux?: HasAux;
+  /** Integers and bools may be among the chosen arguments, and get zeros. Default `false`. */
+  allowInt?: boolean;
 }
 
 /** The arguments that `N` picks from `Args`. */
@@ -38,8 +41,8 @@ export function checkDerivativeOptions(
   options?: DerivativeOptions,
 ): Required<DerivativeOptions> {
   checkValue(owner, "the function", f, is.function);
-  const argnums = is.either(is.integer, is.listOf(is.integer));
-  return { argnums: 0, hasAux: false, ...checkOptions(owner, options, { argnums, hasAux: is.boolean }) };
+  const rules = { argnums: isArgnums, hasAux: is.boolean, allowInt: is.boolean };
+  return { argnums: 0, hasAux: false, allowInt: false, ...checkOptions(owner, options, rules) };
 }
 
 /** A function traced in the arguments that it is differentiated by. */
@@ -63,14 +66,9 @@ export function differentiable(
   owner: string,
   f: AnyFunction,
   args: readonly unknown[],
-  { argnums, hasAux }: Required<DerivativeOptions>,
+  { argnums, hasAux }: { argnums: Argnums; hasAux: boolean },
 ): Differentiable {
-  const positions = [argnums].flat().map((position) => (position < 0 ? position + args.length : position));
-  if (!positions.every((position, i) => position in args && positions.indexOf(position) === i)) {
-    throw new OptionError(
-      `${owner}: argnums must name different arguments among the ${args.length} given, but is ${describe(argnums)}.`,
-    );
-  }
+  const positions = positionsOf(owner, "argnums", argnums, args.length);
   const single = typeof argnums === "number";
   const [leaves, list] = flatten(
     positions.map((position) => args[position]),
@@ -105,7 +103,7 @@ export function requireFloats(owner: string, { leaves, input }: Differentiable):
   if (at < 0) return;
   throw new DTypeError(
     `${owner} differentiates by floats, but argument${pathsOf(input)[at]} is ${formatType(leaves[at])}. ` +
-      `Convert it with astype("float64"), or leave it out of argnums.`,
+      `Convert it with astype("float64"), leave it out of argnums, or set allowInt.`,
   );
 }
 
@@ -128,5 +126,6 @@ export function tangentsLike(
 
 /** The same values, through which no derivative flows. */
 export function stopGradient<Tree>(tree: Tree): Arrays<Tree> {
+  checkSurplus("stopGradient", arguments, 1);
   return treeMap((leaf) => Object.assign(elementwise("stopGradient", leaf), { weak: leaf.weak }), tree);
 }

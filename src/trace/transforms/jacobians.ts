@@ -8,6 +8,7 @@ import * as ops from "../ops.js";
 import { sizeOf, type ArrayType } from "../shape.js";
 import { build, callBuilt, replay } from "../trace.js";
 import { unflatten, type Arrays, type WithLeaves } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 import {
   checkDerivativeOptions,
   differentiable,
@@ -97,12 +98,13 @@ const reverseMode: Mode = ({ program, varied, results }, inputs) => {
 };
 
 function jacobianBy(owner: string, mode: Mode) {
-  return (f: AnyFunction, options?: DerivativeOptions): AnyFunction => {
+  return function (f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+    checkSurplus(owner, arguments, 2);
     const checked = checkDerivativeOptions(owner, f, options);
     return (...args) => {
       const traced = differentiable(owner, f, args, checked);
       const { leaves, results } = traced;
-      requireFloats(owner, traced);
+      if (!checked.allowInt) requireFloats(owner, traced);
       const all = callBuilt(traced.inputs, (inputs) => {
         const [outputs, blockOf] = mode(traced, inputs);
         const blocks = results.flatMap((result, i) =>
@@ -134,8 +136,7 @@ export const jacrev = jacobianBy("jacrev", reverseMode) as JacobianTransform<fal
 export const jacobian = jacobianBy("jacobian", reverseMode) as JacobianTransform<false>;
 
 /** The second derivatives, by forward over reverse mode. Each block has shape `[...result, ...argument, ...argument]`. */
-export const hessian = ((f: AnyFunction, options?: DerivativeOptions): AnyFunction =>
-  jacobianBy("hessian", forwardMode)(
-    jacobianBy("hessian", reverseMode)(f, options),
-    options,
-  )) as JacobianTransform<true>;
+export const hessian = function (f: AnyFunction, options?: DerivativeOptions): AnyFunction {
+  checkSurplus("hessian", arguments, 2);
+  return jacobianBy("hessian", forwardMode)(jacobianBy("hessian", reverseMode)(f, options), options);
+} as JacobianTransform<true>;

@@ -9,8 +9,9 @@ import { stepType } from "../primitives/scan.js";
 import { checkpoint } from "../primitives/wrappers.js";
 import { formatShape, formatType, range, sameShape, sameType } from "../shape.js";
 import { stageTypes, type Staged } from "../stage.js";
-import { bind, build, isTracing } from "../trace.js";
+import { bind, build, isTracing, replay } from "../trace.js";
 import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 
 export interface ScanOptions {
   /** The number of steps. It is needed only when there is no sequence. */
@@ -22,7 +23,11 @@ export interface ScanOptions {
    * something of every step. Default `false`.
    */
   checkpoint?: boolean;
+  /** How many steps each pass of the loop takes; `true` is all. The program grows with it. Default 1. */
+  unroll?: number | boolean;
 }
+
+export const isUnroll = is.either(is.count(0), is.boolean);
 
 /**
  * Traces the body of a loop, whose result starts with the next carry. A carry that starts as a JavaScript number takes
@@ -54,8 +59,7 @@ export function stageLoop(
 }
 
 /** The leaves of the carry that a step returns. A JavaScript number among them takes the dtype that went in. */
-export function nextCarry(owner: string, before: unknown, after: unknown): NDArray[] {
-  const [old, def] = flatten(before, owner);
+export function nextCarry(owner: string, def: TreeDef, old: readonly NDArray[], after: unknown): NDArray[] {
   return flattenLike(owner, "the carry that the step returns", after, def).map((leaf, i) =>
     convert(leaf, dtypeBeside(leaf, old[i]) ?? leaf.dtype),
   );
@@ -89,17 +93,19 @@ export function stageScan(
         `${length === undefined ? "" : ` and length ${length}`}. A JavaScript list is a tree: make it a sequence with np.array.`,
     );
   }
-  const step = (before: never, x: never): unknown => {
-    const result = f(before, x);
-    if (!Array.isArray(result) || result.length !== 2) {
-      throw new ShapeError(
-        `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
-      );
-    }
-    return [nextCarry(owner, before, result[0]), result[1]];
-  };
+  const step =
+    (types: NDArray[]) =>
+    (before: never, x: never): unknown => {
+      const result = f(before, x);
+      if (!Array.isArray(result) || result.length !== 2) {
+        throw new ShapeError(
+          `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
+        );
+      }
+      return [nextCarry(owner, carry, types, result[0]), result[1]];
+    };
   const [{ program: body, constants, output }, start] = stageLoop(owner, given, carry, (types) =>
-    stageTypes(owner, step, def, [...types, ...sequences.map(stepType)]),
+    stageTypes(owner, step(types), def, [...types, ...sequences.map(stepType)]),
   );
   return {
     operands: [...constants, ...start, ...sequences],
@@ -109,12 +115,14 @@ export function stageScan(
   };
 }
 
-/** A scan over checkpointed blocks of about `√length` steps, and then over the steps that are left. */
-function scanInBlocks(operands: NDArray[], params: ScanParams): NDArray[] {
+/** A scan over blocks of `size` steps, each of which `block` takes, and then over the steps that are left. */
+function scanInBlocks(
+  operands: NDArray[],
+  params: ScanParams,
+  size: number,
+  block: (operands: NDArray[], params: ScanParams) => NDArray[],
+): NDArray[] {
   const { length, reverse } = params;
-  const root = Math.ceil(Math.sqrt(length));
-  // A size that divides the length saves cutting the sequences and joining the outputs.
-  const size = range(root >> 1 || 1, root).find((candidate) => length % candidate === 0) ?? root;
   const [blocks, left] = [Math.floor(length / size), length % size];
   const [constants, start, sequences] = cut(operands, params.constants, params.carries);
   const part = (xs: NDArray, from: number, steps: number): NDArray =>
@@ -122,8 +130,7 @@ function scanInBlocks(operands: NDArray[], params: ScanParams): NDArray[] {
 
   const grouped = sequences.map((xs) => reshape(part(xs, 0, length - left), [blocks, size, ...xs.shape.slice(1)]));
   const types = [...constants, ...start, ...grouped.map(stepType)];
-  const block = build(types, (inputs) => bind(core.scan, inputs, { ...params, length: size }));
-  const body = build(types, (inputs) => bind(checkpoint, inputs, { body: block }));
+  const body = build(types, (inputs) => block(inputs, { ...params, length: size }));
   const outer = bind(core.scan, [...constants, ...start, ...grouped], { ...params, length: blocks, body });
   const [carries, stacks] = cut(outer, start.length);
   const ys = stacks.map((stack) => reshape(stack, [length - left, ...stack.shape.slice(2)]));
@@ -132,6 +139,40 @@ function scanInBlocks(operands: NDArray[], params: ScanParams): NDArray[] {
   const rest = [...constants, ...carries, ...sequences.map((xs) => part(xs, length - left, left))];
   const [last, more] = cut(bind(core.scan, rest, { ...params, length: left }), start.length);
   return [...last, ...ys.map((y, i) => concatenate(reverse ? [more[i], y] : [y, more[i]], 0))];
+}
+
+/** A scan over checkpointed blocks of about `√length` steps. */
+function checkpointedScan(operands: NDArray[], params: ScanParams, unroll: ScanOptions["unroll"]): NDArray[] {
+  const root = Math.ceil(Math.sqrt(params.length));
+  // A size that divides the length saves cutting the sequences and joining the outputs.
+  const size = range(root >> 1 || 1, root).find((candidate) => params.length % candidate === 0) ?? root;
+  return scanInBlocks(operands, params, size, (inputs, block) =>
+    bind(checkpoint, inputs, { body: build(inputs, (xs) => unrolledScan(xs, block, unroll)) }),
+  );
+}
+
+/** The steps of a scan, written out one after another. */
+function everyStep(operands: NDArray[], { body, length, reverse, ...counts }: ScanParams): NDArray[] {
+  const [constants, start, sequences] = cut(operands, counts.constants, counts.carries);
+  const rows: NDArray[][] = [];
+  let carry = start;
+  for (const t of reverse ? range(length).reverse() : range(length)) {
+    const slices = sequences.map((xs) => reshape(sliceAxis(xs, 0, t, 1), xs.shape.slice(1)));
+    [carry, rows[t]] = cut(replay(body, [...constants, ...carry, ...slices]), start.length);
+  }
+  const stacks = rows[0].map(({ shape }, i) =>
+    concatenate(
+      rows.map((row) => reshape(row[i], [1, ...shape])),
+      0,
+    ),
+  );
+  return [...carry, ...stacks];
+}
+
+/** A scan that takes `unroll` steps in each pass of its loop. As in JAX, 0 means all. */
+export function unrolledScan(operands: NDArray[], params: ScanParams, unroll: ScanOptions["unroll"] = 1): NDArray[] {
+  const size = unroll === true || unroll === 0 ? params.length : Math.min(Number(unroll), params.length);
+  return size > 1 ? scanInBlocks(operands, params, size, everyStep) : bind(core.scan, operands, params);
 }
 
 /**
@@ -144,10 +185,12 @@ export function scan<Carry, X, Y>(
   xs: X,
   options?: ScanOptions,
 ): [Arrays<Carry>, Arrays<Y>] {
-  const checked = checkOptions("scan", options, { length: is.count(0), reverse: is.boolean, checkpoint: is.boolean });
+  checkSurplus("scan", arguments, 4);
+  const rules = { length: is.count(0), reverse: is.boolean, checkpoint: is.boolean, unroll: isUnroll };
+  const checked = checkOptions("scan", options, rules);
   const { operands, params, carry, output } = stageScan(f, init, xs, checked);
   // Only what is traced can be differentiated, and what acts on the world must not happen twice.
   const blocked = checked.checkpoint && isTracing() && params.length > 3 && !params.body.equations.some(hasEffects);
-  const [last, ys] = cut(blocked ? scanInBlocks(operands, params) : bind(core.scan, operands, params), params.carries);
+  const [last, ys] = cut((blocked ? checkpointedScan : unrolledScan)(operands, params, checked.unroll), params.carries);
   return [unflatten(carry, last), unflatten(output, ys)];
 }

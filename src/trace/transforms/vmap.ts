@@ -8,6 +8,7 @@ import { checkAxis, formatShape } from "../shape.js";
 import { stageTypes } from "../stage.js";
 import { callBuilt } from "../trace.js";
 import { flatten, formatStructure, partsOf, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
+import { checkSurplus } from "../warnings.js";
 
 /** An axis or `null` for a whole tree, or a container of such that mirrors the tree's top. */
 export type Axes = number | null | readonly Axes[] | ReadonlyMap<unknown, Axes> | { readonly [key: string]: Axes };
@@ -17,6 +18,8 @@ export interface VmapOptions {
   inAxes?: Axes;
   /** Where the mapped axis goes in the results; `null` for a result that does not vary. Default 0. */
   outAxes?: Axes;
+  /** The length of the mapped axis. It is needed only when no argument is mapped. */
+  axisSize?: number;
 }
 
 /** One axis for each leaf of `def`. */
@@ -39,8 +42,10 @@ export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   options?: VmapOptions,
 ): (...args: Args) => Arrays<Result> {
+  checkSurplus("vmap", arguments, 2);
   checkValue("vmap", "the function", f, is.function);
-  const { inAxes = 0, outAxes = 0 } = checkOptions("vmap", options, { inAxes: is.anything, outAxes: is.anything });
+  const rules = { inAxes: is.anything, outAxes: is.anything, axisSize: is.count(0) };
+  const { inAxes = 0, outAxes = 0, axisSize } = checkOptions("vmap", options, rules);
   return (...args) => {
     // An argument that is shared whole reaches `f` as it is, whatever it is.
     const shared = args.map((_, i) => Array.isArray(inAxes) && inAxes[i] === null);
@@ -51,11 +56,12 @@ export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
     const axes = axesFor("inAxes", inAxes, def).map((axis, i) =>
       axis === null ? null : checkAxis(`vmap, arguments${pathsOf(def)[i]}`, axis, leaves[i].ndim),
     );
-    const sizes = [...new Set(axes.flatMap((axis, i) => (axis === null ? [] : [leaves[i].shape[axis]])))];
+    const lengths = axes.flatMap((axis, i) => (axis === null ? [] : [leaves[i].shape[axis]]));
+    const sizes = [...new Set(axisSize === undefined ? lengths : [axisSize, ...lengths])];
     if (sizes.length !== 1) {
       const shapes = leaves.map(({ shape }) => formatShape(shape)).join(", ") || "none";
       throw new ShapeError(
-        `vmap needs mapped axes of one length but found ${sizes.join(" and ") || "none"} (shapes: ${shapes}). Check inAxes.`,
+        `vmap needs mapped axes of one length but found ${sizes.join(" and ") || "none"} (shapes: ${shapes}). Check inAxes${axisSize === undefined ? "" : " and axisSize"}.`,
       );
     }
     const types = leaves.map((leaf, i) =>
