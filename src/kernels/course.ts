@@ -22,21 +22,23 @@ export function courseOf(sequences: unknown, length: number): Course {
   return { length, structure, rows };
 }
 
-/** `[time, ...]` arrays as one `[count, lanes, ...]` array, padded with zeros. */
+/** `[time, ...]` arrays as one `[count, lanes, ...]` array. Short arrays start over, and spare lanes repeat the first. */
 function interleave(arrays: readonly NDArray[], start: number, count: number, lanes: number): NDArray {
   const [{ dtype, shape }] = arrays;
   const width = sizeOf(shape.slice(1));
   const packed = allocate(dtype, count * lanes * width);
-  arrays.map(dataOf).forEach((data, lane) => {
-    const end = Math.min(data.length, (start + count) * width);
-    for (let from = start * width, to = lane * width; from < end; to += (lanes - 1) * width) {
+  for (let lane = 0; lane < lanes; lane++) {
+    const data = dataOf(arrays[lane] ?? arrays[0]);
+    let from = (start * width) % data.length;
+    for (let to = lane * width; to < packed.length; to += (lanes - 1) * width) {
       for (let j = 0; j < width; j++) packed[to++] = data[from++];
+      if (from === data.length) from = 0;
     }
-  });
+  }
   return wrap(packed, [count, lanes, ...shape.slice(1)]);
 }
 
-/** A course over trees of one structure side by side, one in each of the first lanes. Shorter ones end in zeros. */
+/** A course over trees of one structure side by side, one in each of the first lanes. All padding repeats their rows. */
 export function courseInLanes(trees: readonly unknown[], length: number, lanes: number): Course {
   const flat = trees.map((tree) => flatten(tree));
   const [[first, structure]] = flat;

@@ -1,6 +1,7 @@
 import { Input, Output } from "../nodes/activations.js";
 import { isRecord } from "../nodes/driver/cell.js";
 import type { WeightSpec } from "../nodes/initializers/initialize.js";
+import { countUpTo, LIMITS } from "../nodes/limits.js";
 import { nodeRules, type AnyNode } from "../nodes/node.js";
 import { Reservoir, reservoirDefinition, type ReservoirOptions } from "../nodes/reservoir.js";
 import { Ridge, ridgeDefinition, type RidgeOptions } from "../nodes/ridge.js";
@@ -8,6 +9,7 @@ import { deriveSeed } from "../nodes/seed.js";
 import { required } from "../nodes/weights.js";
 import { OptionError } from "../trace/errors.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { Model, nodeRule, type Edge } from "./model.js";
 
 /** The options of a `Reservoir` and of a `Ridge` in one object. `outputDim` is the readout's. */
@@ -33,7 +35,7 @@ export interface ESNOptions<Pool = Reservoir, Head = Ridge> extends EchoOptions 
 }
 
 export interface DeepESNOptions extends EchoOptions {
-  /** How many reservoirs; or for each of them, the options in which it differs from those given for all. */
+  /** How many reservoirs, up to 10,000; or for each of them, the options in which it differs from those given for all. */
   readonly layers: number | readonly ReservoirOptions[];
 }
 
@@ -85,6 +87,7 @@ export class ESN<
   Head extends AnyNode = Ridge,
 > extends Model<NoInfer<Names>> {
   constructor(options: ESNOptions<Pool, Head>) {
+    checkSurplus("ESN", arguments, 1);
     const rules = {
       ...echoRules,
       name: nameRule,
@@ -119,11 +122,12 @@ export class ESN<
  * They are named "reservoir1", "reservoir2" and so on, and "readout". Each layer draws from its own stream of `seed`.
  */
 export function deepESN(options: DeepESNOptions): Model {
+  checkSurplus("deepESN", arguments, 1);
   const some = is.rule(
     "a list of options, as in [{ units: 100 }, { units: 50 }]",
-    (value) => Array.isArray(value) && value.length > 0 && [...value].every(isRecord),
+    (value) => Array.isArray(value) && value.length > 0 && value.length <= LIMITS.layers && [...value].every(isRecord),
   );
-  const given = checkOptions("deepESN", options, { ...echoRules, layers: is.either(is.count(), some) });
+  const given = checkOptions("deepESN", options, { ...echoRules, layers: is.either(countUpTo(LIMITS.layers), some) });
   required("deepESN", given, "layers", "3");
   const { layers, ...shared } = given;
   const [{ seed, inputDim, ...common }, headOptions] = divide(shared);

@@ -1,21 +1,24 @@
 import { Input, Output } from "../nodes/activations.js";
-import type { Cell, State } from "../nodes/driver/cell.js";
+import { isRecord, type Cell, type State } from "../nodes/driver/cell.js";
 import { Graph, type DelayLine, type GraphState } from "../nodes/driver/graph.js";
 import { checkedState, pureRun, pureStep } from "../nodes/driver/pure.js";
 import { closedLoop } from "../nodes/driver/run.js";
 import { checkAvailable, initializeGraph } from "../nodes/driver/sizing.js";
 import { undoable } from "../nodes/driver/task.js";
+import { countUpTo, LIMITS } from "../nodes/limits.js";
 import { checkConcrete, Node, type AnyNode } from "../nodes/node.js";
+import { formatModel, INSPECT, summarizeModel } from "../nodes/print.js";
 import { Runnable, type NodeReference, type PerNode } from "../nodes/runnable.js";
 import { GraphError, ShapeError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
 import type { Matrix } from "../trace/sparse.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 export interface Edge {
   readonly from: AnyNode;
   readonly to: AnyNode;
-  /** How many steps old the value is when it arrives. Until then, zeros arrive. Default 0. */
+  /** How many steps old the value is when it arrives. Until then, zeros arrive. Default 0, and at most 2²⁴. */
   readonly delay?: number;
 }
 
@@ -50,11 +53,14 @@ class Aliased<Value> extends Map<AnyNode, Value> {
   }
 }
 
-function checkedEdge(edge: Edge, nodes: readonly AnyNode[]): Required<Edge> {
-  const rules = { from: nodeRule, to: nodeRule, delay: is.count(0) };
-  const { from, to, delay = 0 } = checkOptions("Model: an edge", edge, rules);
+const edgeRules = { from: nodeRule, to: nodeRule, delay: countUpTo(LIMITS.delay, 0) };
+
+function checkedEdge(edge: Edge, nodes: ReadonlySet<AnyNode>): Required<Edge> {
+  // The edge of another model is frozen, and was checked there.
+  if (lines.has(edge) && nodes.has(edge.from) && nodes.has(edge.to)) return edge as Required<Edge>;
+  const { from, to, delay = 0 } = checkOptions("Model: an edge", edge, edgeRules);
   for (const end of [from, to]) {
-    if (nodes.includes(end)) continue;
+    if (nodes.has(end)) continue;
     throw new GraphError(`Model: an edge { from, to } must join two of its nodes, but ${end} is not among them.`);
   }
   if (!delay && (from instanceof Output || to instanceof Input)) {
@@ -64,8 +70,18 @@ function checkedEdge(edge: Edge, nodes: readonly AnyNode[]): Required<Edge> {
     );
   }
   const checked = Object.freeze({ from, to, delay });
-  lines.set(checked, lines.get(edge) ?? {});
+  lines.set(checked, {});
   return checked;
+}
+
+/** The first of the edges that have the same ends and delay. */
+function distinct(edges: readonly Required<Edge>[]): Required<Edge>[] {
+  const arriving = new Map<AnyNode, Edge[]>();
+  return edges.filter((edge) => {
+    const others = arriving.get(edge.to);
+    if (!others) return arriving.set(edge.to, [edge]);
+    return !others.some(({ from, delay }) => from === edge.from && delay === edge.delay) && others.push(edge);
+  });
 }
 
 /**
@@ -79,23 +95,30 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   declare _keys: readonly AnyNode[];
 
   constructor(options: ModelOptions) {
+    checkSurplus("Model", arguments, 1);
     super();
     const rules = { nodes: is.listOf(nodeRule), edges: is.listOf(is.anything) };
     const given = checkOptions("Model", options, rules);
-    const nodes = [...new Set(given.nodes)];
+    const members = new Set(given.nodes);
+    const nodes = [...members];
     if (nodes.length === 0) throw new GraphError("Model needs at least one node, as in { nodes: [a, b], edges }.");
-    const names = nodes.flatMap(({ name }) => name ?? []);
-    const repeated = names.find((name, i) => names.indexOf(name) < i);
-    if (repeated !== undefined) throw new GraphError(`Model has two nodes named ${describe(repeated)}. Rename one.`);
-    const edges = (given.edges ?? []).map((edge) => checkedEdge(edge, nodes));
-    const isFirst = ({ from, to, delay }: Edge, i: number): boolean =>
-      edges.findIndex((other) => other.from === from && other.to === to && other.delay === delay) === i;
-    this._assemble(nodes, edges.filter(isFirst), nodes);
+    const names = new Set<string>();
+    for (const { name } of nodes) {
+      if (name === undefined) continue;
+      if (names.has(name)) throw new GraphError(`Model has two nodes named ${describe(name)}. Rename one.`);
+      names.add(name);
+    }
+    this._assemble(nodes, distinct((given.edges ?? []).map((edge) => checkedEdge(edge, members))), nodes);
   }
 
   /** @internal */
   _assemble(nodes: readonly AnyNode[], edges: readonly Required<Edge>[], keys: readonly AnyNode[]): void {
-    const wires = edges.map((edge) => ({ ...edge, from: edge.from._cell, to: edge.to._cell, line: lines.get(edge)! }));
+    const wires = edges.map((edge) => ({
+      from: edge.from._cell,
+      to: edge.to._cell,
+      delay: edge.delay,
+      line: lines.get(edge)!,
+    }));
     const cells = nodes.map(({ _cell }) => _cell);
     const { _step, _run } = Object.getPrototypeOf(this) as this;
     Object.assign(this, { nodes: Object.freeze(nodes), edges: Object.freeze(edges) });
@@ -110,16 +133,17 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 
   /** The nodes that get the input, unless a record says otherwise. */
   get inputs(): AnyNode[] {
-    return this.nodes.filter(({ _cell }) => this._graph.inputs.includes(_cell));
+    return nodesOf(this, this._graph.inputs);
   }
 
   /** The nodes whose activity `run` returns. */
   get outputs(): AnyNode[] {
-    return this.nodes.filter(({ _cell }) => this._graph.outputs.includes(_cell));
+    return nodesOf(this, this._graph.outputs);
   }
 
   /** The node that has this name. */
   node(name: NodeReference): AnyNode {
+    checkSurplus("Model: node", arguments, 1);
     return this.nodes[this._graph.cells.indexOf(this._graph.find(name))];
   }
 
@@ -144,14 +168,47 @@ export class Model<Names extends string = never> extends Runnable<Names> {
     this._graph.state = checkConcrete("Model", "state", checked);
   }
 
+  /**
+   * Goes back to the start, or to `state`: one like `model.state`, or the states of some nodes in a Map or a record by
+   * name, in which case all else goes back to its start.
+   */
+  override reset(state?: ModelState | ReadonlyMap<NodeReference, State> | Readonly<Record<string, State>>): this {
+    checkSurplus("Model: reset", arguments, 1);
+    return this._reset(state);
+  }
+
+  /** @internal */
+  _restore(state: unknown): boolean {
+    if (Array.isArray(state) && state[1] instanceof Map) {
+      this.state = state as unknown as ModelState;
+      return true;
+    }
+    const entries = state instanceof Map ? [...state] : isRecord(state) ? Object.entries(state) : [];
+    if (entries.length === 0 || !entries.every(([, value]) => isRecord(value) && "out" in value)) return false;
+    for (const [key, value] of entries) sized(this).node(key).state = value as State;
+    return true;
+  }
+
+  /** The nodes and their sizes, on one line. `console.log` also shows their options and the edges. */
+  override toString(): string {
+    return summarizeModel(this.constructor.name, this._graph);
+  }
+
+  /** @internal */
+  [INSPECT](): string {
+    return formatModel(this.constructor.name, this._graph);
+  }
+
   /** The pure `step`: the next state from the last one and an `[inputDim]` input for each input node. It is bound. */
   _step(state: ModelState, x?: PerNode<NDArray>): ModelState {
+    checkSurplus("Model: _step", arguments, 2);
     const [own, keys] = inward(this, state);
     return outward(this, pureStep(this._graph, own, x), keys);
   }
 
   /** The pure `run`: the last state, and every node's `[time, outputDim]` activity. It is bound. */
   _run(state: ModelState, xs: PerNode<NDArray>): [ModelState, Map<AnyNode, NDArray>] {
+    checkSurplus("Model: _run", arguments, 2);
     const [own, keys] = inward(this, state);
     const [last, outputs] = pureRun(this._graph, own, xs);
     return [outward(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];
@@ -171,6 +228,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
    * this model's nodes remain the keys of its Maps.
    */
   withParams(params: ReadonlyMap<AnyNode, object>): this {
+    checkSurplus("Model: withParams", arguments, 1);
     checkValue("Model", "params", params, mapRule);
     const changes = new Map([...params].map(([node, values]) => [sized(this).node(node), values]));
     const replace = (node: AnyNode): AnyNode =>
@@ -197,6 +255,11 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 
 /** The parts of a model that do not depend on the names of its outputs. */
 type Assembly = Pick<Model, "nodes" | "initialized" | "_graph" | "_keys">;
+
+function nodesOf({ nodes, _graph }: Assembly, cells: readonly Cell[]): AnyNode[] {
+  const wanted = new Set(cells);
+  return nodes.filter((_, i) => wanted.has(_graph.cells[i]));
+}
 
 /** The model, initialized from its nodes' options if it has seen no data. */
 function sized<Some extends Assembly>(model: Some): Some {

@@ -2,6 +2,8 @@ import { ShapeError } from "../trace/errors.js";
 import { NDArray, np } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
 import { sameShape } from "../trace/shape.js";
+import { stage } from "../trace/stage.js";
+import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, State } from "./driver/cell.js";
 import { Node, type NodeOptions } from "./node.js";
 import { required } from "./weights.js";
@@ -49,12 +51,15 @@ export interface FOptions extends NodeOptions {
 /** `y = f(x)`, for a function written with `np`. For one in plain JavaScript, see `HostNode`. */
 export class F extends Memoryless<FOptions> {
   constructor(options: FOptions | FOptions["f"]) {
+    checkSurplus("F", arguments, 1);
     super(typeof options === "function" ? { f: options } : options, { kind: "F", rules: { f: is.function } });
     required(String(this), this.options, "f", "(x) => x.mul(2)");
   }
 
   override _init(inputDim: number, { dtype }: InitContext): Initial<object> {
-    return { state: { out: np.zeros(this.apply(np.zeros([inputDim], { dtype })).shape) } };
+    // Tracing finds the size without running f on values that nobody gave.
+    const { program } = stage(String(this), (x: NDArray) => this.apply(x), [np.zeros([inputDim], { dtype })]);
+    return { state: { out: np.zeros(program.outputs[0].shape) } };
   }
 
   protected apply(x: NDArray): NDArray {
@@ -67,6 +72,7 @@ export class F extends Memoryless<FOptions> {
 /** `y = x`. */
 export class Identity extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Identity", arguments, 1);
     super(options, { kind: "Identity", rules: {} });
   }
 
@@ -76,6 +82,7 @@ export class Identity extends Memoryless {
 /** `y = tanh(x)`. */
 export class Tanh extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Tanh", arguments, 1);
     super(options, { kind: "Tanh", rules: {} });
   }
 
@@ -85,6 +92,7 @@ export class Tanh extends Memoryless {
 /** `y = 1 / (1 + exp(-x))`. */
 export class Sigmoid extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Sigmoid", arguments, 1);
     super(options, { kind: "Sigmoid", rules: {} });
   }
 
@@ -94,6 +102,7 @@ export class Sigmoid extends Memoryless {
 /** `y = max(x, 0)`. */
 export class ReLU extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("ReLU", arguments, 1);
     super(options, { kind: "ReLU", rules: {} });
   }
 
@@ -103,6 +112,7 @@ export class ReLU extends Memoryless {
 /** `y = log(1 + exp(x))`. */
 export class Softplus extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Softplus", arguments, 1);
     super(options, { kind: "Softplus", rules: {} });
   }
 
@@ -117,6 +127,7 @@ export interface SoftmaxOptions extends NodeOptions {
 /** `y = exp(beta · x) / Σ exp(beta · x)`. */
 export class Softmax extends Node<{ readonly beta: NDArray }, SoftmaxOptions> {
   constructor(options?: SoftmaxOptions) {
+    checkSurplus("Softmax", arguments, 1);
     super(options, { kind: "Softmax", rules: { beta: is.number }, settle: () => ({ defaults: { beta: 1 } }) });
   }
 
@@ -132,6 +143,7 @@ export class Softmax extends Node<{ readonly beta: NDArray }, SoftmaxOptions> {
 /** Where a model's input enters, when several nodes are to get it or it needs a name. It has no parents. */
 export class Input extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Input", arguments, 1);
     super(options, { kind: "Input", rules: {} });
   }
 
@@ -141,6 +153,7 @@ export class Input extends Memoryless {
 /** Makes what it gets an output of the model, under its name. It has no children. */
 export class Output extends Memoryless {
   constructor(options?: NodeOptions) {
+    checkSurplus("Output", arguments, 1);
     super(options, { kind: "Output", rules: {} });
   }
 

@@ -4,6 +4,7 @@ import type { FloatType } from "../trace/dtype.js";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "./driver/cell.js";
 import { keepingRows } from "./driver/fitter.js";
 import { readSample } from "./driver/series.js";
@@ -66,6 +67,7 @@ export class HostNode extends Node<object, HostNodeOptions> {
   override readonly _traceable = false;
 
   constructor(options: HostNodeOptions) {
+    checkSurplus("HostNode", arguments, 1);
     const numbers = is.listOf(is.number);
     const state = is.rule(
       "a record of lists of numbers",
@@ -110,6 +112,7 @@ export class EstimatorNode extends Node<object, EstimatorNodeOptions> {
   override readonly _traceable = false;
 
   constructor(options: EstimatorNodeOptions) {
+    checkSurplus("EstimatorNode", arguments, 1);
     const rules = { create: is.function, train: is.function, multiOutput: is.boolean };
     super(options, { kind: "EstimatorNode", rules, settle: () => ({ defaults: { multiOutput: false } }) });
     if (!this.options.create === !this.options.train) {

@@ -1,15 +1,17 @@
 import { dataOf, isTraced } from "../trace/array.js";
 import type { FloatType } from "../trace/dtype.js";
 import { DataError, GraphError, OptionError, TraceError } from "../trace/errors.js";
-import type { NDArray } from "../trace/index.js";
+import { NDArray } from "../trace/index.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { flatten } from "../trace/tree.js";
-import { Cell, frozen } from "./driver/cell.js";
+import { checkSurplus } from "../trace/warnings.js";
+import { Cell, frozen, isRecord } from "./driver/cell.js";
 import type { Declared, FitPlan, Fitter, InitContext, Initial, Lesson, Snapshot, State } from "./driver/cell.js";
 import { Graph, type GraphState } from "./driver/graph.js";
 import { pureRun, pureStep } from "./driver/pure.js";
 import { checkAvailable, initializeGraph } from "./driver/sizing.js";
 import { replaceParams } from "./params.js";
+import { formatNode, INSPECT } from "./print.js";
 import { Runnable } from "./runnable.js";
 
 /** The options that every node takes. */
@@ -43,6 +45,28 @@ export const nodeRules: Rules<NodeOptions> = {
   outputDim: is.count(),
   dtype: is.oneOf("float64", "float32"),
 };
+
+const isDefinition = (value: unknown): boolean => isRecord(value) && "kind" in value && "rules" in value;
+
+const isNumeric = (value: unknown): boolean =>
+  typeof value === "number" ||
+  (ArrayBuffer.isView(value) && "length" in value) ||
+  (Array.isArray(value) && value.length > 0 && value.every(isNumeric));
+
+/** An option whose lists and matrices of numbers are copies, which the caller can no longer change. */
+function copied(value: unknown): unknown {
+  if (isRecord(value) && Object.keys(value).length > 0 && Object.values(value).every(isNumeric)) {
+    return Object.values(value).every((entry) => typeof entry === "number") ? value : copiedEntries(value);
+  }
+  if (typeof value === "number" || !isNumeric(value)) return value;
+  return Array.isArray(value) ? value.map(copied) : (value as Float64Array).map((entry) => entry);
+}
+
+const copiedEntries = <Options extends object>(options: Options): Options =>
+  Object.fromEntries(Object.entries(options).map(([name, value]) => [name, copied(value)])) as Options;
+
+/** The reservoirs whose output is their activation, or a weighted mean of it and the last output. */
+const SQUASHING_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir"];
 
 /** @internal Refuses to keep values that would outlive their trace, or make every later output NaN. */
 export function checkConcrete<Tree>(label: string, what: string, tree: Tree): Tree {
@@ -85,6 +109,8 @@ export abstract class Node<
   /** @internal The name of the built-in class that this is or extends, or else of its own class. */
   readonly _kind: string;
   /** @internal */
+  readonly _builtIn: boolean;
+  /** @internal */
   declare _cell: Cell;
   /** @internal The bound `_step`, to tell it from one that a subclass has put in its place as a field. */
   declare _boundStep: unknown;
@@ -94,18 +120,25 @@ export abstract class Node<
   constructor(options: Options | undefined, definition: Definition<Options>);
   constructor(options?: Options, definition?: Definition<Options>) {
     super();
+    // A user's subclass without a constructor of its own hands on whatever it was given.
+    if (!isDefinition(definition)) {
+      checkSurplus(new.target.name || "Node", arguments, 1);
+      definition = undefined;
+    }
+    const extendsWholeNode = "_init" in Object.getPrototypeOf(new.target.prototype);
+    this._builtIn = definition !== undefined && !extendsWholeNode;
     this._kind = definition?.kind ?? (new.target.name || "Node");
     const label = typeof options?.name === "string" ? `${this._kind} ${JSON.stringify(options.name)}` : this._kind;
     // Only the author of a custom node knows its other options.
     const own = definition?.rules ?? Object.fromEntries(Object.keys(options ?? {}).map((key) => [key, is.anything]));
-    const given = checkOptions(label, options, { ...own, ...nodeRules } as Rules<Options>);
+    const given = copiedEntries(checkOptions(label, options, { ...own, ...nodeRules } as Rules<Options>));
     const { defaults, sizes } = definition?.settle?.(given, label) ?? {};
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
     bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
     // In ReservoirPy, `reservoir.lr = 0.5` takes effect. Here it must not pass for doing so; but a subclass of a whole
     // node may have fields of any name.
-    if ("_init" in Object.getPrototypeOf(new.target.prototype)) return;
+    if (extendsWholeNode) return;
     for (const key of Object.keys(definition?.rules ?? {}).filter((option) => !(option in this))) {
       const set = (): never => {
         throw new OptionError(`${label} has no field ${key}. Assign to its params, or make a node with that option.`);
@@ -145,6 +178,7 @@ export abstract class Node<
 
   /** The pure `run`: the last state and the `[time, outputDim]` outputs for `xs` of `[time, inputDim]`. It is bound. */
   _run(state: State, xs: NDArray): [State, NDArray] {
+    checkSurplus(`${this._cell.label}: _run`, arguments, 2);
     const [[, states], outputs] = pureRun(this._graph, alone(this._cell, state), xs);
     return [states.get(this._cell)!, outputs.get(this._cell)!];
   }
@@ -154,6 +188,29 @@ export abstract class Node<
     const written = this._step === this._boundStep ? (Object.getPrototypeOf(this) as this)._step : this._step;
     if (written) return written.call(this, state, x);
     throw new GraphError(`${this._cell.label} has no _step. A node needs _init(inputDim) and _step(state, x).`);
+  }
+
+  /** @internal */
+  get _bounded(): boolean {
+    const { activation } = this.options as { activation?: unknown };
+    const asWritten = this._builtIn && this._step === this._boundStep;
+    return asWritten && SQUASHING_KINDS.includes(this._kind) && (activation === "tanh" || activation === "sigmoid");
+  }
+
+  /** @internal */
+  _restore(state: unknown): boolean {
+    const given = isRecord(state) ? state : { out: state };
+    if (!("out" in given) || typeof given.out === "number") return false;
+    if (!isNumeric(given.out) && !(given.out instanceof NDArray)) return false;
+    const now = this._now;
+    const checked = this._cell.conform("the state", { ...now.initial, ...given }, now.state);
+    this._cell.change({ state: frozen(checkConcrete(this._cell.label, "state", checked)) });
+    return true;
+  }
+
+  /** @internal */
+  [INSPECT](): string {
+    return formatNode(this._cell);
   }
 
   get name(): string | undefined {
@@ -207,8 +264,15 @@ export abstract class Node<
     return this._now.learner;
   }
 
+  /** Goes back to the starting state, or to `state`: a record like `node.state`, or just its `out`. */
+  override reset(state?: State | NDArray | readonly number[]): this {
+    checkSurplus(`${this._cell.label}: reset`, arguments, 1);
+    return this._reset(state);
+  }
+
   /** A copy that uses other parameters, which may be traced. Those left out stay, and so does the state. */
   withParams(params: Partial<Params>): this {
+    checkSurplus(`${this._cell.label}: withParams`, arguments, 1);
     const now = this._now;
     const replaced = replaceParams(this._cell, params);
     const copy = this._clone();
@@ -239,7 +303,10 @@ const alone = (cell: Cell, state: State): GraphState => [[], new Map([[cell, sta
 /** Gives a node its cell, and pure calls that work without `this`. Internals stay out of sight when it is logged. */
 function bind(node: AnyNode, cell: Cell): void {
   const _graph = new Graph(cell.label, [cell], []);
-  const _step = (state: State, x: NDArray): State => pureStep(_graph, alone(cell, state), x)[1].get(cell)!;
+  function _step(state: State, x: NDArray): State {
+    checkSurplus(`${cell.label}: _step`, arguments, 2);
+    return pureStep(_graph, alone(cell, state), x)[1].get(cell)!;
+  }
   const _run = (Object.getPrototypeOf(node) as AnyNode)._run.bind(node);
   for (const [key, value] of Object.entries({ _cell: cell, _graph, _step, _boundStep: _step, _run })) {
     Object.defineProperty(node, key, { value, writable: true, configurable: true, enumerable: false });

@@ -3,7 +3,9 @@ import { RidgeFit } from "../kernels/ridge/fit.js";
 import type { FloatType } from "../trace/dtype.js";
 import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
+import { checkSurplus, warn } from "../trace/warnings.js";
 import type { FitPlan, Fitter, InitContext, Initial } from "./driver/cell.js";
+import { countUpTo, LIMITS } from "./limits.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
 
 export interface RidgeOptions extends ReadoutOptions {
@@ -19,6 +21,11 @@ export interface RidgeReport {
   readonly solver: "cholesky" | "iterative";
   /** How many times it read the data. */
   readonly passes: number;
+  /**
+   * The share of itself that was added to the diagonal of `XᵀX` because the ridge was too small to solve with: 0 if none
+   * was. It is absent from a model whose file does not record it.
+   */
+  readonly jitter?: number;
 }
 
 interface Problem extends FitPlan {
@@ -36,7 +43,8 @@ function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, plan: FitPlan):
 
 /** @internal A streaming solver of linear readouts, as the driver's fitter. */
 export function linearFitter(
-  solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray } },
+  { owner, ridge }: { readonly owner: string; readonly ridge?: number },
+  solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray; jitter: number; ridge?: number } },
   anyOrder: boolean,
 ): Fitter {
   return {
@@ -46,6 +54,17 @@ export function linearFitter(
     release: () => solver.release?.(),
     result() {
       const { weights, bias, ...findings } = solver.result();
+      if (findings.jitter > 0) {
+        warn(
+          "numerical",
+          `${owner}: its inputs are too nearly collinear for ridge ${ridge ?? findings.ridge}, so the solve added a ` +
+            `jitter of ${findings.jitter} of the diagonal, and the weights depend on rounding errors. ` +
+            (ridge === undefined
+              ? "Leave the smallest values out of ridges."
+              : "Raise ridge, or let RidgeCV choose it."),
+          `${owner} jitter`,
+        );
+      }
       return { params: { Wout: weights, bias }, findings };
     },
   };
@@ -67,6 +86,7 @@ export const ridgeDefinition = readout<RidgeOptions>(
  */
 export class Ridge extends Readout<ReadoutParams, RidgeOptions> {
   constructor(options?: RidgeOptions) {
+    checkSurplus("Ridge", arguments, 1);
     super(options, ridgeDefinition);
   }
 
@@ -82,14 +102,15 @@ export class Ridge extends Readout<ReadoutParams, RidgeOptions> {
   /** @internal */
   override _fitter(plan: FitPlan): Fitter {
     const { ridge, solver } = this.options as Required<RidgeOptions>;
-    return linearFitter(new RidgeFit({ ...problemOf(this, plan), ridge, solver }), true);
+    const problem = { ...problemOf(this, plan), ridge, solver };
+    return linearFitter(problem, new RidgeFit(problem), true);
   }
 }
 
 export interface RidgeCVOptions extends ReadoutOptions {
   /** The penalties to choose from. Default: the powers of ten from 1e-8 to 100. */
   readonly ridges?: readonly number[];
-  /** How many blocks of consecutive steps take turns to be held out. Default 5. */
+  /** How many blocks of consecutive steps take turns to be held out: from 2 to 10,000. Default 5. */
   readonly folds?: number;
 }
 
@@ -110,7 +131,7 @@ const crossValidated = readout<RidgeCVOptions>(
       "a list of one or more numbers of 0 or more",
       (value) => candidates.accepts(value) && (value as number[]).length > 0,
     ),
-    folds: is.count(2),
+    folds: countUpTo(LIMITS.folds, 2),
   },
   { ridges: Object.freeze([1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10, 100]), folds: 5 },
 );
@@ -118,6 +139,7 @@ const crossValidated = readout<RidgeCVOptions>(
 /** A `Ridge` that chooses its penalty by validation on blocks of time, from one pass over the data. */
 export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
   constructor(options?: RidgeCVOptions) {
+    checkSurplus("RidgeCV", arguments, 1);
     super(options, crossValidated);
   }
 
@@ -133,6 +155,7 @@ export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
   /** @internal */
   override _fitter(plan: FitPlan): Fitter {
     const { ridges, folds } = this.options as Required<RidgeCVOptions>;
-    return linearFitter(new RidgeCrossValidation({ ...problemOf(this, plan), ridges, folds }), false);
+    const problem = { ...problemOf(this, plan), ridges, folds };
+    return linearFitter(problem, new RidgeCrossValidation(problem), false);
   }
 }

@@ -1,17 +1,20 @@
 import { isBackend, type Backend } from "../kernels/backend.js";
 import { np, type NDArray } from "../trace/index.js";
-import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkOptions, checkValue, describe, is } from "../trace/options.js";
+import { checkSurplus, warn } from "../trace/warnings.js";
 import { readDataset } from "./driver/dataset.js";
 import { engineOf, type AsyncBackend } from "./driver/engine.js";
 import { fit } from "./driver/fit.js";
 import type { Graph } from "./driver/graph.js";
+import { Monitor, type Call } from "./driver/monitor.js";
 import { partialFit } from "./driver/online.js";
 import { generate, run } from "./driver/run.js";
 import type { Sample, Series, SeriesList } from "./driver/series.js";
 import { checkAvailable } from "./driver/sizing.js";
 import { learnNextRow, step } from "./driver/step.js";
 import type { Job } from "./driver/sweep.js";
-import { complete, completeAsync, undoable, type Progress } from "./driver/task.js";
+import { complete, completeAsync, undoable, type Progress, type Task } from "./driver/task.js";
+import { countUpTo, LIMITS } from "./limits.js";
 
 /** A node, or its name. */
 export type NodeReference = Runnable | string;
@@ -78,13 +81,18 @@ const asyncRules = {
   signal: is.rule("an AbortSignal", (value) => typeof (value as AbortSignal | null)?.throwIfAborted === "function"),
 };
 
-/** A job for a synchronous call, or for an asynchronous one that has these options. */
-const newJob = (options?: AsyncOptions): Job => ({
-  engine: engineOf(options?.backend),
-  synchronous: !options,
-  done: 0,
-  total: 0,
-});
+/** The task that `start` makes of a new job, under watch. An asynchronous call gives its `options`. */
+function watched<Result>(
+  graph: Graph,
+  call: Call,
+  start: (job: Job) => Task<Result>,
+  options?: AsyncOptions,
+): Task<Result> {
+  const monitor = new Monitor(graph, call);
+  return monitor.watch(
+    start({ engine: engineOf(options?.backend), monitor, synchronous: !options, done: 0, total: 0 }),
+  );
+}
 
 /**
  * The calls that nodes and models share. State carries on from one call to the next until `reset`, and a call that
@@ -102,6 +110,7 @@ export abstract class Runnable<Names extends string = never> {
 
   /** Settles sizes and draws weights for series like these, without running or fitting. */
   initialize(x: Data | null, y?: Data | null): this {
+    checkSurplus(`${this._graph.label}: initialize`, arguments, 2);
     checkAvailable(this._graph);
     undoable(this._graph, () => readDataset(this._graph, x, y, true));
     return this;
@@ -109,6 +118,7 @@ export abstract class Runnable<Names extends string = never> {
 
   /** Takes one step: `[inputDim]` → `[outputDim]`. */
   step(x?: PerNode<Sample> | null): PerOutput<Names, NDArray> {
+    if (arguments.length > 1) checkSurplus(`${this._graph.label}: step`, arguments, 1);
     return step(this._graph, x) as PerOutput<Names, NDArray>;
   }
 
@@ -117,8 +127,10 @@ export abstract class Runnable<Names extends string = never> {
    * the call, and the state at the end of the last one is kept.
    */
   run<X extends Data, Options extends RunOptions>(x: X, options?: Options): RunResult<Names, X, Options> {
+    checkSurplus(`${this._graph.label}: run`, arguments, 2);
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: run`, options, runRules);
-    return complete(this._graph, run(newJob(), this._graph, x, wanted)) as RunResult<Names, X, Options>;
+    const task = watched(this._graph, "run", (job) => run(job, this._graph, x, wanted));
+    return complete(this._graph, task) as RunResult<Names, X, Options>;
   }
 
   /** `run`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
@@ -126,9 +138,11 @@ export abstract class Runnable<Names extends string = never> {
     x: X,
     options?: Options,
   ): Promise<RunResult<Names, X, Options>> {
+    checkSurplus(`${this._graph.label}: runAsync`, arguments, 2);
     const rules = { ...runRules, ...asyncRules };
     const given = checkOptions<RunOptions & AsyncOptions>(`${this._graph.label}: runAsync`, options, rules);
-    const result = await completeAsync(this._graph, run(newJob(given), this._graph, x, given), given);
+    const task = watched(this._graph, "run", (job) => run(job, this._graph, x, given), given);
+    const result = await completeAsync(this._graph, task, given);
     return result as RunResult<Names, X, Options>;
   }
 
@@ -138,15 +152,19 @@ export abstract class Runnable<Names extends string = never> {
    * `x` is null for a model that has only feedback, and `y` for one that is unsupervised.
    */
   fit(x: Data | null, y?: Data | null, options?: FitOptions): this {
+    checkSurplus(`${this._graph.label}: fit`, arguments, 3);
     const { warmup } = checkOptions(`${this._graph.label}: fit`, options, fitRules);
-    complete(this._graph, fit(newJob(), this._graph, x, y, warmup));
+    const task = watched(this._graph, "fit", (job) => fit(job, this._graph, x, y, warmup));
+    complete(this._graph, task);
     return this;
   }
 
   /** `fit`, pausing for the event loop. Until it settles, other calls on the same nodes are refused. */
   async fitAsync(x: Data | null, y?: Data | null, options?: FitOptions & AsyncOptions): Promise<this> {
+    checkSurplus(`${this._graph.label}: fitAsync`, arguments, 3);
     const given = checkOptions(`${this._graph.label}: fitAsync`, options, { ...fitRules, ...asyncRules });
-    await completeAsync(this._graph, fit(newJob(given), this._graph, x, y, given.warmup), given);
+    const task = watched(this._graph, "fit", (job) => fit(job, this._graph, x, y, given.warmup), given);
+    await completeAsync(this._graph, task, given);
     return this;
   }
 
@@ -156,29 +174,39 @@ export abstract class Runnable<Names extends string = never> {
     y?: Data | null,
     options?: Options,
   ): RunResult<Names, X, Options> {
+    checkSurplus(`${this._graph.label}: partialFit`, arguments, 3);
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: partialFit`, options, runRules);
     const quick = wanted.reduce ? undefined : learnNextRow(this._graph, x, y, wanted.outputs);
-    return (quick ?? complete(this._graph, partialFit(newJob(), this._graph, x, y, wanted))) as RunResult<
-      Names,
-      X,
-      Options
-    >;
+    const start = (job: Job): Task<unknown> => partialFit(job, this._graph, x, y, wanted);
+    return (quick ?? complete(this._graph, watched(this._graph, "partialFit", start))) as RunResult<Names, X, Options>;
   }
 
-  /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`. */
+  /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`: up to 1e8 steps, or 1e10 with `reduce`. */
   generate<Options extends GenerateOptions>(steps: number, options?: Options): RunResult<Names, null, Options> {
     const owner = `${this._graph.label}: generate`;
-    checkValue(owner, "steps", steps, is.count());
+    checkSurplus(owner, arguments, 2);
+    checkValue(owner, "steps", steps, countUpTo(options?.reduce ? LIMITS.reducedSteps : LIMITS.keptSteps));
     const wanted = checkOptions<GenerateOptions>(owner, options, { ...runRules, from: reference });
-    return complete(this._graph, generate(newJob(), this._graph, steps, wanted)) as RunResult<Names, null, Options>;
+    const task = watched(this._graph, "generate", (job) => generate(job, this._graph, steps, wanted));
+    return complete(this._graph, task) as RunResult<Names, null, Options>;
   }
 
   /** Puts every state back to its start and empties the delayed edges. What was learned stays. */
-  reset(): this {
-    checkAvailable(this._graph);
-    for (const cell of this._graph.cells) if (cell.snapshot) cell.moveTo(cell.snapshot.initial);
-    for (const { line } of this._graph.delayed)
-      line.buffer &&= np.zeros(line.buffer.shape, { dtype: line.buffer.dtype });
+  abstract reset(): this;
+
+  /** @internal Takes on `state`. False, with nothing changed, if it does not have the form of one. */
+  abstract _restore(state: unknown): boolean;
+
+  /** @internal */
+  _reset(state: unknown): this {
+    const graph = this._graph;
+    checkAvailable(graph);
+    undoable(graph, () => {
+      for (const cell of graph.cells) if (cell.snapshot) cell.moveTo(cell.snapshot.initial);
+      for (const { line } of graph.delayed) line.buffer &&= np.zeros(line.buffer.shape, { dtype: line.buffer.dtype });
+      if (state === undefined || state === null || this._restore(state)) return;
+      warn("argument", `${graph.label}: reset takes a state like its own, and ignores ${describe(state)}.`);
+    });
     return this;
   }
 

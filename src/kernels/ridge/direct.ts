@@ -14,6 +14,8 @@ export class NormalEquations {
   /** `yᵀX`, `[outputs, features]`. */
   readonly right: Float64Array;
   readonly means: Means;
+  /** The jitter of the latest factorization. */
+  #jitter = 0;
   readonly #space: Workspace;
   readonly #gram: HeapMatrix;
   /** The diagonal before centring, which sets the size of the rounding errors. */
@@ -51,6 +53,7 @@ export class NormalEquations {
       // A feature that never moves has a row of zeros, so any positive pivot gives it the weight 0.
       if (!space.cholesky(factor, (i) => ridge + jitter * scale[i] || Number(scale[i] === 0))) continue;
       if (diagonal(factor).some((pivot, i) => pivot ** 2 < Number.EPSILON * scale[i])) continue;
+      this.#jitter = jitter;
       return (vectors) => {
         const columns = space.from(transpose(vectors, scale.length), outputs);
         return transpose(space.solve(factor.T, space.solve(factor, columns)).data, outputs);
@@ -60,6 +63,7 @@ export class NormalEquations {
   }
 
   solve(ridge: number, last: boolean): Solution {
-    return this.#space.scoped(() => throughMeans(this.factor(ridge, last)(this.right), this.means));
+    const weights = this.#space.scoped(() => this.factor(ridge, last)(this.right));
+    return { ...throughMeans(weights, this.means), jitter: this.#jitter };
   }
 }

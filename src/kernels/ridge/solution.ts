@@ -9,6 +9,8 @@ export interface Solution {
   /** `[outputs, features]`. */
   readonly weights: Float64Array;
   readonly intercepts: Float64Array;
+  /** The share of itself that was added to the diagonal to make the matrix factor, if any was. */
+  readonly jitter?: number;
 }
 
 /** The means of the shifted rows and targets, or zeros for a fit without a bias. */
@@ -28,6 +30,8 @@ export interface Readout {
   readonly weights: NDArray;
   /** `[outputs]`. */
   readonly bias: NDArray;
+  /** As in `Solution`, or 0. */
+  readonly jitter: number;
 }
 
 /** The solution for rows as they came, in the problem's dtype. */
@@ -49,5 +53,6 @@ export function toReadout(
   return {
     weights: wrap(stored(transpose(weights, features), dtype), [features, outputs]),
     bias: wrap(stored(bias, dtype), [outputs]),
+    jitter: solution.jitter ?? 0,
   };
 }

@@ -85,7 +85,12 @@ export interface Fitter {
 export interface Behaviour {
   readonly supervised: boolean;
   readonly epochs: number;
+  readonly options: object;
   readonly _traceable: boolean;
+  /** Whether its class is one of the library's, rather than a user's node or subclass. */
+  readonly _builtIn: boolean;
+  /** Whether its output stays within limits, so that it needs no watching for divergence. */
+  readonly _bounded: boolean;
   _init(inputDim: number, context: InitContext): Initial<object>;
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<object>;
   _fit?(x: NDArray, y: NDArray): object;

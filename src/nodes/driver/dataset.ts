@@ -40,7 +40,23 @@ interface Column {
   readonly series: readonly NDArray[];
 }
 
+/** Whether `targets` have one row for each of several series, rather than one for each step. */
+function areLabels(inputs: Column, targets: Column): boolean {
+  const count = inputs.series.length;
+  if (inputs.role !== "input" || targets.role !== "target" || inputs.layout === "one") return false;
+  if (inputs.series.every(({ shape }, i) => shape[0] === targets.series[i]?.shape[0])) return false;
+  if (targets.layout === "one") return targets.series[0].shape[0] === count;
+  return targets.series.length === count && targets.series.every(({ shape }) => shape[0] === 1);
+}
+
 function checkAligned(graph: Graph, first: Column, other: Column): void {
+  if (areLabels(first, other)) {
+    throw new ShapeError(
+      `${graph.label}: the input has ${first.series.length} series and the target has one label for each, but a fit ` +
+        `needs a target for each step. To classify series, fit the readout on one row of each: ` +
+        `readout.fit(reservoir.run(series, { reduce: "last" }), labels). Or repeat each label at every step.`,
+    );
+  }
   const [a, b] = [first, other].map(({ role, cell }) => `the ${role}${graph.cells[1] ? ` of ${cell.label}` : ""}`);
   if (first.series.length !== other.series.length) {
     throw new ShapeError(

@@ -6,7 +6,7 @@ import { np, type NDArray } from "../../trace/index.js";
 import { flatten } from "../../trace/tree.js";
 import type { Cell, Fitter } from "./cell.js";
 import type { Episode } from "./dataset.js";
-import type { Graph, GraphState } from "./graph.js";
+import type { Graph, GraphState, Signals } from "./graph.js";
 import {
   adopt,
   checkedParams,
@@ -74,16 +74,17 @@ function teach(
   series: TrainingSeries,
   pupils: readonly Pupil[],
   trails: Record<number, Trail>,
+  resting: ReadonlySet<Cell>,
 ): Task<Carry> {
   const together = canBatch(graph) && init.plastic.size === 0 && pupils.every(({ fitter }) => fitter.anyOrder);
   return sweep(job, {
     init,
     series,
     ...(together ? { trails } : { handOver: (carry: Carry) => ({ ...carry, state: init.state }) }),
-    step(carry: Carry, row: Row): [Carry, NDArray[][]] {
-      const [next, received] = trainingStep(graph, carry, row, true);
+    step(carry: Carry, row: Row): [Carry, NDArray[][], Signals] {
+      const [next, received, signals] = trainingStep(graph, carry, row, true, resting);
       const target = (cell: Cell): NDArray => (row.targets.get(cell) ?? np.zeros([0])).astype(cell.now.dtype);
-      return [next, pupils.map(({ cell }) => [received.get(cell)!, target(cell)])];
+      return [next, pupils.map(({ cell }) => [received.get(cell)!, target(cell)]), signals];
     },
     *consume(stretch) {
       // A fitter that allocates may move the chunk, so with several, all rows are copied out first.
@@ -100,8 +101,22 @@ function rowCost(graph: Graph, { targets }: Episode): number {
   return flatten(running.map(({ now }) => now.params))[0].reduce((sum, { size }) => sum + size, 0);
 }
 
-/** Trains `cells` side by side, sharing each pass. Returns the state at the end of the data. */
-function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episode[], usable: Usable): Task<GraphState> {
+/** The cells that a stage for `cells` can do without. They must not step, since unfitted nodes may be feeding them. */
+function needless(graph: Graph, cells: readonly Cell[]): Set<Cell> {
+  const sources = cells.flatMap((cell) => (cell.online ? cell : graph.into(cell).map(({ from }) => from)));
+  const needed = new Set(sources.flatMap((cell) => [...graph.upstream(cell)]));
+  return new Set(graph.cells.filter((cell) => !needed.has(cell)));
+}
+
+/** Trains `cells` side by side, sharing each pass. Returns the state at the end of the data, but for `resting` cells. */
+function* train(
+  job: Job,
+  graph: Graph,
+  cells: Cell[],
+  episodes: readonly Episode[],
+  usable: Usable,
+  resting: ReadonlySet<Cell>,
+): Task<GraphState> {
   const series = trainingSeries(episodes, new Map(cells.map((cell) => [cell, usable.get(cell)!])));
   const pupils: Pupil[] = [];
   try {
@@ -117,7 +132,7 @@ function* train(job: Job, graph: Graph, cells: Cell[], episodes: readonly Episod
       if (pass > 0 && learning.length + waiting.length === 0) return state;
       // An epoch goes on from where the last one ended, but a fitter must see the same rows in every pass.
       const init = startLearning(waiting.length > 0 ? graph.state : state, learning);
-      const end = yield* teach(job, graph, init, series, waiting, trails);
+      const end = yield* teach(job, graph, init, series, waiting, trails, resting);
       state = end.state;
       for (const [cell, plastic] of end.plastic) adopt(cell, plastic);
       for (const pupil of waiting) {
@@ -154,6 +169,9 @@ export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0)
   const passes = stages.map((stage) => Math.max(1, ...stage.map(({ behaviour }) => behaviour.epochs)));
   job.total = passes.reduce((a, b) => a + b) * episodes.reduce((sum, { length }) => sum + length, 0);
   let end = graph.state;
-  for (const stage of stages) end = yield* train(job, graph, stage, episodes, usable);
+  for (const stage of stages) {
+    const resting = stage === stages.at(-1) ? new Set<Cell>() : needless(graph, stage);
+    end = yield* train(job, graph, stage, episodes, usable, resting);
+  }
   graph.state = end;
 }

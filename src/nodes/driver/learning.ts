@@ -1,12 +1,12 @@
 import { dataOf, wrap } from "../../trace/array.js";
 import { DataError, GraphError, NumericalError, OptionError, ShapeError } from "../../trace/errors.js";
-import { np, type NDArray } from "../../trace/index.js";
+import { cond, np, type NDArray } from "../../trace/index.js";
 import { describe } from "../../trace/options.js";
 import { stage } from "../../trace/stage.js";
-import { flatten, treeMap } from "../../trace/tree.js";
+import { flatten } from "../../trace/tree.js";
 import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
-import type { Feed, Graph, GraphState } from "./graph.js";
+import type { Feed, Graph, GraphState, Signals } from "./graph.js";
 import { allFinite } from "./series.js";
 import { checkFitted } from "./sizing.js";
 import type { Job } from "./sweep.js";
@@ -145,28 +145,40 @@ export function startLearning(state: GraphState, cells: readonly Cell[]): Carry 
 /** One step of an online cell, which only runs where `usable` is false. */
 function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
   const values = merged(cell, plastic);
-  const lesson = learn(cell, values, state, x, row.targets.get(cell));
-  const learned: [State, Plastic] = [
-    cell.conform("the state from _learn", lesson.state, state),
-    {
-      params: cell.conform("the params from _learn", lesson.params ?? {}, plastic.params),
-      learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
-    },
-  ];
+  const learning = (): [State, Plastic] => {
+    const lesson = learn(cell, values, state, x, row.targets.get(cell));
+    return [
+      cell.conform("the state from _learn", lesson.state, state),
+      {
+        params: cell.conform("the params from _learn", lesson.params ?? {}, plastic.params),
+        learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
+      },
+    ];
+  };
   const usable = row.usable?.get(cell);
-  if (!usable) return learned;
-  return treeMap((yes, no) => np.where(usable, yes, no), learned, [cell.step(state, x, values), plastic]);
+  if (!usable) return learning();
+  // A branch rather than a selection, so that the rule never runs on the NaN that marks a missing target.
+  return cond(usable, learning, (): [State, Plastic] => [cell.step(state, x, values), plastic]) as [State, Plastic];
 }
 
 /**
  * One step of a graph whose plastic cells learn. When `forced`, a cell with a target sends that instead of its output,
- * and where the target is missing, what it sent last. Also returns the input that each cell got.
+ * and where the target is missing, what it sent last. The cells in `resting` keep their state. Also returns the input
+ * that each cell got, and the signals of those that stepped.
  */
-export function trainingStep(graph: Graph, carry: Carry, row: Row, forced: boolean): [Carry, Feed] {
+export function trainingStep(
+  graph: Graph,
+  carry: Carry,
+  row: Row,
+  forced: boolean,
+  resting?: ReadonlySet<Cell>,
+): [Carry, Feed, Signals] {
   const plastic = new Map(carry.plastic);
   const received = new Map<Cell, NDArray>();
+  const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
   const state = graph.advance(carry.state, row.inputs, (cell, before, x) => {
     received.set(cell, x);
+    if (resting?.has(cell)) return before;
     const target = forced ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
     let after = before;
     if (plastic.has(cell)) {
@@ -174,9 +186,13 @@ export function trainingStep(graph: Graph, carry: Carry, row: Row, forced: boole
       plastic.set(cell, learned);
       after = next;
     } else if (!target || cell.online) after = cell.step(before, x);
+    if (after !== before) {
+      signals.inputs.set(cell, x);
+      signals.outputs.set(cell, after.out);
+    }
     return target ? { ...after, out: np.where(np.equal(target, target), target, before.out) } : after;
   });
-  return [{ state, plastic }, received];
+  return [{ state, plastic }, received, signals];
 }
 
 /** Gives a cell what it has learned. Weights that are not finite are refused, since they could never recover. */

@@ -1,6 +1,6 @@
 import { GraphError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
-import type { Graph } from "./graph.js";
+import type { Graph, Signals } from "./graph.js";
 import { adopt, readLessons, startLearning, trainingSeries, trainingStep, usableSteps } from "./learning.js";
 import type { Carry, Row } from "./learning.js";
 import { select } from "./outputs.js";
@@ -23,9 +23,9 @@ export function* partialFit(job: Job, graph: Graph, x: unknown, y: unknown, want
   }
   const selection = select(graph, wanted.outputs);
   const init = startLearning(graph.state, cells);
-  const step = (carry: Carry, row: Row): [Carry, NDArray[]] => {
-    const [next] = trainingStep(graph, carry, row, false);
-    return [next, outputsOf(selection, next.state)];
+  const step = (carry: Carry, row: Row): [Carry, NDArray[], Signals] => {
+    const [next, , signals] = trainingStep(graph, carry, row, false);
+    return [next, outputsOf(selection, next.state), signals];
   };
   const handOver = (carry: Carry): Carry => ({ ...carry, state: init.state });
   const pass = { step, init, series: trainingSeries(episodes, usable), handOver };

@@ -1,8 +1,9 @@
 import { GraphError, ShapeError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
+import { warn } from "../../trace/warnings.js";
 import type { Cell } from "./cell.js";
 import { readDataset } from "./dataset.js";
-import type { Feed, Graph, GraphState } from "./graph.js";
+import type { Act, Feed, Graph, GraphState, Signals } from "./graph.js";
 import { collector, present, select, type Reduction, type Selection } from "./outputs.js";
 import type { Layout } from "./series.js";
 import { checkFitted, initializeGraph } from "./sizing.js";
@@ -42,16 +43,22 @@ export function* record<Carry, Row>(
 function* play(
   job: Job,
   graph: Graph,
-  advance: (state: GraphState, inputs: Feed) => GraphState,
+  advance: (state: GraphState, inputs: Feed, act: Act) => GraphState,
   series: Sweep<GraphState, Feed, NDArray[]>["series"],
   layout: Layout,
   { outputs, reduce }: Wanted,
 ): Task<unknown> {
   const selection = select(graph, outputs);
   const init = graph.state;
-  const step = (state: GraphState, inputs: Feed): [GraphState, NDArray[]] => {
-    const next = advance(state, inputs);
-    return [next, outputsOf(selection, next)];
+  const step = (state: GraphState, row: Feed): [GraphState, NDArray[], Signals] => {
+    const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
+    const next = advance(state, row, (cell, before, x) => {
+      const after = cell.step(before, x);
+      signals.inputs.set(cell, x);
+      signals.outputs.set(cell, after.out);
+      return after;
+    });
+    return [next, outputsOf(selection, next), signals];
   };
   const handOver = canBatch(graph) ? undefined : (): GraphState => init;
   const [end, result] = yield* record(job, { step, init, series, handOver }, selection, layout, reduce);
@@ -63,7 +70,7 @@ export function* run(job: Job, graph: Graph, x: unknown, wanted: Wanted): Task<u
   const { layout, episodes } = readDataset(graph, x, null, job.synchronous);
   checkFitted(graph);
   const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs }));
-  return yield* play(job, graph, (state, inputs) => graph.advance(state, inputs), series, layout, wanted);
+  return yield* play(job, graph, graph.advance.bind(graph), series, layout, wanted);
 }
 
 /** The cell whose output comes back as the input: the one named, or else the only output or only readout among them. */
@@ -75,13 +82,16 @@ export function loopSource(graph: Graph, from?: unknown): Cell {
 }
 
 /** The pure step of a graph that feeds on its own last output. A graph that takes no input just steps. */
-export function closedLoop(graph: Graph, from?: unknown): (state: GraphState) => GraphState {
+export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, act?: Act) => GraphState {
   initializeGraph(graph);
   checkFitted(graph);
   const open = graph.cells.flatMap((cell) => {
     const width = graph.into(cell).reduce((left, wire) => left - wire.from.now.outputDim, cell.now.inputDim);
     return width > 0 ? [{ cell, width }] : [];
   });
+  if (open.length === 0 && from !== undefined) {
+    warn("argument", `${graph.label} takes no input, so its closed loop ignores the option from.`);
+  }
   const source = open.length > 0 ? loopSource(graph, from) : graph.outputs[0];
   for (const { cell, width } of open) {
     if (width === source.now.outputDim) continue;
@@ -90,9 +100,10 @@ export function closedLoop(graph: Graph, from?: unknown): (state: GraphState) =>
         `gives ${source.now.outputDim}. Fit it to predict its next input, with every feature.`,
     );
   }
-  return (state) => graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])));
+  return (state, act) => graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])), act);
 }
 
 export function* generate(job: Job, graph: Graph, length: number, wanted: Wanted & { from?: unknown }): Task<unknown> {
-  return yield* play(job, graph, closedLoop(graph, wanted.from), [{ length, rows: new Map() }], "one", wanted);
+  const advance = closedLoop(graph, wanted.from);
+  return yield* play(job, graph, (state, _, act) => advance(state, act), [{ length, rows: new Map() }], "one", wanted);
 }

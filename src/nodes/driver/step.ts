@@ -10,6 +10,7 @@ import type { Cell, Snapshot, State } from "./cell.js";
 import { address, inputReading, isAddressed } from "./dataset.js";
 import type { Feed, Graph } from "./graph.js";
 import { merged, plasticPart, trainingStep, type Plastic } from "./learning.js";
+import { StepMonitor } from "./monitor.js";
 import { present, select, type Selection } from "./outputs.js";
 import { onlyRow, readSample, type Reading } from "./series.js";
 import { checkAvailable, checkFitted, initializeGraph } from "./sizing.js";
@@ -42,6 +43,7 @@ class CompiledStep {
   readonly #backend = getBackend();
   readonly #graph;
   readonly #learns: boolean;
+  readonly #monitor: StepMonitor;
   #selection: Selection | undefined;
   /** For inputs and for targets: who gets data that names no node, who was given some, and how each reads it. */
   readonly #ports: readonly { all: readonly Cell[]; fed: readonly Cell[]; readings: readonly Reading[] }[];
@@ -76,6 +78,7 @@ class CompiledStep {
     };
     this.#graph = graph;
     this.#learns = targets !== undefined;
+    this.#monitor = new StepMonitor(graph, targets ? "partialFit" : "step");
     this.#ports = feeds.map((feed, k) => ({
       all: k ? cells.filter((cell) => cell.supervised) : graph.inputs,
       fed: [...feed.keys()],
@@ -92,6 +95,9 @@ class CompiledStep {
     this.#stateAt = constants.length;
     this.#dataAt = this.#operands.length - data.flat().length;
   }
+
+  /** The inputs that were loaded last. */
+  readonly #inputs = (): Feed => new Map(this.#ports[0].fed.map((cell, i) => [cell, this.#operands[this.#dataAt + i]]));
 
   #entries(cell: Cell, values: Plastic): Entries[] {
     return this.plastic.get(cell)!.map((names, k) => entriesOf(names, values[PARTS[k]]));
@@ -134,6 +140,7 @@ class CompiledStep {
       moved ||= cells[i].snapshot !== this.#snapshots[i];
     }
     if (moved) {
+      this.#monitor.restart();
       const [leaves] = flatten(this.#catchUp());
       this.#operands.splice(this.#stateAt, leaves.length, ...leaves);
     }
@@ -159,8 +166,10 @@ class CompiledStep {
     const selection = outputs === undefined ? (this.#selection ??= select(this.#graph)) : select(this.#graph, outputs);
     const leaves = this.#executable.run(this.#operands);
     const [buffers, states, learned] = unflatten(this.#structure, leaves) as Positional;
+    if (this.#learns && !Number.isFinite(leaves.pop()!.item())) return undefined;
+    const records = states.map((entries, i) => recordOf(this.#names[i], entries));
+    this.#monitor.observe(records, this.#inputs);
     if (this.#learns) {
-      if (!Number.isFinite(leaves.pop()!.item())) return undefined;
       [...this.plastic.keys()].forEach((cell, i) =>
         cell.change({ ...this.#records(cell, learned[i], cell.now), fitted: true }),
       );
@@ -168,7 +177,7 @@ class CompiledStep {
     for (let i = 0; i < leaves.length; i++) this.#operands[this.#stateAt + i] = leaves[i];
     for (let i = 0; i < delayed.length; i++) delayed[i].line.buffer = buffers[i];
     this.#buffers = buffers;
-    for (let i = 0; i < cells.length; i++) this.#snapshots[i] = cells[i].moveTo(recordOf(this.#names[i], states[i]));
+    for (let i = 0; i < cells.length; i++) this.#snapshots[i] = cells[i].moveTo(records[i]);
     const values = selection.cells.map(({ now }) => now.state.out);
     return present(selection, this.#learns ? values.map((out) => wrap(dataOf(out), [1, out.size])) : values);
   }

@@ -3,14 +3,19 @@ import type { Chunk } from "../../kernels/stream.js";
 import { Trail } from "../../kernels/trail.js";
 import { dataOf, wrap } from "../../trace/array.js";
 import { allocate } from "../../trace/dtype.js";
-import { vmap, type NDArray } from "../../trace/index.js";
+import { np, vmap, type NDArray } from "../../trace/index.js";
+import { stage } from "../../trace/stage.js";
 import { treeMap } from "../../trace/tree.js";
 import type { Engine } from "./engine.js";
+import type { Signals } from "./graph.js";
+import { hasGuardedLoop } from "./loops.js";
+import type { Monitor } from "./monitor.js";
 import { wait, type Task } from "./task.js";
 
-/** One call's engine, and its count of steps. */
+/** One call's engine and monitor, and its count of steps. */
 export interface Job {
   readonly engine: Engine;
+  readonly monitor: Monitor;
   readonly synchronous: boolean;
   done: number;
   total: number;
@@ -19,13 +24,13 @@ export interface Job {
 /** A chunk of several series side by side: each array of `ys` is `[count, lanes, width]`. */
 export interface Stretch<Ys> extends Chunk<Ys> {
   readonly lanes: number;
-  /** The index of the series in each lane. Later lanes, and steps past a series' end, are padding. */
+  /** The index of the series in each lane. Later lanes, and steps past a series' end, are padding: repeats of real steps. */
   readonly members: readonly number[];
 }
 
 /** One pass of a step over every series. */
 export interface Sweep<Carry, Row, Ys> {
-  readonly step: (carry: Carry, row: Row) => [Carry, Ys];
+  readonly step: (carry: Carry, row: Row) => [Carry, Ys, Signals];
   /** The carry that each series starts from. */
   readonly init: Carry;
   /** Each series as a tree of `[length, ...]` arrays. */
@@ -68,36 +73,54 @@ function firstLane(leaf: NDArray, lanes: number): NDArray {
   return wrap(data, leaf.shape.slice(0, -1));
 }
 
+/** True at the first of `length` steps. */
+const firstStep = (length: number): NDArray => wrap(new Uint8Array(length).fill(1, 0, 1), [length]);
+
 /** Runs groups of series, each in `lanes` lanes, and returns the carry that the leader of the last ended with. */
 function* scanGroups<Carry, Row, Ys>(
   job: Job,
-  { step, series, consume, trails }: Sweep<Carry, Row, Ys>,
+  pass: Sweep<Carry, Row, Ys>,
   init: Carry,
   groups: readonly (readonly number[])[],
   lanes: number,
 ): Task<Carry> {
+  const { series, consume, trails } = pass;
+  // A series that ends before its leader starts over, carry and all, so that its lane only takes steps that are real.
+  const ragged = groups.some((members) => members.some((i) => series[i].length < series[members[0]].length));
   const courses = groups.map((members) => {
-    const [{ length }, trees] = [series[members[0]], members.map((i) => series[i].rows)];
+    const trees = members.map((i) => [series[i].rows, ragged ? firstStep(series[i].length) : null]);
+    const { length } = series[members[0]];
     return lanes > 1 ? courseInLanes(trees, length, lanes) : courseOf(trees[0], length);
   });
-  if (lanes > 1) {
-    init = treeMap((leaf) => spread(leaf, lanes), init) as Carry;
-    // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
-    step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
-  }
-  const chunks = job.engine.scan(step, init, courses, trails && (trails[lanes] ??= new Trail()));
+  let step = (carry: Carry, [row, restarts]: [Row, NDArray | null]): [Carry, [Ys, Signals]] => {
+    if (restarts) carry = treeMap((first, last) => np.where(restarts, first, last), init, carry) as Carry;
+    const [next, ys, signals] = pass.step(carry, row);
+    return [next, [ys, job.monitor.probe(signals)]];
+  };
+  // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
+  if (lanes > 1) step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
+  const start = lanes > 1 ? (treeMap((leaf) => spread(leaf, lanes), init) as Carry) : init;
+  const chunks = job.engine.scan(step, start, courses, trails && (trails[lanes] ??= new Trail()));
   try {
     for (;;) {
       const next = yield* wait(chunks.next());
       if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
-      const { course, start, count } = next.value;
-      yield* consume?.({ ...next.value, lanes, members: groups[course] }) ?? [];
+      const { course, start, count, ys } = next.value;
+      const stretch = { course, start, count, lanes, members: groups[course] };
+      job.monitor.observe({ ...stretch, ys: ys[1] });
+      yield* consume?.({ ...stretch, ys: ys[0] }) ?? [];
       for (const i of groups[course]) job.done += Math.max(0, Math.min(count, series[i].length - start));
       yield { done: job.done, total: job.total };
     }
   } finally {
     yield* wait(chunks.return?.());
   }
+}
+
+/** Whether lanes would take the step into a loop that a condition keeps their series out of. */
+function needsOwnBranches<Carry, Row, Ys>({ step, init, series }: Sweep<Carry, Row, Ys>): boolean {
+  const row = treeMap((leaf) => leaf.get(0), series[0].rows) as Row;
+  return hasGuardedLoop(stage("scan", step, [init, row]).program);
 }
 
 /** Runs the pass, several series at a time where it may, and returns the carry that the last series ended with. */
@@ -108,6 +131,7 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
     job.total,
     lengths.reduce((sum, length) => sum + length, job.done),
   );
+  job.monitor.begin(lengths);
   let end = init;
   if (handOver) {
     for (const i of lengths.keys()) end = yield* scanGroups(job, pass, handOver(end), [[i]], 1);
@@ -117,7 +141,8 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
   const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / job.engine.lanes) / 4);
   // A scan returns its last course's end, so the group of the last series goes last.
   const closing = ([leader]: number[]): number => Number(leader === lengths.length - 1);
-  const all = group(lengths, lanes).sort((a, b) => closing(a) - closing(b));
+  const alone = lengths.length === 1 || needsOwnBranches(pass);
+  const all = group(lengths, alone ? 1 : lanes).sort((a, b) => closing(a) - closing(b));
   for (const width of [lanes, 1]) {
     const groups = all.filter((members) => (members.length > 1 ? lanes : 1) === width);
     if (groups.length === 0) continue;

@@ -25,7 +25,7 @@ function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, f
     },
     result: () => ({ ...readout, solver: "cholesky", passes: 1 }),
   };
-  return linearFitter(solver, true);
+  return linearFitter(problem, solver, true);
 }
 
 export function engineOn(compiler: Compiler): Engine {

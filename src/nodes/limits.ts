@@ -1,0 +1,11 @@
+import { is, type Rule } from "../trace/options.js";
+
+/** Counts beyond these are slips of the hand, which would exhaust the memory or never end. */
+export const LIMITS = { layers: 10_000, folds: 10_000, delay: 2 ** 24, keptSteps: 1e8, reducedSteps: 1e10 };
+
+/** A whole number from `least` to `most`. */
+export const countUpTo = (most: number, least = 1): Rule =>
+  is.rule(
+    `${is.count(least).expected}, up to ${String(most).replace(/\B(?=(\d{3})+$)/g, ",")},`,
+    (value) => is.count(least).accepts(value) && (value as number) <= most,
+  );
