@@ -21,10 +21,7 @@ export interface RidgeReport {
   readonly solver: "cholesky" | "iterative";
   /** How many times it read the data. */
   readonly passes: number;
-  /**
-   * The share of itself that was added to the diagonal of `XᵀX` because the ridge was too small to solve with: 0 if none
-   * was. It is absent from a model whose file does not record it.
-   */
+  /** Present if the ridge was too small to solve with: the share of itself that was added to the diagonal of `XᵀX`. */
   readonly jitter?: number;
 }
 
@@ -44,7 +41,7 @@ function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, plan: FitPlan):
 /** @internal A streaming solver of linear readouts, as the driver's fitter. */
 export function linearFitter(
   { owner, ridge }: { readonly owner: string; readonly ridge?: number },
-  solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray; jitter: number; ridge?: number } },
+  solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray; jitter?: number; ridge?: number } },
   anyOrder: boolean,
 ): Fitter {
   return {
@@ -54,7 +51,7 @@ export function linearFitter(
     release: () => solver.release?.(),
     result() {
       const { weights, bias, ...findings } = solver.result();
-      if (findings.jitter > 0) {
+      if (findings.jitter) {
         warn(
           "numerical",
           `${owner}: its inputs are too nearly collinear for ridge ${ridge ?? findings.ridge}, so the solve added a ` +

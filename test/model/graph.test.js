@@ -123,15 +123,15 @@ describe("pure calls", () => {
   test("withParams makes an independent model that answers to both sets of nodes", () => {
     const model = fitted();
     const before = model.state;
-    const copy = model.withParams(new Map([[model.readout, { bias: [7] }]]));
+    const copy = model.withParams(new Map([[model.readout, { bias: [0.5] }]]));
     expect(copy).toBeInstanceOf(ESN);
-    expectClose([copy.readout.params.bias, copy.params.get(model.readout).bias], [[7], [7]]);
-    expectClose(copy.params.get(copy.readout).bias, [7]);
+    expectClose([copy.readout.params.bias, copy.params.get(model.readout).bias], [[0.5], [0.5]]);
+    expectClose(copy.params.get(copy.readout).bias, [0.5]);
     const pure = copy._run(copy.state, np.array(x))[1];
     expect(pure.get(copy.readout)).toBe(pure.get(model.readout));
     expectClose(copy.run(x), pure.get(copy.readout));
     expectClose(model.state, before, 0);
-    expect(model.readout.params.bias.item()).not.toBe(7);
+    expect(model.readout.params.bias.item()).not.toBe(0.5);
   });
 
   test("a clone goes on bit for bit, and can be rebuilt with other options", () => {

@@ -128,7 +128,7 @@ test.each([
   [() => new ESN({ units: 5, ridg: 1 }), "OptionError", 'ESN has no option "ridg". Did you mean "ridge"?'],
   [() => new ESN({ units: 5, ridge: 1, readout: new RLS() }), "OptionError", "both a readout and the option ridge"],
   [() => new ESN({ units: 5 }).run([1]), "StateError", 'Ridge "readout" has not been fitted'],
-  [() => new ESN({ units: 5, ridge: 1 }).fit([1, 2], [1, 2]).generate(1e12), "MemoryError", "the output"],
+  [() => new ESN({ units: 5, ridge: 1 }).fit([1, 2], [1, 2]).generate(1e12), "OptionError", "up to 100,000,000"],
 ])("%s is refused", expectRefusal);
 
 test("a first call that fails leaves the sizes open", () => {

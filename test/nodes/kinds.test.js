@@ -124,7 +124,8 @@ test("F takes its size from its function", () => {
     [3, 9],
   ]);
   expectClose(new F({ f: (x) => x.sum() }).step([2, 3]), [5]);
-  expect(() => new F((x) => x.toArray()).run([1])).toThrow("F: f must return an array");
+  expect(() => new F((x) => x.toArray()).run([1])).toThrow("F is tracing has no numbers");
+  expect(() => new F((x) => [x]).run([1])).toThrow("F: f must return an array");
 });
 
 describe("readouts", () => {

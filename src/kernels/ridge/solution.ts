@@ -30,8 +30,8 @@ export interface Readout {
   readonly weights: NDArray;
   /** `[outputs]`. */
   readonly bias: NDArray;
-  /** As in `Solution`, or 0. */
-  readonly jitter: number;
+  /** As in `Solution`. */
+  readonly jitter?: number;
 }
 
 /** The solution for rows as they came, in the problem's dtype. */
@@ -53,6 +53,6 @@ export function toReadout(
   return {
     weights: wrap(stored(transpose(weights, features), dtype), [features, outputs]),
     bias: wrap(stored(bias, dtype), [outputs]),
-    jitter: solution.jitter ?? 0,
+    ...(solution.jitter ? { jitter: solution.jitter } : {}),
   };
 }

@@ -93,10 +93,11 @@ export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
 export function trainingSeries(
   episodes: readonly Episode[],
   usable: ReadonlyMap<Cell, readonly Uint8Array[]>,
-): { length: number; rows: Row }[] {
+): { length: number; inputs: Feed; rows: Row }[] {
   const skipping = [...usable].filter(([cell, steps]) => cell.online && steps.some((one) => one.includes(0)));
   return episodes.map(({ length, inputs, targets }, i) => ({
     length,
+    inputs,
     rows: { inputs, targets, usable: new Map(skipping.map(([cell, steps]) => [cell, wrap(steps[i], [length])])) },
   }));
 }

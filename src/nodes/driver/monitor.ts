@@ -18,6 +18,9 @@ const SAMPLES = 32;
 /** Multiples of the golden ratio spread evenly, and fall in step with no period of the data. */
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
+/** Up to this width, searching an output costs less than reducing it in the loop. */
+const NARROW = 16;
+
 function remedy(cell: Cell, call: Call): string {
   if (call === "generate") {
     return "The closed loop is unstable: raise the readout's ridge, fit on noisy inputs, or lower sr.";
@@ -44,6 +47,8 @@ interface Divergence {
 /** Watches one call that sweeps over series. Its loop emits a few more values a step, which are read chunk by chunk. */
 export class Monitor {
   #lengths: readonly number[] = [];
+  /** The cells whose whole input is the data, which is sampled without the loop. */
+  #fedDirectly: readonly Cell[] = [];
   /** The steps to sample, by series. */
   readonly #sampled = new Map<number, Set<number>>();
   readonly #samples = new Map<Cell, Map<string, ArrayLike<number>>>();
@@ -54,23 +59,40 @@ export class Monitor {
     readonly call: Call,
   ) {}
 
-  /** Starts a pass over series of these lengths. */
-  begin(lengths: readonly number[]): void {
-    this.#lengths = lengths;
+  /** Starts a pass over these series. */
+  begin(all: readonly { readonly length: number; readonly inputs?: Feed }[]): void {
+    const lengths = (this.#lengths = all.map(({ length }) => length));
     const total = lengths.reduce((sum, length) => sum + length);
     for (let k = 0; k < Math.min(SAMPLES, total); k++) {
       let [series, step] = [0, total <= SAMPLES ? k : Math.floor(((k * GOLDEN) % 1) * total)];
       while (step >= lengths[series]) step -= lengths[series++];
       this.#sampled.set(series, (this.#sampled.get(series) ?? new Set<number>()).add(step));
     }
+    const fed = [...(all[0].inputs?.keys() ?? [])];
+    this.#fedDirectly = fed.filter((cell) => this.graph.into(cell).length === 0 && canSaturate(cell));
+    for (const cell of this.#fedDirectly) {
+      for (const [series, steps] of this.#sampled) {
+        for (const step of steps) this.#sample(cell, series, step, all[series].inputs!.get(cell)!, step);
+      }
+    }
   }
 
-  /** What a step emits for `observe`: reservoirs' inputs, and for each output one number that is finite if all are. */
-  probe({ inputs, outputs }: Signals): Signals {
+  #sample(cell: Cell, series: number, step: number, rows: NDArray, row: number): void {
+    const width = cell.now.inputDim;
+    if (!this.#samples.has(cell)) this.#samples.set(cell, new Map());
+    this.#samples.get(cell)!.set(`${series} ${step}`, dataOf(rows).slice(row * width, (row + 1) * width));
+  }
+
+  /**
+   * What a step emits for `observe`: reservoirs' inputs, and outputs. A wide output, or one that is not `emitted`
+   * anyway, is reduced to one number that is finite if all its values are.
+   */
+  probe({ inputs, outputs }: Signals, emitted: ReadonlySet<NDArray>): Signals {
     const unbounded = [...outputs].filter(([cell]) => !cell.behaviour._bounded);
+    const check = (out: NDArray): NDArray => (out.size <= (emitted.has(out) ? NARROW : 1) ? out : out.sub(out).sum());
     return {
-      inputs: new Map([...inputs].filter(([cell]) => canSaturate(cell))),
-      outputs: new Map(unbounded.map(([cell, out]) => [cell, out.size === 1 ? out : out.sub(out).sum()])),
+      inputs: new Map([...inputs].filter(([cell]) => canSaturate(cell) && !this.#fedDirectly.includes(cell))),
+      outputs: new Map(unbounded.map(([cell, out]) => [cell, check(out)])),
     };
   }
 
@@ -78,10 +100,11 @@ export class Monitor {
     for (const [cell, checks] of ys.outputs) {
       const data = dataOf(checks);
       if (allFinite(data)) continue;
+      const width = data.length / (count * lanes);
       members.forEach((series, lane) => {
         const steps = Math.min(count, this.#lengths[series] - start);
         let t = 0;
-        while (t < steps && Number.isFinite(data[t * lanes + lane])) t++;
+        while (t < steps && allFinite(data.subarray((t * lanes + lane) * width, (t * lanes + lane + 1) * width))) t++;
         const known = this.#divergence;
         // Cells come in the order in which they step, so a tie goes to the one that passed it on to the others.
         const earlier = !known || (series - known.series || start + t - known.step) < 0;
@@ -89,13 +112,10 @@ export class Monitor {
       });
     }
     for (const [cell, inputs] of ys.inputs) {
-      if (!this.#samples.has(cell)) this.#samples.set(cell, new Map());
-      const width = cell.now.inputDim;
       members.forEach((series, lane) => {
         for (const step of this.#sampled.get(series) ?? []) {
-          if (step < start || step >= start + count) continue;
-          const at = ((step - start) * lanes + lane) * width;
-          this.#samples.get(cell)!.set(`${series} ${step}`, dataOf(inputs).slice(at, at + width));
+          const t = step - start;
+          if (t >= 0 && t < count) this.#sample(cell, series, step, inputs, t * lanes + lane);
         }
       });
     }

@@ -69,7 +69,7 @@ function* play(
 export function* run(job: Job, graph: Graph, x: unknown, wanted: Wanted): Task<unknown> {
   const { layout, episodes } = readDataset(graph, x, null, job.synchronous);
   checkFitted(graph);
-  const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs }));
+  const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs, inputs }));
   return yield* play(job, graph, graph.advance.bind(graph), series, layout, wanted);
 }
 

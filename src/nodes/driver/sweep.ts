@@ -5,9 +5,9 @@ import { dataOf, wrap } from "../../trace/array.js";
 import { allocate } from "../../trace/dtype.js";
 import { np, vmap, type NDArray } from "../../trace/index.js";
 import { stage } from "../../trace/stage.js";
-import { treeMap } from "../../trace/tree.js";
+import { flatten, treeMap, unflatten, type TreeDef } from "../../trace/tree.js";
 import type { Engine } from "./engine.js";
-import type { Signals } from "./graph.js";
+import type { Feed, Signals } from "./graph.js";
 import { hasGuardedLoop } from "./loops.js";
 import type { Monitor } from "./monitor.js";
 import { wait, type Task } from "./task.js";
@@ -33,8 +33,8 @@ export interface Sweep<Carry, Row, Ys> {
   readonly step: (carry: Carry, row: Row) => [Carry, Ys, Signals];
   /** The carry that each series starts from. */
   readonly init: Carry;
-  /** Each series as a tree of `[length, ...]` arrays. */
-  readonly series: readonly { readonly length: number; readonly rows: Row }[];
+  /** Each series as a tree of `[length, ...]` arrays, and the inputs among them. */
+  readonly series: readonly { readonly length: number; readonly rows: Row; readonly inputs?: Feed }[];
   /** If given, series run one after the other, each from what this makes of the carry that the last one left. */
   readonly handOver?: (carry: Carry) => Carry;
   /** By number of lanes. It is kept between passes that go through the same carries, and may do so in any order. */
@@ -92,10 +92,16 @@ function* scanGroups<Carry, Row, Ys>(
     const { length } = series[members[0]];
     return lanes > 1 ? courseInLanes(trees, length, lanes) : courseOf(trees[0], length);
   });
-  let step = (carry: Carry, [row, restarts]: [Row, NDArray | null]): [Carry, [Ys, Signals]] => {
+  // An array that both the caller and the monitor want is emitted once: `slots` gives each leaf's place among those.
+  let structure: TreeDef;
+  let slots: number[];
+  let step = (carry: Carry, [row, restarts]: [Row, NDArray | null]): [Carry, NDArray[]] => {
     if (restarts) carry = treeMap((first, last) => np.where(restarts, first, last), init, carry) as Carry;
     const [next, ys, signals] = pass.step(carry, row);
-    return [next, [ys, job.monitor.probe(signals)]];
+    const [leaves, def] = flatten([ys, job.monitor.probe(signals, new Set(flatten(ys)[0]))]);
+    const distinct = [...new Set(leaves)];
+    [structure, slots] = [def, leaves.map((leaf) => distinct.indexOf(leaf))];
+    return [next, distinct];
   };
   // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
   if (lanes > 1) step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
@@ -105,10 +111,14 @@ function* scanGroups<Carry, Row, Ys>(
     for (;;) {
       const next = yield* wait(chunks.next());
       if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
-      const { course, start, count, ys } = next.value;
+      const { course, start, count, ys: emitted } = next.value;
+      const [ys, signals] = unflatten<[Ys, Signals]>(
+        structure!,
+        slots!.map((slot) => emitted[slot]),
+      );
       const stretch = { course, start, count, lanes, members: groups[course] };
-      job.monitor.observe({ ...stretch, ys: ys[1] });
-      yield* consume?.({ ...stretch, ys: ys[0] }) ?? [];
+      job.monitor.observe({ ...stretch, ys: signals });
+      yield* consume?.({ ...stretch, ys }) ?? [];
       for (const i of groups[course]) job.done += Math.max(0, Math.min(count, series[i].length - start));
       yield { done: job.done, total: job.total };
     }
@@ -131,7 +141,7 @@ export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): T
     job.total,
     lengths.reduce((sum, length) => sum + length, job.done),
   );
-  job.monitor.begin(lengths);
+  job.monitor.begin(pass.series);
   let end = init;
   if (handOver) {
     for (const i of lengths.keys()) end = yield* scanGroups(job, pass, handOver(end), [[i]], 1);
