@@ -73,7 +73,7 @@ export class HostNode extends Node<object, HostNodeOptions> {
       "a record of lists of numbers",
       (value) => isRecord(value) && Object.values(value).every(numbers.accepts),
     );
-    super(options, {
+    super(state.accepts(options?.state) ? { ...options, state: structuredClone(options.state) } : options, {
       kind: "HostNode",
       rules: { step: is.function, state },
       settle: (given) => ({ sizes: { outputDim: given.outputDim ?? given.state?.out?.length } }),

@@ -48,23 +48,6 @@ export const nodeRules: Rules<NodeOptions> = {
 
 const isDefinition = (value: unknown): boolean => isRecord(value) && "kind" in value && "rules" in value;
 
-const isNumeric = (value: unknown): boolean =>
-  typeof value === "number" ||
-  (ArrayBuffer.isView(value) && "length" in value) ||
-  (Array.isArray(value) && value.length > 0 && value.every(isNumeric));
-
-/** An option whose lists and matrices of numbers are copies, which the caller can no longer change. */
-function copied(value: unknown): unknown {
-  if (isRecord(value) && Object.keys(value).length > 0 && Object.values(value).every(isNumeric)) {
-    return Object.values(value).every((entry) => typeof entry === "number") ? value : copiedEntries(value);
-  }
-  if (typeof value === "number" || !isNumeric(value)) return value;
-  return Array.isArray(value) ? value.map(copied) : (value as Float64Array).map((entry) => entry);
-}
-
-const copiedEntries = <Options extends object>(options: Options): Options =>
-  Object.fromEntries(Object.entries(options).map(([name, value]) => [name, copied(value)])) as Options;
-
 /** The reservoirs whose output is their activation, or a weighted mean of it and the last output. */
 const SQUASHING_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir"];
 
@@ -131,7 +114,7 @@ export abstract class Node<
     const label = typeof options?.name === "string" ? `${this._kind} ${JSON.stringify(options.name)}` : this._kind;
     // Only the author of a custom node knows its other options.
     const own = definition?.rules ?? Object.fromEntries(Object.keys(options ?? {}).map((key) => [key, is.anything]));
-    const given = copiedEntries(checkOptions(label, options, { ...own, ...nodeRules } as Rules<Options>));
+    const given = checkOptions(label, options, { ...own, ...nodeRules } as Rules<Options>);
     const { defaults, sizes } = definition?.settle?.(given, label) ?? {};
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
@@ -199,9 +182,9 @@ export abstract class Node<
 
   /** @internal */
   _restore(state: unknown): boolean {
-    const given = isRecord(state) ? state : { out: state };
-    if (!("out" in given) || typeof given.out === "number") return false;
-    if (!isNumeric(given.out) && !(given.out instanceof NDArray)) return false;
+    const given: Record<string, unknown> = isRecord(state) ? state : { out: state };
+    const { out } = given;
+    if (!(out instanceof NDArray || Array.isArray(out) || ArrayBuffer.isView(out))) return false;
     const now = this._now;
     const checked = this._cell.conform("the state", { ...now.initial, ...given }, now.state);
     this._cell.change({ state: frozen(checkConcrete(this._cell.label, "state", checked)) });

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { deepESN, ESN, F, feedback, HostNode, Identity, link, merge, Model, Node, np } from "tracewell";
-import { OptionError, Reservoir, Ridge, RidgeCV, ShapeError, Tanh } from "tracewell";
+import { OptionError, Reservoir, Ridge, RidgeCV, RLS, ShapeError, Tanh } from "tracewell";
 import { expect, test } from "vitest";
 import { warningsOf } from "../warnings.js";
 
@@ -48,6 +48,17 @@ test("surplus arguments are named", () => {
     () => model.readout._step(model.readout.state, np.ones([20]), more),
   ];
   for (const call of calls) expect(warningsOf(call)).toEqual([expect.stringMatching(/ignores { rate }/)]);
+});
+
+test("a target or an option that a call has no use for is named", () => {
+  const model = link(new Tanh(), [new Ridge({ name: "slow" }), new RLS({ name: "fast" })]).fit(x, x);
+  expect(warningsOf(() => model.partialFit(x, { slow: x, fast: x }))).toEqual([
+    expect.stringMatching(/"slow".*ignores/),
+  ]);
+  const alone = new Reservoir({ units: 10, inputDim: 0, seed: 1 });
+  expect(warningsOf(() => alone.generate(2, { from: alone }))).toEqual([
+    expect.stringMatching(/ignores the option from/),
+  ]);
 });
 
 test("lists and matrices among the options are copied", () => {

@@ -1,5 +1,7 @@
 import { GraphError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
+import { warn } from "../../trace/warnings.js";
+import { isAddressed } from "./dataset.js";
 import type { Graph, Signals } from "./graph.js";
 import { adopt, readLessons, startLearning, trainingSeries, trainingStep, usableSteps } from "./learning.js";
 import type { Carry, Row } from "./learning.js";
@@ -17,6 +19,8 @@ export function* partialFit(job: Job, graph: Graph, x: unknown, y: unknown, want
   const { layout, episodes, cells } = readLessons(job, graph, online, x, y);
   const usable = new Map(cells.map((cell) => [cell, usableSteps(cell, episodes, 0)]));
   const [{ length, inputs, targets }] = episodes;
+  const unused = isAddressed(y) ? [...targets.keys()].find((cell) => !cell.online) : undefined;
+  if (unused) warn("argument", `${unused.label} learns offline, so partialFit ignores its target. Train it with fit.`);
   if (layout === "one" && length === 1 && !wanted.reduce && [...usable.values()].every(([steps]) => steps[0])) {
     const result = learnFirstRow(graph, cells, inputs, targets, wanted.outputs);
     if (result) return result;
