@@ -92,3 +92,18 @@ jit(loss)({ w: x }, x);
 tw.scan((carry) => [[carry], null], x, x);
 // @ts-expect-error The branches differ.
 tw.cond(true, pair, (y) => y, x);
+
+// Static arguments keep their types, wherever they are counted from.
+const head = (x: NDArray, n: number): NDArray => x.slice([0, n]);
+jit(head, { staticArgnums: 1 })(1, 2) satisfies NDArray;
+jit(head, { staticArgnums: [-1] })(np.ones([3]), 2) satisfies NDArray;
+// @ts-expect-error A static number cannot be an array.
+jit(head, { staticArgnums: 1 })(np.ones([3]), np.array(2));
+// @ts-expect-error Nor when it is counted from the end.
+jit(head, { staticArgnums: [-1] })(np.ones([3]), np.array(2));
+// @ts-expect-error A static array cannot be a number.
+jit(head, { staticArgnums: [0, 1] })(1, 2);
+tw.customJvp(head, (n: number, [x]: NDArray[], [t]: NDArray[]) => [head(x, n), head(t, n)], { nondiffArgnums: 1 })(
+  1,
+  2,
+);
