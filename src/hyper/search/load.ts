@@ -1,5 +1,6 @@
 // What exists only in Node, or only if the user installed it, is loaded when it is first needed.
 import { BackendError, OptionError } from "../../trace/errors.js";
+import { isUrl } from "../../trace/realm.js";
 import { messageOf, type Objective } from "./trial.js";
 
 interface Modules {
@@ -29,7 +30,7 @@ export async function load<Name extends keyof Modules>(name: Name, purpose: stri
 
 /** The URL of an objective's module; a path counts from the working directory. */
 export async function moduleUrl(module: string | URL): Promise<string> {
-  if (module instanceof URL || module.startsWith("file:")) return String(module);
+  if (isUrl(module) || module.startsWith("file:")) return String(module);
   return (await load("node:url", "An objective given by its path")).pathToFileURL(module).href;
 }
 

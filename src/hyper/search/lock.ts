@@ -1,5 +1,6 @@
 // One writer for each search log. Node has no file locks that end with their process, so the lock is a file beside
 // the log that names its holder, and a later search has to judge whether that holder is still alive.
+import { workerLimits } from "../../kernels/threads/host.js";
 import { OptionError, StateError } from "../../trace/errors.js";
 import { warn } from "../../trace/warnings.js";
 import { load } from "./load.js";
@@ -128,7 +129,9 @@ export async function lockLog(log: string, signal?: AbortSignal): Promise<Lock> 
   }
 
   // Without a heartbeat the lock can be taken over from another machine, and `verify` still keeps the log whole.
-  const heartbeat = orUndefined(() => new Worker(heartbeatScript(), { eval: true, workerData: path, execArgv: [] }));
+  const heartbeat = orUndefined(
+    () => new Worker(heartbeatScript(), { eval: true, workerData: path, execArgv: [], resourceLimits: workerLimits() }),
+  );
   heartbeat?.on("error", () => {}).unref();
   return {
     verify() {

@@ -1,6 +1,7 @@
 // The search log: JSON Lines, a header and then one line for each finished trial.
 import { FormatError } from "../../trace/errors.js";
 import { checkValue, is } from "../../trace/options.js";
+import { isUrl } from "../../trace/realm.js";
 import { checkSurplus, warn } from "../../trace/warnings.js";
 import { load } from "./load.js";
 import { lockLog, type Lock } from "./lock.js";
@@ -136,7 +137,7 @@ export async function openLog(location: string | URL | undefined, plan: Plan, si
   const { fileURLToPath } = await load("node:url", "A search log");
   const { resolve } = await load("node:path", "A search log");
   // The full path stays right if the objective changes the working directory.
-  const path = location instanceof URL ? fileURLToPath(location) : resolve(location);
+  const path = isUrl(location) ? fileURLToPath(location.href) : resolve(location);
   const lock = await lockLog(path, signal);
   try {
     return await prepare(path, `The log ${String(location)}`, plan, lock);

@@ -1,6 +1,7 @@
 import { OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
+import { isUrl } from "../../trace/realm.js";
 import { checkSurplus, warn } from "../../trace/warnings.js";
 import { inProcess, type Executor } from "./executor.js";
 import { countBetween, formatCount, LIMITS } from "./limits.js";
@@ -39,7 +40,7 @@ export interface SearchOptions<P = Params> {
   signal?: AbortSignal;
 }
 
-const isPath = is.rule("a path", (value) => (typeof value === "string" && value !== "") || value instanceof URL);
+const isPath = is.rule("a path", (value) => (typeof value === "string" && value !== "") || isUrl(value));
 const rules: Rules<SearchOptions> = {
   sampler: is.oneOf("tpe", "random", "grid"),
   trials: is.count(1),

@@ -1,3 +1,5 @@
+import { usableCores } from "../../kernels/threads/cores.js";
+import { workerLimits } from "../../kernels/threads/host.js";
 import { BackendError, OptionError } from "../../trace/errors.js";
 import { checkOptions } from "../../trace/options.js";
 import { checkSurplus } from "../../trace/warnings.js";
@@ -30,7 +32,7 @@ interface Thread {
 
 async function startThread(url: string): Promise<Thread> {
   const { Worker } = await load("node:worker_threads", "A search on threads");
-  const worker = new Worker(script(), { eval: true, workerData: url });
+  const worker = new Worker(script(), { eval: true, workerData: url, resourceLimits: workerLimits() });
   let death: string | undefined;
   let deliver: (reply: Reply) => void;
   const nextReply = async (): Promise<Score> => {
@@ -81,8 +83,9 @@ export async function openThreads(module: string | URL, count: number): Promise<
 }
 
 /**
- * Runs trials on `count` worker threads (default: one a core; at most 1,024). The objective must be given as a module. A trial that
- * crashes its thread is recorded as failed, and the thread is replaced.
+ * Runs trials on `count` worker threads (default: one a core, within the container's CPU quota; at most 1,024). The
+ * objective must be given as a module. A trial that crashes its thread is recorded as failed, and the thread is
+ * replaced.
  */
 export function threads(options?: { count?: number }): Executor {
   checkSurplus("threads", arguments, 1);
@@ -96,7 +99,11 @@ export function threads(options?: { count?: number }): Executor {
             `search("./objective.js", space, { executor: threads() }).`,
         );
       }
-      return openThreads(objective, count ?? (await load("node:os", "A search on threads")).availableParallelism());
+      const purpose = "A search on threads";
+      return openThreads(
+        objective,
+        count ?? usableCores(await load("node:os", purpose), await load("node:fs", purpose)),
+      );
     },
   };
 }

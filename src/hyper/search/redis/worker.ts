@@ -3,6 +3,7 @@
 import type { Job as QueuedJob, Worker } from "bullmq";
 import { BackendError, FormatError } from "../../../trace/errors.js";
 import { checkOptions, checkValue, is } from "../../../trace/options.js";
+import { isUrl } from "../../../trace/realm.js";
 import { checkSurplus, warn } from "../../../trace/warnings.js";
 import type { ExecutorSession } from "../executor.js";
 import { countBetween, LIMITS } from "../limits.js";
@@ -225,7 +226,7 @@ class TrialConsumer {
 /** Starts taking trials from Redis, and resolves once it is connected. It goes on until `close()` or a fault of its own. */
 export async function startWorker(options: SearchWorkerOptions): Promise<SearchWorker> {
   checkSurplus("startWorker", arguments, 1);
-  const objectiveRule = is.rule("the path of a module", (value) => typeof value === "string" || value instanceof URL);
+  const objectiveRule = is.rule("the path of a module", (value) => typeof value === "string" || isUrl(value));
   const settings = checkOptions("startWorker", options, {
     ...addressRules,
     objective: objectiveRule,
