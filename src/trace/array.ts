@@ -1,27 +1,59 @@
 import { allocate, castNumber, dtypeOfData, type DType, type TypedArray } from "./dtype.js";
 import { ShapeError } from "./errors.js";
 import { formatShape, formatType, sizeOf, type ArrayType, type Shape } from "./shape.js";
+import { checkSurplus } from "./warnings.js";
 
 /** A number, or lists of them nested to any depth. A bool array holds `true` and `false`. */
 export type Nested = number | boolean | readonly Nested[];
 
+/** What `structuredClone` and `postMessage` make of an array. `np.array` restores it. */
+export interface ClonedArray extends ArrayType {
+  /** The elements, flat and row-major. */
+  readonly values: TypedArray;
+}
+
 /** What `np` takes wherever it takes an array. */
-export type ArrayLike = NDArray | Nested | TypedArray | readonly ArrayLike[];
+export type ArrayLike = NDArray | Nested | TypedArray | ClonedArray | readonly ArrayLike[];
+
+const MAX_SHARED_LENGTH = 4096;
+const scalarShape: Shape = Object.freeze([]);
+const vectorShapes = new Map<number, Shape>();
+
+/** Freezing is a third of the cost of a small array, so scalars and short vectors share shapes that are frozen once. */
+function frozen(shape: Shape): Shape {
+  if (shape.length === 0) return scalarShape;
+  if (shape.length > 1 || shape[0] > MAX_SHARED_LENGTH) return Object.freeze(shape);
+  let shared = vectorShapes.get(shape[0]);
+  if (!shared) vectorShapes.set(shape[0], (shared = Object.freeze([shape[0]])));
+  return shared;
+}
 
 /**
  * An immutable n-dimensional array: either concrete, or traced, as it is inside a transform.
- * Its methods mirror `np`, so that they chain.
+ * Its methods mirror `np`, so that they chain. It is iterable along its first axis.
  */
 export abstract class NDArray implements ArrayType {
   readonly shape: Shape;
   readonly dtype: DType;
-  /** @internal It stands for a JavaScript number, and so takes the dtype of the arrays that it meets. */
-  weak = false;
+  #weak = false;
 
   /** @internal */
   constructor(shape: Shape, dtype: DType) {
-    this.shape = Object.freeze(shape);
+    this.shape = frozen(shape);
     this.dtype = dtype;
+  }
+
+  /**
+   * @internal It stands for JavaScript numbers, and so takes the dtype of the arrays that it meets. It is no own
+   * property, so that deep equality does not see it.
+   */
+  get weak(): boolean {
+    return this.#weak;
+  }
+
+  /** @internal */
+  set weak(weak: boolean) {
+    this.#weak = weak;
   }
 
   /** @internal The storage itself. `use` completes "… cannot be" in the error of a traced value. */
@@ -39,6 +71,7 @@ export abstract class NDArray implements ArrayType {
 
   /** The only element. A bool is 0 or 1. */
   item(): number {
+    checkSurplus("NDArray.item", arguments, 0);
     const data = this.read("read with item()");
     if (data.length === 1) return data[0];
     throw new ShapeError(
@@ -49,6 +82,7 @@ export abstract class NDArray implements ArrayType {
 
   /** The elements as nested lists. Name their type where you know it: `toArray<number[][]>()`. */
   toArray<Result extends Nested = Nested>(): Result {
+    checkSurplus("NDArray.toArray", arguments, 0);
     const data = this.read("read with toArray()");
     let next = 0;
     const nest = (axis: number): Nested => {
@@ -62,10 +96,13 @@ export abstract class NDArray implements ArrayType {
 
   /** A flat, row-major copy of the elements. */
   toTypedArray(): TypedArray {
+    checkSurplus("NDArray.toTypedArray", arguments, 0);
     return this.read("read with toTypedArray()").slice();
   }
 
   toJSON(): Nested {
+    // JSON.stringify passes the key.
+    checkSurplus("NDArray.toJSON", arguments, 1);
     return this.toArray();
   }
 
@@ -82,6 +119,17 @@ export abstract class NDArray implements ArrayType {
   }
 }
 
+/** A copy of the elements with one bit pattern for NaN, since `assert.deepStrictEqual` compares bytes. */
+function copyOfValues(this: ConcreteArray): TypedArray {
+  const values = this.read().slice();
+  for (let i = 0; i < values.length; i++) if (Number.isNaN(values[i])) values[i] = NaN;
+  return values;
+}
+
+interface DefinesGetters {
+  __defineGetter__(name: string, get: () => unknown): void;
+}
+
 /** An array whose values are known. */
 export class ConcreteArray extends NDArray {
   readonly #data: TypedArray;
@@ -89,6 +137,14 @@ export class ConcreteArray extends NDArray {
   constructor(data: TypedArray, shape: Shape) {
     super(shape, dtypeOfData(data));
     this.#data = data;
+    // Deep equality and structured cloning see own enumerable properties alone. A getter shows them a copy, so the
+    // storage stays private. This way of defining one is faster than Object.defineProperty.
+    (this as unknown as DefinesGetters).__defineGetter__("values", copyOfValues);
+  }
+
+  /** The number of a `Literal`. */
+  get value(): number {
+    return this.#data[0];
   }
 
   read(): TypedArray {
@@ -96,6 +152,7 @@ export class ConcreteArray extends NDArray {
   }
 
   override toString(): string {
+    checkSurplus("NDArray.toString", arguments, 0);
     const show = (axis: number, start: number): string => {
       if (axis === this.ndim) {
         const value = this.#data[start];
@@ -111,11 +168,16 @@ export class ConcreteArray extends NDArray {
 
 /** A number that is written into a program, where any other array would be an operand. */
 export class Literal extends ConcreteArray {
-  readonly value: number;
+  readonly #literal = true;
 
   constructor(value: number, dtype: DType) {
     super(allocate(dtype, 1).fill(castNumber(value, dtype)), []);
-    this.value = this.read()[0];
+    // A literal can be a user's result, and deep equality compares prototypes.
+    Object.setPrototypeOf(this, ConcreteArray.prototype);
+  }
+
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return value instanceof ConcreteArray && #literal in value;
   }
 }
 

@@ -2,7 +2,7 @@ import "./primitives/index.js";
 import "./methods.js";
 import { treeLeaves, treeMap } from "./tree.js";
 
-export { NDArray, type ArrayLike, type Nested } from "./array.js";
+export { NDArray, type ArrayLike, type ClonedArray, type Nested } from "./array.js";
 export { setDebugNaNs } from "./debug.js";
 export type { DType, TypedArray } from "./dtype.js";
 export * from "./errors.js";

@@ -2,6 +2,7 @@
 import { dataOf, wrap, type NDArray } from "./array.js";
 import { allocate, type DType } from "./dtype.js";
 import { FormatError } from "./errors.js";
+import { checkSurplus } from "./warnings.js";
 
 const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
 /** NumPy starts the elements at a multiple of this. */
@@ -58,6 +59,7 @@ function readHeader(bytes: Uint8Array, view: DataView): { text: string; end: num
  * int32, wider ones float64 (an error if that would round), and float16 becomes float32.
  */
 export function decodeNpy(bytes: Uint8Array | ArrayBuffer): NDArray {
+  checkSurplus("decodeNpy", arguments, 1);
   if (!ArrayBuffer.isView(bytes)) bytes = new Uint8Array(bytes);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   const { text, end } = readHeader(bytes, view);
@@ -103,6 +105,7 @@ function columnMajor(index: number, shape: readonly number[]): number {
 
 /** `array` as the bytes of a `.npy` file, with its shape and dtype. */
 export function encodeNpy(array: NDArray): Uint8Array<ArrayBuffer> {
+  checkSurplus("encodeNpy", arguments, 1);
   const data = dataOf(array);
   const shape = array.shape.join(", ") + (array.shape.length === 1 ? "," : "");
   const dict = `{'descr': '${codes[array.dtype]}', 'fortran_order': False, 'shape': (${shape}), }`;

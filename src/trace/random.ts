@@ -1,10 +1,11 @@
 // Random numbers as pure functions of a key, so that they can be traced. The same seed gives the same numbers as JAX.
 import { isTraced, NDArray, wrap, type ArrayLike } from "./array.js";
-import type { FloatType } from "./dtype.js";
+import type { DType, FloatType } from "./dtype.js";
 import { DTypeError, OptionError } from "./errors.js";
+import { axisAndOptions, axisOf, type Axis } from "./np/axes.js";
 import { asArray } from "./np/creation.js";
 import { less } from "./np/elementwise.js";
-import { slice } from "./np/indexing.js";
+import { isMapped } from "./np/iteration.js";
 import { broadcastTo, stack } from "./np/manipulation.js";
 import { promote } from "./np/promotion.js";
 import { argmax } from "./np/reductions.js";
@@ -13,8 +14,9 @@ import { add, convert, elementwise as op, mul, sub } from "./ops.js";
 import { checkOptions, checkValue, describe, is } from "./options.js";
 import { erfinv, threefry } from "./primitives/bits.js";
 import { orderOf } from "./primitives/sorting.js";
-import { checkShape, formatType, range, sameType, sizeOf, type Shape } from "./shape.js";
+import { checkAxis, checkShape, formatType, sameType, sizeOf, type Shape } from "./shape.js";
 import { bind, callBuilt } from "./trace.js";
+import { checkSurplus, tolerateOptions } from "./warnings.js";
 
 export interface DrawOptions {
   /** Default `"float64"`. */
@@ -26,6 +28,18 @@ export interface UniformOptions extends DrawOptions {
   minval?: ArrayLike;
   /** Default 1. It broadcasts to the shape. */
   maxval?: ArrayLike;
+}
+
+export interface RandintOptions {
+  /** The numbers are drawn as int32 and converted. Default `"int32"`. */
+  dtype?: Exclude<DType, "bool">;
+}
+
+export interface CategoricalOptions {
+  /** The axis of the categories. Default: the last. */
+  axis?: number;
+  /** The shape of the result, to which the other axes of the logits broadcast. Default: theirs. */
+  shape?: Shape | number;
 }
 
 const isFloatType = is.oneOf("float64", "float32");
@@ -74,18 +88,13 @@ function fused(owner: string, from: NDArray, shape: Shape | number, f: (from: ND
   return callBuilt([from], ([own]) => [f(own)])[0];
 }
 
-function keysOf(owner: string, from: NDArray, count = 2): NDArray & Iterable<NDArray> {
-  const keys = stack(draw(owner, from, count), -1);
-  return Object.assign(keys, {
-    [Symbol.iterator]: () =>
-      range(count)
-        .map((i) => slice(keys, i))
-        .values(),
-  });
+function keysOf(owner: string, from: NDArray, count = 2): NDArray {
+  return stack(draw(owner, from, count), -1);
 }
 
 /** The key of a seed, a whole number or a scalar array. It is an int32 array of shape `[2]`. Use each key once. */
 export function key(seed: number | NDArray): NDArray {
+  checkSurplus("random.key", arguments, 1);
   if (seed instanceof NDArray && isTraced(seed) && !seed.ndim) {
     if (seed.dtype !== "float64") {
       const word = convert(seed, "int32");
@@ -100,22 +109,24 @@ export function key(seed: number | NDArray): NDArray {
   return wrap(Int32Array.of(Math.floor(value / 2 ** 32), value), [2]);
 }
 
-/**
- * `count` (default 2) new keys, as the rows of a `[count, 2]` array. It unpacks: `const [a, b] = split(key)`.
- * Once it has passed through a transform it is a plain array, whose keys are `keys.get(i)`.
- */
-export function split(from: NDArray, count = 2): NDArray & Iterable<NDArray> {
+/** `count` (default 2) new keys, as the rows of a `[count, 2]` array. It unpacks: `const [a, b] = split(key)`. */
+export function split(from: NDArray, count = 2): NDArray {
+  if (isMapped("random.split", arguments)) return split(from);
+  checkSurplus("random.split", arguments, 2);
   checkValue("random.split", "the count", count, is.count(0));
   return keysOf("random.split", from, count);
 }
 
 /** A new key for each whole number `data`, such as the index of a step. */
 export function foldIn(from: NDArray, data: number | NDArray): NDArray {
+  checkSurplus("random.foldIn", arguments, 2);
   return stack(hash("random.foldIn", from, whole("random.foldIn", "the data", data)), -1);
 }
 
 /** Uniform from `minval` up to `maxval`. The shape defaults to that of a scalar. */
 export function uniform(from: NDArray, shape: Shape | number = [], options?: UniformOptions): NDArray {
+  if (isMapped("random.uniform", arguments)) return uniform(from);
+  checkSurplus("random.uniform", arguments, 3);
   const owner = "random.uniform";
   const rules = { dtype: isFloatType, minval: is.anything, maxval: is.anything };
   const { dtype, minval = 0, maxval = 1 } = checkOptions(owner, options, rules);
@@ -127,6 +138,8 @@ export function uniform(from: NDArray, shape: Shape | number = [], options?: Uni
 
 /** Standard normal. The shape defaults to that of a scalar. */
 export function normal(from: NDArray, shape: Shape | number = [], options?: DrawOptions): NDArray {
+  if (isMapped("random.normal", arguments)) return normal(from);
+  checkSurplus("random.normal", arguments, 3);
   const owner = "random.normal";
   const { dtype } = checkOptions(owner, options, { dtype: isFloatType });
   const aboveMinusOne = 2 ** (dtype === "float32" ? -24 : -53) - 1;
@@ -137,6 +150,8 @@ export function normal(from: NDArray, shape: Shape | number = [], options?: Draw
 
 /** Bools that are true with probability `p` (default 0.5). The shape defaults to that of `p`. */
 export function bernoulli(from: NDArray, p: ArrayLike = 0.5, shape?: Shape | number): NDArray {
+  if (isMapped("random.bernoulli", arguments)) return bernoulli(from);
+  checkSurplus("random.bernoulli", arguments, 3);
   if (typeof p === "number") checkValue("random.bernoulli", "p", p, is.between(0, 1));
   const [chance] = promote("random.bernoulli", [p], "float");
   const u = unit("random.bernoulli", from, shape ?? chance.shape, chance.dtype as FloatType);
@@ -144,8 +159,16 @@ export function bernoulli(from: NDArray, p: ArrayLike = 0.5, shape?: Shape | num
 }
 
 /** int32 from `minval` up to, but without, `maxval`. The two are less than 2³¹ apart. */
-export function randint(from: NDArray, shape: Shape | number, minval: ArrayLike, maxval: ArrayLike): NDArray {
+export function randint(
+  from: NDArray,
+  shape: Shape | number,
+  minval: ArrayLike,
+  maxval: ArrayLike,
+  options?: RandintOptions,
+): NDArray {
+  checkSurplus("random.randint", arguments, 5);
   const owner = "random.randint";
+  const { dtype = "int32" } = tolerateOptions(owner, options, { dtype: is.oneOf("int32", "float32", "float64") });
   const [low, high] = [minval, maxval].map((bound) => broadcastTo(whole(owner, "each bound", bound), shape));
   const width = ops.select(op("lt", low, high), sub(high, low), 0);
   if (!isTraced(width) && width.toTypedArray().some((value) => value < 1)) {
@@ -157,22 +180,31 @@ export function randint(from: NDArray, shape: Shape | number, minval: ArrayLike,
     op("mod", sub(add(mul(op("mod", op("shiftRight", word, 1), span), 2), op("and", word, 1)), span), span);
   const [upper, lower] = [...keysOf(owner, from)].map((half) => rest(bits(owner, half, shape)));
   const root = op("mod", 2 ** 16, span);
-  return add(low, rest(add(mul(upper, rest(mul(root, root))), lower)));
+  return convert(add(low, rest(add(mul(upper, rest(mul(root, root))), lower))), dtype);
 }
 
-/** int32 indices along the last axis of `logits`, each with a probability in proportion to `exp(logits)`. */
-export function categorical(from: NDArray, logits: ArrayLike): NDArray {
-  if (arguments.length > 2)
-    throw new OptionError("random.categorical takes no axis or shape. Move or broadcast the logits.");
-  const [x] = promote("random.categorical", [logits], "float");
-  const u = unit("random.categorical", from, x.shape, x.dtype as FloatType);
-  return argmax(sub(x, op("log", ops.neg(op("log", op("max", u, 2 ** -126))))), -1);
+/** int32 indices along an axis of `logits`, each with a probability in proportion to `exp(logits)`. */
+export function categorical(
+  from: NDArray,
+  logits: ArrayLike,
+  axis?: number | CategoricalOptions,
+  options?: CategoricalOptions,
+): NDArray {
+  checkSurplus("random.categorical", arguments, 4);
+  const owner = "random.categorical";
+  const given = axisAndOptions(owner, axis, options, { shape: is.anything });
+  const [own] = promote(owner, [logits], "float");
+  const fromBack = checkAxis(owner, given.axis ?? -1, own.ndim) - own.ndim;
+  const shape = checkShape(owner, given.shape ?? own.shape.toSpliced(fromBack, 1));
+  const x = broadcastTo(own, shape.toSpliced(shape.length + 1 + fromBack, 0, own.shape.at(fromBack)!));
+  const u = unit(owner, from, x.shape, x.dtype as FloatType);
+  return argmax(sub(x, op("log", ops.neg(op("log", op("max", u, 2 ** -126))))), fromBack);
 }
 
-/** The rows of `x` in a random order; for a number, the int32 numbers below it. */
-export function permutation(from: NDArray, x: number | ArrayLike): NDArray {
+/** The slices of `x` along an axis (default 0) in a random order; for a number, the int32 numbers below it. */
+export function permutation(from: NDArray, x: number | ArrayLike, axis?: Axis): NDArray {
+  checkSurplus("random.permutation", arguments, 3);
   const owner = "random.permutation";
-  if (arguments.length > 2) throw new OptionError(`${owner} takes no axis or options: it shuffles the first axis.`);
   let rows = typeof x === "number" ? ops.iota(checkShape(owner, x)[0]) : asArray(owner, x);
   checkValue(
     owner,
@@ -180,11 +212,13 @@ export function permutation(from: NDArray, x: number | ArrayLike): NDArray {
     rows,
     is.rule("a JavaScript number or an array with rows", () => rows.ndim > 0),
   );
+  const at = checkAxis(owner, axisOf(owner, axis, 0), rows.ndim);
+  rows = ops.moveAxis(rows, at, 0);
   const [length] = rows.shape;
   // Sorts by random words often enough that no tie is likely to survive.
   let [rest, own] = keysOf(owner, from);
   for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = keysOf(owner, rest)) {
     rows = ops.gather(rows, orderOf(op("xor", bits(owner, own, length), -(2 ** 31))));
   }
-  return rows;
+  return ops.moveAxis(rows, 0, at);
 }

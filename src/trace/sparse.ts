@@ -9,6 +9,7 @@ import * as ops from "./ops.js";
 import { describe } from "./options.js";
 import { checkShape, formatShape, sameShape, type Shape } from "./shape.js";
 import { parts, type Parts } from "./tree.js";
+import { checkSurplus } from "./warnings.js";
 
 /** Where the entries of a sparse matrix are: ordered by row and then column, each place once. */
 interface Pattern {
@@ -49,16 +50,27 @@ function checkedIndices(name: string, given: ArrayLike, limit: number, count: nu
 /** An immutable sparse matrix: a fixed pattern, and values that may be traced. As a tree, its one leaf is `values`. */
 export class SparseMatrix {
   readonly #pattern: Pattern;
+  // These are own properties, so that deep equality and structured cloning see the pattern too.
+  readonly shape: Shape;
+  /** The row of each entry: int32, in rising order. */
+  readonly rows: NDArray;
+  /** The column of each entry: int32. */
+  readonly columns: NDArray;
   /** One for each entry, shape `[nnz]`. */
   readonly values: NDArray;
 
   private constructor(pattern: Pattern, values: NDArray) {
     this.#pattern = pattern;
+    this.shape = pattern.shape;
+    this.rows = pattern.rows;
+    this.columns = pattern.columns;
     this.values = values;
+    Object.freeze(this);
   }
 
   /** A matrix of `shape` with `values[i]` at `rows[i]`, `columns[i]`. Entries for the same place are added. */
   static fromEntries(shape: Shape, rows: ArrayLike, columns: ArrayLike, values: ArrayLike): SparseMatrix {
+    checkSurplus("SparseMatrix.fromEntries", arguments, 4);
     const extents = checkShape("SparseMatrix", shape);
     const [given] = promote("SparseMatrix", [values], "float");
     if (extents.length !== 2 || given.ndim !== 1) {
@@ -99,6 +111,7 @@ export class SparseMatrix {
 
   /** The entries of a concrete matrix that are not zero. */
   static fromDense(dense: ArrayLike): SparseMatrix {
+    checkSurplus("SparseMatrix.fromDense", arguments, 1);
     const matrix = asArray("SparseMatrix.fromDense", dense);
     if (matrix.ndim !== 2) throw new ShapeError(`SparseMatrix.fromDense takes a matrix but got ${describe(matrix)}.`);
     const places: number[] = [];
@@ -113,10 +126,6 @@ export class SparseMatrix {
     );
   }
 
-  get shape(): Shape {
-    return this.#pattern.shape;
-  }
-
   get dtype(): DType {
     return this.values.dtype;
   }
@@ -124,16 +133,6 @@ export class SparseMatrix {
   /** The number of entries. */
   get nnz(): number {
     return this.rows.size;
-  }
-
-  /** The row of each entry: int32, in rising order. */
-  get rows(): NDArray {
-    return this.#pattern.rows;
-  }
-
-  /** The column of each entry: int32. */
-  get columns(): NDArray {
-    return this.#pattern.columns;
   }
 
   /** The transpose. */
@@ -145,6 +144,7 @@ export class SparseMatrix {
 
   /** The same pattern with other values, shape `[nnz]`. */
   withValues(values: ArrayLike): SparseMatrix {
+    checkSurplus("SparseMatrix.withValues", arguments, 1);
     const [array] = promote("SparseMatrix.withValues", [values], "float");
     if (sameShape(array.shape, [this.nnz])) return new SparseMatrix(this.#pattern, array);
     throw new ShapeError(
@@ -154,32 +154,38 @@ export class SparseMatrix {
 
   /** The matrix times a scalar. */
   mul(factor: number | NDArray): SparseMatrix {
+    checkSurplus("SparseMatrix.mul", arguments, 1);
     if (typeof factor === "number" || (factor instanceof NDArray && factor.ndim === 0))
       return this.withValues(multiply(this.values, factor));
     throw new ShapeError(`SparseMatrix.mul takes a scalar but got ${describe(factor)}. Use withValues for more.`);
   }
 
   astype(dtype: DType): SparseMatrix {
+    checkSurplus("SparseMatrix.astype", arguments, 1);
     if (isFloat(dtype)) return this.withValues(ops.convert(this.values, dtype));
     throw new DTypeError(`A SparseMatrix holds float64 or float32, not ${describe(dtype)}.`);
   }
 
   /** The product with a vector `[columns]` or a matrix `[columns, k]`. */
   matmul(x: ArrayLike): NDArray {
+    checkSurplus("SparseMatrix.matmul", arguments, 1);
     return sparseTimes(this, x, false);
   }
 
   toDense(): NDArray {
+    checkSurplus("SparseMatrix.toDense", arguments, 0);
     const places = ops.add(ops.mul(this.rows, this.shape[1]), this.columns);
     return ops.reshape(ops.scatterAdd(this.values, places, this.shape[0] * this.shape[1]), this.shape);
   }
 
   /** The dense matrix as nested lists. */
   toArray(): number[][] {
+    checkSurplus("SparseMatrix.toArray", arguments, 0);
     return this.toDense().toArray();
   }
 
   toString(): string {
+    checkSurplus("SparseMatrix.toString", arguments, 0);
     return `${this.dtype}${formatShape(this.shape)} with ${this.nnz} entries`;
   }
 

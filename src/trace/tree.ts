@@ -2,6 +2,7 @@ import { fromNumber, NDArray, type Nested } from "./array.js";
 import { DTypeError, ShapeError } from "./errors.js";
 import { identityOf, keyOf } from "./identity.js";
 import { describe } from "./options.js";
+import { checkSurplus } from "./warnings.js";
 
 /** The method by which a class of ours, such as a sparse matrix, is a container in a tree. */
 export const parts = Symbol("parts");
@@ -176,5 +177,6 @@ export function treeMap<Tree, Leaf = NDArray>(
 
 /** The arrays of a tree, in an order that depends on its keys alone. */
 export function treeLeaves(tree: unknown): NDArray[] {
+  checkSurplus("tree.leaves", arguments, 1);
   return flatten(tree, "tree.leaves")[0];
 }

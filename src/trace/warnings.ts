@@ -1,5 +1,5 @@
-import { TracewellError } from "./errors.js";
-import { checkValue, describe, is } from "./options.js";
+import { OptionError, TracewellError } from "./errors.js";
+import { checkOptions, checkValue, describe, is, type Rules } from "./options.js";
 
 const KINDS = ["argument", "trace", "overflow", "numerical", "data", "environment", "search"] as const;
 
@@ -75,8 +75,24 @@ export function checkSurplus(owner: string, args: ArrayLike<unknown>, count: num
   if (args.length > count) warnOfSurplus(owner, Array.from(args), count);
 }
 
+const nextIndices = new Map<string, number>();
+
+/** Whether `index` goes on counting from 0, as it does when `owner` is the callback of `Array.from`. */
+function countsUp(owner: string, index: unknown): boolean {
+  if (typeof index !== "number" || (index !== 0 && index !== nextIndices.get(owner))) return false;
+  nextIndices.set(owner, index + 1);
+  return true;
+}
+
 function warnOfSurplus(owner: string, args: readonly unknown[], count: number): void {
+  if (count === 1 && args.length === 2 && countsUp(owner, args[1])) return;
   const given = isListCallback(args) ? args.slice(0, -2) : args;
+  if (given.length < count) {
+    warn(
+      "argument",
+      `${owner} takes the index that a list passes to its callback as an argument. Wrap it in an arrow function.`,
+    );
+  }
   const ignored = given.slice(count).filter((value) => value !== undefined);
   if (ignored.length === 0) return;
   const takes = count === 0 ? "no arguments" : count === 1 ? "1 argument" : `${count} arguments`;
@@ -84,4 +100,28 @@ function warnOfSurplus(owner: string, args: readonly unknown[], count: number): 
     describe(value) === "an object" ? `{ ${Object.keys(value as object).join(", ")} }` : describe(value),
   );
   warn("argument", `${owner} takes ${takes}, and ignores ${names.join(" and ")}.`, `${owner} surplus`);
+}
+
+/**
+ * `checkOptions` for a place where programs could pass anything and have it ignored: what does not follow the rules is
+ * left out with a warning, and is no error.
+ */
+export function tolerateOptions<Options extends object>(
+  owner: string,
+  options: Options | undefined,
+  rules: NoInfer<Rules<Options>>,
+): Options {
+  const accepted = (given: Options | undefined): Options | undefined => {
+    try {
+      return checkOptions(owner, given, rules);
+    } catch (error) {
+      if (!(error instanceof OptionError)) throw error;
+      warn("argument", `${error.message} It is ignored.`);
+      return undefined;
+    }
+  };
+  if (options === undefined || options === null) return {} as Options;
+  const each =
+    describe(options) === "an object" ? Object.entries(options).map(([name, value]) => ({ [name]: value })) : [options];
+  return Object.assign({}, ...each.map((one) => accepted(one as Options))) as Options;
 }

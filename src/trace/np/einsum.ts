@@ -4,6 +4,7 @@ import * as ops from "../ops.js";
 import { checkValue, is } from "../options.js";
 import { formatShape } from "../shape.js";
 import { diagonalOf } from "./matrices.js";
+import { checkingOverflow } from "./overflow.js";
 import { promote } from "./promotion.js";
 
 /** An array, and a letter for each axis. */
@@ -64,6 +65,11 @@ export function einsum(subscripts: string, ...operands: ArrayLike[]): NDArray {
     "a letter of the result is new or repeated",
   );
 
+  return checkingOverflow("np.einsum", arrays, (...factors) => contractAll(factors, inputs, out));
+}
+
+/** The product of `arrays`, whose axes have the letters in `inputs`, summed down to the letters of `out`. */
+function contractAll(arrays: NDArray[], inputs: string[], out: string): NDArray {
   const terms = inputs.map((own, i) => simplified([arrays[i], own], out + inputs.toSpliced(i, 1).join("")));
   const result = terms.reduce(([a, first], [b, second], i) => {
     const needed = out + inputs.slice(i + 1).join("");

@@ -2,22 +2,29 @@ import { Literal, type ArrayLike, type NDArray } from "../array.js";
 import { isFloat, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
 import { elementwise as op, type ElementwiseName } from "../ops.js";
-import { checkValue, is } from "../options.js";
+import { checkOptions, checkValue, is } from "../options.js";
+import { checkSurplus } from "../warnings.js";
 import { asArray, firm, isDType } from "./creation.js";
-import { align, isWeak, promote } from "./promotion.js";
+import { isMapped } from "./iteration.js";
+import { checkingOverflow } from "./overflow.js";
+import { align, inheritWeakness, promote } from "./promotion.js";
 
 type Unary = (x: ArrayLike) => NDArray;
 type Binary = (a: ArrayLike, b: ArrayLike) => NDArray;
 type Formula = ElementwiseName | ((...operands: NDArray[]) => NDArray);
 
+/** The functions whose int32 result can lie beyond their operands. */
+const growing = new Set(["add", "subtract", "multiply", "power", "square", "negative", "abs"]);
+
 /** A function that promotes and broadcasts `arity` operands, then applies a primitive or a formula of them. */
 function lift(name: string, arity: number, least: "bool" | "int32" | "float", formula: Formula) {
-  return (a: ArrayLike, b?: ArrayLike): NDArray => {
+  const owner = `np.${name}`;
+  const apply = typeof formula === "string" ? (...operands: NDArray[]) => op(formula, ...operands) : formula;
+  return function (a: ArrayLike, b?: ArrayLike): NDArray {
+    checkSurplus(owner, arguments, arity);
     const given = arity === 1 ? [a] : [a, b!];
-    const operands = align(`np.${name}`, promote(`np.${name}`, given, least));
-    const result = typeof formula === "string" ? op(formula, ...operands) : formula(...operands);
-    if (given.every(isWeak) && isFloat(result.dtype)) result.weak = true;
-    return result;
+    const operands = align(owner, promote(owner, given, least));
+    return inheritWeakness(growing.has(name) ? checkingOverflow(owner, operands, apply) : apply(...operands), ...given);
   };
 }
 
@@ -26,10 +33,11 @@ const signed = (name: string, formula = name as Formula): Unary => lift(name, 1,
 const rounding = (name: ElementwiseName): Unary => signed(name, (x) => (isFloat(x.dtype) ? op(name, x) : x));
 const arithmetic = (name: string, formula: Formula): Binary => lift(name, 2, "int32", formula);
 const truth = (name: string, x: ArrayLike): NDArray => asArray(`np.${name}`, x, "bool");
-const logical =
-  (name: string, primitive: ElementwiseName): Binary =>
-  (a, b) =>
-    op(primitive, ...align(`np.${name}`, [truth(name, a), truth(name, b)]));
+const logical = (name: string, primitive: ElementwiseName): Binary =>
+  function (a, b) {
+    checkSurplus(`np.${name}`, arguments, 2);
+    return op(primitive, ...align(`np.${name}`, [truth(name, a), truth(name, b)]));
+  };
 
 export const add = arithmetic("add", "add");
 export const subtract = arithmetic("subtract", "sub");
@@ -65,13 +73,25 @@ export const sign = signed("sign");
 export const square = signed("square", (x) => ops.mul(x, x));
 export const floor = rounding("floor");
 export const ceil = rounding("ceil");
-const nearest = rounding("round");
-/** The nearest whole number. Halves go to the even neighbour. */
-export const round: Unary = (x, ...rest: unknown[]) => {
-  // Two more arguments come from `list.map(np.round)`; one is NumPy's count of decimals.
-  if (rest.length === 1) checkValue("np.round", "decimals", rest[0], is.oneOf(0));
-  return nearest(x);
-};
+
+/** The nearest number with `decimals` (default 0) digits after the point; -1 rounds to tens. Halves go to the even neighbour. */
+export function round(x: ArrayLike, decimals?: number | { decimals?: number }): NDArray {
+  if (isMapped("np.round", arguments)) return round(x);
+  checkSurplus("np.round", arguments, 2);
+  const options = typeof decimals === "number" ? { decimals } : decimals;
+  const { decimals: digits = 0 } = checkOptions("np.round", options, { decimals: is.integer });
+  const [array] = promote("np.round", [x], "int32");
+  if (digits >= 0 && !isFloat(array.dtype)) return array;
+  if (digits === 0) return inheritWeakness(op("round", array), x);
+  const real = isFloat(array.dtype) ? array : ops.convert(array, "float64");
+  const scale = Number(`1e${Math.min(Math.abs(digits), real.dtype === "float32" ? 38 : 308)}`);
+  const scaled = op("round", digits > 0 ? ops.mul(real, scale) : ops.div(real, scale));
+  const rounded = digits > 0 ? ops.div(scaled, scale) : ops.mul(scaled, scale);
+  // A number that overflows when it is scaled has no digits there to lose.
+  const result = ops.select(op("lt", op("abs", scaled), Infinity), rounded, real);
+  return inheritWeakness(asArray("np.round", result, array.dtype), x);
+}
+
 export const reciprocal = real("reciprocal", (x) => ops.div(1, x));
 export const sqrt = real("sqrt");
 export const exp = real("exp");
@@ -110,23 +130,29 @@ export const isfinite = real("isfinite", (x) => op("lt", op("abs", x), Infinity)
 export const logicalAnd = logical("logicalAnd", "and");
 export const logicalOr = logical("logicalOr", "or");
 export const logicalXor = logical("logicalXor", "xor");
-export const logicalNot: Unary = (x) => op("xor", truth("logicalNot", x), 1);
+
+export function logicalNot(x: ArrayLike): NDArray {
+  checkSurplus("np.logicalNot", arguments, 1);
+  return op("xor", truth("logicalNot", x), 1);
+}
 
 /** `a` where `condition` holds and `b` elsewhere. Both are computed, so keep both finite if you differentiate. */
 export function where(condition: ArrayLike, a: ArrayLike, b: ArrayLike): NDArray {
+  checkSurplus("np.where", arguments, 3);
   const result = op("select", ...align("np.where", [truth("where", condition), ...promote("np.where", [a, b])]));
-  result.weak = isWeak(a) && isWeak(b);
-  return result;
+  return inheritWeakness(result, a, b);
 }
 
 /** `x` limited to the range from `low` to `high`; `null` leaves a side open. */
 export function clip(x: ArrayLike, low: ArrayLike | null = null, high: ArrayLike | null = null): NDArray {
+  checkSurplus("np.clip", arguments, 3);
   const raised = low === null ? asArray("np.clip", x) : maximum(x, low);
   return high === null ? raised : minimum(raised, high);
 }
 
-/** `x` in another dtype. Conversion to int32 truncates and saturates, and takes NaN to 0. */
+/** `x` in another dtype. Conversion to int32 truncates and saturates, and takes NaN to 0; the last two warn. */
 export function astype(x: ArrayLike, dtype: DType): NDArray {
+  checkSurplus("np.astype", arguments, 2);
   checkValue("np.astype", "dtype", dtype, isDType);
   return firm(asArray("np.astype", x, dtype));
 }

@@ -3,8 +3,10 @@ import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkValue, is } from "../options.js";
 import { checkAxis, formatShape, range } from "../shape.js";
-import { axisOf, type Axis } from "./axes.js";
+import { checkSurplus } from "../warnings.js";
+import { axisAndOptions } from "./axes.js";
 import { asArray } from "./creation.js";
+import { inheritWeakness } from "./promotion.js";
 
 /** One position, which drops its axis; `[start, stop, step]` as in Python, each optional; or `null` for a whole axis. */
 export type Selection = number | readonly [start?: number | null, stop?: number | null, step?: number] | null;
@@ -49,10 +51,8 @@ export function windowFor(owner: string, { shape }: NDArray, selections: readonl
 export function slice(x: ArrayLike, ...selections: Selection[]): NDArray {
   const array = asArray("np.slice", x);
   const window = windowFor("np.slice", array, selections);
-  return ops.reshape(
-    ops.slice(array, window),
-    window.sizes.filter((_, axis) => typeof selections[axis] !== "number"),
-  );
+  const shape = window.sizes.filter((_, axis) => typeof selections[axis] !== "number");
+  return inheritWeakness(ops.reshape(ops.slice(array, window), shape), array);
 }
 
 /** Indices into an axis of `length` as int32, negative ones counted from the back. Concrete ones must be in range. */
@@ -66,16 +66,35 @@ export function checkIndices(owner: string, given: ArrayLike, length: number): N
   return ops.select(ops.elementwise("lt", whole, 0), ops.add(whole, length), whole);
 }
 
+export interface TakeOptions {
+  axis?: number;
+  /** An index out of range wraps round, or is clipped to the ends; a negative one is then clipped to 0, as in NumPy. */
+  mode?: "wrap" | "clip";
+}
+
+function intoRange(indices: NDArray, length: number, mode: TakeOptions["mode"]): NDArray {
+  if (!mode || !length || indices.dtype === "bool") return indices;
+  if (mode === "wrap") return ops.elementwise("mod", indices, length);
+  return ops.elementwise("max", ops.elementwise("min", indices, length - 1), 0);
+}
+
 /**
- * The elements at `indices` along an axis, or of the flattened array without one. An index out of range is an error
- * where it is concrete, and is clamped where it is traced.
+ * The elements at `indices` along an axis, or of the flattened array without one. Without a `mode`, an index out of
+ * range is an error where it is concrete, and is clamped where it is traced.
  */
-export function take(x: ArrayLike, indices: ArrayLike, axis?: Axis): NDArray {
-  const [whole, given] = [asArray("np.take", x), axisOf("np.take", axis)];
+export function take(x: ArrayLike, indices: ArrayLike, axis?: number | TakeOptions, options?: TakeOptions): NDArray {
+  checkSurplus("np.take", arguments, 4);
+  const { axis: chosen, mode } = axisAndOptions("np.take", axis, options, { mode: is.oneOf("wrap", "clip") });
+  const [whole, given] = [asArray("np.take", x), chosen ?? undefined];
   const array = given === undefined ? ops.reshape(whole, [whole.size]) : whole;
   const at = checkAxis("np.take", given ?? 0, array.ndim);
-  const positions = checkIndices("np.take", indices, array.shape[at]);
+  const positions = checkIndices(
+    "np.take",
+    intoRange(asArray("np.take", indices), array.shape[at], mode),
+    array.shape[at],
+  );
   const rows = ops.gather(ops.moveAxis(array, at, 0), positions);
   const rank = positions.ndim;
-  return ops.transpose(rows, [...range(at, rank), ...range(rank), ...range(rows.ndim - rank - at, rank + at)]);
+  const order = [...range(at, rank), ...range(rank), ...range(rows.ndim - rank - at, rank + at)];
+  return inheritWeakness(ops.transpose(rows, order), whole);
 }

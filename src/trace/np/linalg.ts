@@ -3,13 +3,15 @@ import type { ArrayLike, NDArray } from "../array.js";
 import { ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, gather, lowerTriangle, mul, select, sub, times } from "../ops.js";
-import { checkOptions, is } from "../options.js";
+import { checkOptions, is, type Rules } from "../options.js";
 import * as primitives from "../primitives/linalg.js";
 import { flipped } from "../primitives/triangular.js";
 import { formatShape } from "../shape.js";
 import { bind } from "../trace.js";
 import { customJvp } from "../transforms/custom.js";
 import { scan } from "../transforms/scan.js";
+import { checkSurplus, tolerateOptions } from "../warnings.js";
+import { isMapped } from "./iteration.js";
 import { promote } from "./promotion.js";
 import { argmax, reduction, type ReductionOptions } from "./reductions.js";
 
@@ -28,6 +30,18 @@ function matrixAnd(name: string, operands: ArrayLike[], oblong = false): NDArray
   );
 }
 
+/** The options of a function of one matrix. As the callback of `map` or `Array.from` it gets an index in their place. */
+function optionsOf<Options extends object>(
+  name: string,
+  args: IArguments,
+  options: Options | undefined,
+  rules: NoInfer<Rules<Options>>,
+): Options {
+  const indexed = typeof options === "number";
+  checkSurplus(`np.linalg.${name}`, args, indexed ? 1 : 2);
+  return tolerateOptions(`np.linalg.${name}`, indexed ? undefined : options, rules);
+}
+
 /** `f` on the columns of `b`, which may be a vector. */
 function onColumns(b: NDArray, f: (columns: NDArray) => NDArray): NDArray {
   return b.size ? ops.reshape(f(ops.reshape(b, [b.shape[0], b.shape[1] ?? 1])), b.shape) : b;
@@ -36,9 +50,16 @@ function onColumns(b: NDArray, f: (columns: NDArray) => NDArray): NDArray {
 const symmetrized = (a: NDArray): NDArray => mul(0.5, add(a, flipped(a)));
 const upperTriangle = (a: NDArray): NDArray => select(ops.underDiagonal(a.shape, -1), 0, a);
 
+export interface CholeskyOptions {
+  /** Give the transpose, the upper factor. Default `false`. */
+  upper?: boolean;
+}
+
 /** The lower triangular `l` with `l · lᵀ = (a + aᵀ) / 2`. It is all NaN unless that is positive definite. */
-export function cholesky(a: ArrayLike): NDArray {
-  return ops.cholesky(symmetrized(matrixAnd("cholesky", [a])[0]));
+export function cholesky(a: ArrayLike, options?: CholeskyOptions): NDArray {
+  const { upper } = optionsOf("cholesky", arguments, options, { upper: is.boolean });
+  const lower = ops.cholesky(symmetrized(matrixAnd("cholesky", [a])[0]));
+  return upper ? flipped(lower) : lower;
 }
 
 export interface TriangularOptions {
@@ -46,13 +67,17 @@ export interface TriangularOptions {
   lower?: boolean;
   /** Solve with the transpose of that triangle. Default `false`. */
   transposed?: boolean;
+  /** Take the diagonal to be ones, whatever it holds. Default `false`. */
+  unitDiagonal?: boolean;
 }
 
 /** The `x` with `a · x = b`, for a triangular `a[n, n]`, and `b[n]` or `b[n, k]`. */
 export function solveTriangular(a: ArrayLike, b: ArrayLike, options?: TriangularOptions): NDArray {
-  const rules = { lower: is.boolean, transposed: is.boolean };
-  const { lower = false, transposed = false } = checkOptions("np.linalg.solveTriangular", options, rules);
-  const [matrix, right] = matrixAnd("solveTriangular", [a, b]);
+  checkSurplus("np.linalg.solveTriangular", arguments, 3);
+  const rules = { lower: is.boolean, transposed: is.boolean, unitDiagonal: is.boolean };
+  const { lower = false, transposed = false, unitDiagonal } = checkOptions("np.linalg.solveTriangular", options, rules);
+  const [given, right] = matrixAnd("solveTriangular", [a, b]);
+  const matrix = unitDiagonal ? select(ops.identity(given.shape[0], "bool"), 1, given) : given;
   return onColumns(right, (columns) => ops.solveLower(lower ? matrix : flipped(matrix), columns, lower === transposed));
 }
 
@@ -70,6 +95,7 @@ function factor(a: NDArray): NDArray[] {
 
 /** The `x` with `a · x = b`, for `a[n, n]`, and `b[n]` or `b[n, k]`. For a positive definite `a`, `cholesky` is faster. */
 export function solve(a: ArrayLike, b: ArrayLike): NDArray {
+  checkSurplus("np.linalg.solve", arguments, 2);
   const [matrix, right] = matrixAnd("solve", [a, b]);
   return onColumns(
     right,
@@ -79,6 +105,7 @@ export function solve(a: ArrayLike, b: ArrayLike): NDArray {
 
 /** The inverse of a square matrix. */
 export function inv(a: ArrayLike): NDArray {
+  checkSurplus("np.linalg.inv", arguments, 1);
   const [matrix] = matrixAnd("inv", [a]);
   return solve(matrix, ops.identity(matrix.shape[0], matrix.dtype));
 }
@@ -121,12 +148,27 @@ const thinQr: (a: NDArray) => NDArray[] = customJvp(householder, ([a], [t]) => {
   ];
 });
 
+/** `"complete"` gives a square `q[m, m]` and `r[m, n]`, whose derivative is NaN for a tall matrix. `"r"` gives `r` alone. */
+export type QrMode = "reduced" | "complete" | "r";
+
 /**
  * `[q, r]` with `q · r = a[m, n]`: `q[m, k]` has orthonormal columns and `r[k, n]` is upper triangular, for the smaller
  * size `k`. The signs are NumPy's. The derivative needs the first `k` columns to be independent.
  */
-export function qr(a: ArrayLike): [q: NDArray, r: NDArray] {
+export function qr(a: ArrayLike, mode: "r" | { mode: "r" }): NDArray;
+export function qr(a: ArrayLike, mode?: QrMode | { mode?: QrMode }): [q: NDArray, r: NDArray];
+export function qr(a: ArrayLike, given?: QrMode | { mode?: QrMode }): NDArray | NDArray[] {
+  const options = typeof given === "string" ? { mode: given } : given;
+  const { mode } = optionsOf("qr", arguments, options, { mode: is.oneOf("reduced", "complete", "r") });
   const [matrix] = matrixAnd("qr", [a], true);
+  const [m, n] = matrix.shape;
+  if (mode !== "complete" || m <= n) return mode === "r" ? reducedQr(matrix)[1] : reducedQr(matrix);
+  // Columns of zeros add no reflections, so the square matrix has the same factors, completed.
+  const [q, r] = reducedQr(ops.embed(matrix, [m, m], { starts: [0, 0], steps: [1, 1] }));
+  return [q, ops.sliceAxis(r, 1, 0, n)];
+}
+
+function reducedQr(matrix: NDArray): NDArray[] {
   const [[m, n], { dtype }] = [matrix.shape, matrix];
   if (!matrix.size) return [ops.full({ shape: [m, 0], dtype }, 0), ops.full({ shape: [0, n], dtype }, 0)];
   const [q, r] = thinQr(ops.sliceAxis(matrix, 1, 0, Math.min(m, n)));
@@ -158,20 +200,32 @@ const normOver = reduction<NormOptions>(
 
 /** The length of a vector, or of each along `axis`. Over several axes it is the Frobenius norm, and takes no `ord`. */
 export function norm(x: ArrayLike, options?: NormOptions): NDArray {
+  if (isMapped("np.linalg.norm", arguments)) return norm(x);
+  checkSurplus("np.linalg.norm", arguments, 2);
   // Unlike the other reductions it takes no bare axis, which NumPy would read as `ord`.
   return normOver(x, undefined, options);
+}
+
+export interface EighOptions {
+  /** Read the lower (`"L"`) or the upper (`"U"`) triangle alone, as NumPy does. Default: the mean of the two. */
+  UPLO?: "L" | "U";
 }
 
 /**
  * `[values, vectors]` of the symmetric `(a + aᵀ) / 2`: the eigenvalues rise, and the eigenvectors are columns, each with
  * its largest entry positive. The derivative of the vectors needs the values to be distinct.
  */
-export function eigh(a: ArrayLike): [values: NDArray, vectors: NDArray] {
-  return bind(primitives.eigh, [symmetrized(matrixAnd("eigh", [a])[0])], {}) as [NDArray, NDArray];
+export function eigh(a: ArrayLike, options?: EighOptions): [values: NDArray, vectors: NDArray] {
+  const { UPLO } = optionsOf("eigh", arguments, options, { UPLO: is.oneOf("L", "U") });
+  const [matrix] = matrixAnd("eigh", [a]);
+  const mirrored = (lower: NDArray): NDArray => select(ops.underDiagonal(lower.shape), lower, flipped(lower));
+  const symmetric = UPLO ? mirrored(UPLO === "L" ? matrix : flipped(matrix)) : symmetrized(matrix);
+  return bind(primitives.eigh, [symmetric], {}) as [NDArray, NDArray];
 }
 
 /** The eigenvalues of a square matrix, largest modulus first. They have no derivative. */
 export function eigvals(a: ArrayLike): { real: NDArray; imag: NDArray } {
+  checkSurplus("np.linalg.eigvals", arguments, 1);
   const [real, imag] = bind(primitives.eigvals, [matrixAnd("eigvals", [a])[0]], {});
   return { real, imag };
 }

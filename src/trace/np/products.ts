@@ -3,8 +3,10 @@ import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { broadcastShapes, formatShape, range } from "../shape.js";
 import { SparseMatrix, sparseTimes } from "../sparse.js";
+import { checkSurplus } from "../warnings.js";
 import { multiply } from "./elementwise.js";
 import { ravel, transpose } from "./manipulation.js";
+import { checkingOverflow } from "./overflow.js";
 import { promote, stretch } from "./promotion.js";
 
 function letters(count: number, from = 0): string {
@@ -20,8 +22,13 @@ function checkInner(owner: string, a: NDArray, b: NDArray): void {
   );
 }
 
+function product(owner: string, left: NDArray, right: NDArray, contraction: ops.Contraction): NDArray {
+  return checkingOverflow(owner, [left, right], (a, b) => ops.contract(a, b, contraction));
+}
+
 /** The matrix product, as NumPy's `@`: a vector on either side loses its axis, and leading axes broadcast. */
 export function matmul(left: ArrayLike | SparseMatrix, right: ArrayLike | SparseMatrix): NDArray {
+  checkSurplus("np.matmul", arguments, 2);
   if (right instanceof SparseMatrix) {
     if (left instanceof SparseMatrix)
       throw new DTypeError("np.matmul takes at most one sparse matrix. Use toDense() on the other.");
@@ -34,21 +41,27 @@ export function matmul(left: ArrayLike | SparseMatrix, right: ArrayLike | Sparse
   const [i, k, lead] = [a.ndim > 1 ? "i" : "", b.ndim > 1 ? "k" : "", letters(batch.length)];
   const whole = (x: NDArray): NDArray => (x.ndim > 2 ? stretch(x, [...batch, ...x.shape.slice(-2)]) : x);
   const own = (x: NDArray): string => (x.ndim > 2 ? lead : "");
-  return ops.contract(whole(a), whole(b), { left: `${own(a)}${i}j`, right: `${own(b)}j${k}`, out: lead + i + k });
+  return product("np.matmul", whole(a), whole(b), {
+    left: `${own(a)}${i}j`,
+    right: `${own(b)}j${k}`,
+    out: lead + i + k,
+  });
 }
 
 /** NumPy's `dot`: sums over the last axis of `left` and the second to last, or only, axis of `right`. */
 export function dot(left: ArrayLike | SparseMatrix, right: ArrayLike | SparseMatrix): NDArray {
+  checkSurplus("np.dot", arguments, 2);
   if (left instanceof SparseMatrix || right instanceof SparseMatrix) return matmul(left, right);
   const [a, b] = promote("np.dot", [left, right], "int32");
   if (!a.ndim || !b.ndim) return multiply(a, b);
   checkInner("np.dot", a, b);
   const [front, middle, k] = [letters(a.ndim - 1), letters(Math.max(0, b.ndim - 2), a.ndim), b.ndim > 1 ? "k" : ""];
-  return ops.contract(a, b, { left: `${front}j`, right: `${middle}j${k}`, out: front + middle + k });
+  return product("np.dot", a, b, { left: `${front}j`, right: `${middle}j${k}`, out: front + middle + k });
 }
 
 /** Every element of `left` times every element of `right`, shape `[left.size, right.size]`. */
 export function outer(left: ArrayLike, right: ArrayLike): NDArray {
+  checkSurplus("np.outer", arguments, 2);
   const [a, b] = promote("np.outer", [left, right], "int32");
-  return ops.contract(ravel(a), ravel(b), { left: "i", right: "k", out: "ik" });
+  return product("np.outer", ravel(a), ravel(b), { left: "i", right: "k", out: "ik" });
 }

@@ -1,4 +1,4 @@
-import { dataOf, isTraced, Literal, type ArrayLike, type NDArray } from "../array.js";
+import { dataOf, isTraced, Literal, NDArray, type ArrayLike } from "../array.js";
 import { isFloat, promoteTypes, type DType } from "../dtype.js";
 import * as ops from "../ops.js";
 import { broadcastShapes, range, type ArrayType, type Shape } from "../shape.js";
@@ -30,6 +30,16 @@ export function promote(
     dtype = promoteTypes(dtype, needed);
   }
   return arrays.map((x) => ops.convert(x, dtype));
+}
+
+/**
+ * `result`, made weak if it is a float that owes its dtype to JavaScript numbers alone: some of `operands` stand for
+ * them, and the others are bool or int32 arrays. So a mask times 0.5 does not widen the float32 that it meets next.
+ */
+export function inheritWeakness(result: NDArray, ...operands: ArrayLike[]): NDArray {
+  const leavesOpen = (x: ArrayLike): boolean => isWeak(x) || (x instanceof NDArray && !isFloat(x.dtype));
+  if (isFloat(result.dtype) && operands.some(isWeak) && operands.every(leavesOpen)) result.weak = true;
+  return result;
 }
 
 /** The dtype that `x` takes to match `other`, if it stands for a JavaScript number which that dtype can hold. */

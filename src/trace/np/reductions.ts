@@ -1,19 +1,44 @@
 import type { ArrayLike, NDArray } from "../array.js";
-import { ShapeError } from "../errors.js";
+import type { DType, FloatType } from "../dtype.js";
+import { OptionError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { elementwise as op, type ReductionName } from "../ops.js";
 import { checkOptions, is } from "../options.js";
 import { keptAxes } from "../primitives/reductions.js";
 import { checkAxes, formatShape, range, sizeOf } from "../shape.js";
-import { axisOf, type Axis } from "./axes.js";
-import { asArray } from "./creation.js";
-import { promote } from "./promotion.js";
+import { checkSurplus } from "../warnings.js";
+import { axisOf, mergeOptions, type Axis } from "./axes.js";
+import { asArray, firm } from "./creation.js";
+import { isMapped } from "./iteration.js";
+import { broadcastTo } from "./manipulation.js";
+import { checkingOverflow } from "./overflow.js";
+import { inheritWeakness, promote } from "./promotion.js";
 
 export interface ReductionOptions {
   /** The axes to reduce. Default: all. */
   axis?: number | readonly number[] | null;
   /** Keep them, with length 1. Default `false`. */
   keepdims?: boolean;
+}
+
+export interface MaskedOptions extends ReductionOptions {
+  /** Only the elements where this holds count. It broadcasts to the shape. Default: all. */
+  where?: ArrayLike;
+}
+
+export interface ExtremeOptions extends MaskedOptions {
+  /** One more element for each result. `max` and `min` need it with `where`. */
+  initial?: number;
+}
+
+export interface SumOptions extends ExtremeOptions {
+  /** The elements are converted to it first. Default: their own, and int32 for bools. */
+  dtype?: Exclude<DType, "bool">;
+}
+
+export interface MeanOptions extends MaskedOptions {
+  /** The elements are converted to it first. Default: their own if they are floats, and otherwise float64. */
+  dtype?: FloatType;
 }
 
 /** The axes, then options; or one object with both. */
@@ -25,6 +50,11 @@ export type ReductionArguments<Options = ReductionOptions> = [
 export type Reduction<Options = ReductionOptions> = (x: ArrayLike, ...rest: ReductionArguments<Options>) => NDArray;
 
 const rules = { axis: is.either(is.integer, is.listOf(is.integer), is.oneOf(null)), keepdims: is.boolean };
+const maskedRules = { where: is.anything };
+const extremeRules = { ...maskedRules, initial: is.either(is.number, is.oneOf(Infinity, -Infinity)) };
+const sumRules = { ...extremeRules, dtype: is.oneOf("int32", "float32", "float64") };
+const meanRules = { ...maskedRules, dtype: is.oneOf("float32", "float64") };
+const varianceRules = { ...meanRules, ddof: is.nonNegative };
 
 export function reduction<Options extends ReductionOptions = ReductionOptions>(
   name: string,
@@ -33,28 +63,45 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
   more = {},
 ): Reduction<Options> {
   const owner = `np.${name}`;
-  return (x, first, second) => {
+  return function reduce(x, first?, second?): NDArray {
+    if (isMapped(owner, arguments)) return reduce(x);
+    checkSurplus(owner, arguments, 3);
     const whole = typeof first === "object" && first !== null && !Array.isArray(first);
     const checked = (given: unknown) => checkOptions(owner, given as ReductionOptions, { ...rules, ...more });
-    const options = { ...checked(second), ...checked(whole ? first : { axis: first }) } as Options;
-    const [array] = promote(owner, [x], least);
+    const options = mergeOptions(owner, checked(whole ? first : { axis: first }), checked(second)) as Options &
+      SumOptions;
+    const operand = options.dtype ? firm(asArray(owner, x, options.dtype)) : x;
+    const [array] = promote(owner, [operand], least);
     const axes = checkAxes(owner, options.axis ?? range(array.ndim), array.ndim).sort((a, b) => a - b);
     const result = f(array, axes, options, owner);
-    return options.keepdims
-      ? ops.reshape(
-          result,
-          array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent)),
-        )
-      : result;
+    const shape = options.keepdims
+      ? array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent))
+      : result.shape;
+    return inheritWeakness(ops.reshape(result, shape), array);
   };
 }
 
 const countOf = (x: NDArray, axes: number[]): number => sizeOf(axes.map((axis) => x.shape[axis]));
 const total = (x: NDArray, axes: number[]): NDArray => ops.reduce("reduceSum", x, axes);
-const average = (x: NDArray, axes: number[]): NDArray => ops.div(total(x, axes), countOf(x, axes));
 /** A reduced array, stretched back over the axes that it lost. */
 const restore = (reduced: NDArray, x: NDArray, axes: number[]): NDArray =>
   ops.broadcast(reduced, x.shape, keptAxes(x.shape, axes));
+
+/** `x` with `neutral` in place of the elements that `where` leaves out. */
+function masked(x: NDArray, { where }: MaskedOptions, neutral: number, owner: string): NDArray {
+  return where === undefined ? x : ops.select(broadcastTo(asArray(owner, where, "bool"), x.shape), x, neutral);
+}
+
+/** How many elements count for each result, less `ddof`. */
+function divisor(x: NDArray, axes: number[], options: VarianceOptions, owner: string): NDArray | number {
+  const { where, ddof = 0 } = options;
+  if (where === undefined) return Math.max(0, countOf(x, axes) - ddof);
+  return op("max", 0, ops.sub(total(masked(ops.full(x, 1), options, 0, owner), axes), ddof));
+}
+
+function average(x: NDArray, axes: number[], { where }: MaskedOptions, owner: string): NDArray {
+  return ops.div(total(masked(x, { where }, 0, owner), axes), divisor(x, axes, { where }, owner));
+}
 
 /** `x` with the given axes merged into one, the first. */
 function merged(x: NDArray, axes: number[]): NDArray {
@@ -84,9 +131,43 @@ function product(x: NDArray): NDArray {
   return length % 2 ? ops.mul(paired, product(ops.sliceAxis(x, 0, length - 1, 1))) : paired;
 }
 
-function spreadOf(x: NDArray, axes: number[], { ddof = 0 }: VarianceOptions): NDArray {
-  const centred = ops.sub(x, restore(average(x, axes), x, axes));
-  return ops.div(total(ops.mul(centred, centred), axes), Math.max(0, countOf(x, axes) - ddof));
+function spreadOf(x: NDArray, axes: number[], options: VarianceOptions, owner: string): NDArray {
+  const centred = masked(ops.sub(x, restore(average(x, axes, options, owner), x, axes)), options, 0, owner);
+  return ops.div(total(ops.mul(centred, centred), axes), divisor(x, axes, options, owner));
+}
+
+function accumulation(name: string, combine: typeof ops.add, neutral: number, f: typeof total): Reduction<SumOptions> {
+  return reduction<SumOptions>(
+    name,
+    "int32",
+    (x, axes, options, owner) => {
+      const initial = options.initial === undefined ? [] : [asArray(owner, options.initial, x.dtype)];
+      return checkingOverflow(owner, [masked(x, options, neutral, owner), ...initial], (terms, start?: NDArray) =>
+        start ? combine(f(terms, axes), start) : f(terms, axes),
+      );
+    },
+    sumRules,
+  );
+}
+
+function extremum(name: "max" | "min", primitive: ReductionName): Reduction<ExtremeOptions> {
+  return reduction<ExtremeOptions>(
+    name,
+    "int32",
+    (x, axes, options, owner) => {
+      const { initial, where } = options;
+      if (initial !== undefined)
+        return op(name, ops.reduce(primitive, masked(x, options, initial, owner), axes), initial);
+      if (where === undefined) return extreme(primitive, x, axes, owner);
+      throw new OptionError(`${owner} needs initial together with where, as the result where no element counts.`);
+    },
+    extremeRules,
+  );
+}
+
+/** How many of the elements that count are zero (`"eq"`), or are not (`"ne"`). */
+function tally(test: "eq" | "ne", x: NDArray, axes: number[], options: MaskedOptions, owner: string): NDArray {
+  return total(masked(ops.convert(op(test, x, 0), "int32"), options, 0, owner), axes);
 }
 
 /** The largest element, where it is finite: subtracting it keeps `exp` from overflowing, and changes no derivative. */
@@ -95,36 +176,40 @@ function offsetOf(x: NDArray, axes: number[]): NDArray {
   return ops.select(op("lt", op("abs", top), Infinity), top, 0);
 }
 
-export interface VarianceOptions extends ReductionOptions {
+export interface VarianceOptions extends MeanOptions {
   /** Divide by the count less this. Default 0. */
   ddof?: number;
 }
 
-export const sum = reduction("sum", "int32", total);
-export const mean = reduction("mean", "float", average);
-export const prod = reduction("prod", "int32", (x, axes) => product(merged(x, axes)));
+export const sum = accumulation("sum", ops.add, 0, total);
+export const mean = reduction<MeanOptions>("mean", "float", average, meanRules);
+export const prod = accumulation("prod", ops.mul, 1, (x, axes) => product(merged(x, axes)));
 /** NaN wins. Elements that tie share the derivative evenly. */
-export const max = reduction("max", "int32", (x, axes, _, owner) => extreme("reduceMax", x, axes, owner));
+export const max = extremum("max", "reduceMax");
 /** NaN wins. Elements that tie share the derivative evenly. */
-export const min = reduction("min", "int32", (x, axes, _, owner) => extreme("reduceMin", x, axes, owner));
+export const min = extremum("min", "reduceMin");
 /** The int32 index of the first largest element, or of the first NaN. */
 export const argmax = reduction("argmax", "int32", (x, axes, _, owner) => position("reduceMax", x, axes, owner));
 /** The int32 index of the first smallest element, or of the first NaN. */
 export const argmin = reduction("argmin", "int32", (x, axes, _, owner) => position("reduceMin", x, axes, owner));
-export const any = reduction("any", "int32", (x, axes) =>
-  op("ne", total(ops.convert(op("ne", x, 0), "int32"), axes), 0),
+export const any = reduction<MaskedOptions>(
+  "any",
+  "int32",
+  (...args) => op("ne", tally("ne", ...args), 0),
+  maskedRules,
 );
-export const all = reduction("all", "int32", (x, axes) =>
-  op("eq", total(ops.convert(op("eq", x, 0), "int32"), axes), 0),
+export const all = reduction<MaskedOptions>(
+  "all",
+  "int32",
+  (...args) => op("eq", tally("eq", ...args), 0),
+  maskedRules,
 );
-export const variance = reduction<VarianceOptions>("var", "float", spreadOf, { ddof: is.nonNegative });
+export const variance = reduction<VarianceOptions>("var", "float", spreadOf, varianceRules);
 export const std = reduction<VarianceOptions>(
   "std",
   "float",
-  (x, axes, options) => op("sqrt", spreadOf(x, axes, options)),
-  {
-    ddof: is.nonNegative,
-  },
+  (...args) => op("sqrt", spreadOf(...args)),
+  varianceRules,
 );
 
 /** `log(sum(exp(x)))` without overflow. */
@@ -141,6 +226,8 @@ function shifted(owner: string, values: ArrayLike, axis: Axis | undefined): [NDA
 
 /** `exp(x) / sum(exp(x))` along an axis (default the last), without overflow. */
 export function softmax(values: ArrayLike, axis?: Axis): NDArray {
+  if (isMapped("np.softmax", arguments)) return softmax(values);
+  checkSurplus("np.softmax", arguments, 2);
   const [x, axes] = shifted("np.softmax", values, axis);
   const weights = op("exp", x);
   return ops.div(weights, restore(total(weights, axes), x, axes));
@@ -148,6 +235,8 @@ export function softmax(values: ArrayLike, axis?: Axis): NDArray {
 
 /** The logarithm of `softmax`, without underflow. */
 export function logSoftmax(values: ArrayLike, axis?: Axis): NDArray {
+  if (isMapped("np.logSoftmax", arguments)) return logSoftmax(values);
+  checkSurplus("np.logSoftmax", arguments, 2);
   const [x, axes] = shifted("np.logSoftmax", values, axis);
   return ops.sub(x, restore(op("log", total(op("exp", x), axes)), x, axes));
 }

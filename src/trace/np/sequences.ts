@@ -1,15 +1,19 @@
 // Functions that follow the order of the elements along an axis.
 import type { ArrayLike, NDArray } from "../array.js";
+import type { DType } from "../dtype.js";
 import { ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { orderOf } from "../primitives/sorting.js";
 import { checkAxis, formatShape, range, sizeOf } from "../shape.js";
 import { scan } from "../transforms/scan.js";
-import { axisOf, type Axis } from "./axes.js";
-import { asArray } from "./creation.js";
+import { checkSurplus, warn } from "../warnings.js";
+import { axisAndOptions, axisOf, type Axis } from "./axes.js";
+import { asArray, firm } from "./creation.js";
 import { slice, take } from "./indexing.js";
-import { ravel } from "./manipulation.js";
+import { isMapped } from "./iteration.js";
+import { broadcastTo, concatenate, flip, ravel } from "./manipulation.js";
+import { checkingOverflow } from "./overflow.js";
 import { promote } from "./promotion.js";
 
 /** `f` on `x` with the chosen axis first. Without an axis, `x` is flattened unless there is a `fallback`. */
@@ -26,18 +30,31 @@ function along(
   return ops.moveAxis(f(ops.moveAxis(x, at, 0)), 0, at);
 }
 
-function running(owner: string, combine: typeof ops.add, start: number): (x: ArrayLike, axis?: Axis) => NDArray {
+export interface RunningOptions {
+  axis?: number;
+  /** Run from the last element to the first. Default `false`. */
+  reverse?: boolean;
+  /** The elements are converted to it first. Default: their own, and int32 for bools. */
+  dtype?: Exclude<DType, "bool">;
+}
+
+type Running = (x: ArrayLike, axis?: number | RunningOptions, options?: RunningOptions) => NDArray;
+
+function running(owner: string, combine: typeof ops.add, start: number): Running {
   const step = (before: NDArray, x: NDArray): [NDArray, NDArray] => {
     const total = combine(before, x);
     return [total, total];
   };
-  return (x, axis) =>
-    along(
-      owner,
-      promote(owner, [x], "int32")[0],
-      axis,
-      (rows) => scan(step, ops.full({ shape: rows.shape.slice(1), dtype: rows.dtype }, start), rows)[1],
-    );
+  return function run(x, first?, second?): NDArray {
+    if (isMapped(owner, arguments)) return run(x);
+    checkSurplus(owner, arguments, 3);
+    const rules = { reverse: is.boolean, dtype: is.oneOf("int32", "float32", "float64") };
+    const { axis, reverse, dtype } = axisAndOptions(owner, first, second, rules);
+    const totals = (rows: NDArray): NDArray =>
+      scan(step, ops.full({ shape: rows.shape.slice(1), dtype: rows.dtype }, start), rows, { reverse })[1];
+    const [array] = promote(owner, [dtype ? firm(asArray(owner, x, dtype)) : x], "int32");
+    return along(owner, array, axis, (rows) => checkingOverflow(owner, [rows], totals));
+  };
 }
 
 /** The running sums along an axis, or of the flattened array without one. */
@@ -45,30 +62,80 @@ export const cumsum = running("np.cumsum", ops.add, 0);
 /** The running products along an axis, or of the flattened array without one. */
 export const cumprod = running("np.cumprod", ops.mul, 1);
 
-/** Each element less the one before it along an axis (default the last), `n` (default 1) times over. */
-export function diff(x: ArrayLike, options?: { n?: number; axis?: number }): NDArray {
-  const { n = 1, axis } = checkOptions("np.diff", options, { n: is.count(0), axis: is.integer });
+export interface DiffOptions {
+  /** How many times over. Default 1. */
+  n?: number;
+  /** Default: the last. */
+  axis?: number;
+  /** Joined to the front of the axis first. A scalar stands for one slice. */
+  prepend?: ArrayLike;
+  /** Joined to the back of the axis first. A scalar stands for one slice. */
+  append?: ArrayLike;
+}
+
+/** Each element less the one before it along an axis. */
+export function diff(x: ArrayLike, options?: DiffOptions): NDArray {
+  if (isMapped("np.diff", arguments)) return diff(x);
+  checkSurplus("np.diff", arguments, 2);
+  const owner = "np.diff";
+  const rules = { n: is.count(0), axis: is.integer, prepend: is.anything, append: is.anything };
+  const { n = 1, axis = -1, prepend, append } = checkOptions(owner, options, rules);
+  const pieces = promote(
+    owner,
+    [prepend, x, append].filter((piece) => piece !== undefined),
+    "int32",
+  );
+  const { shape } = pieces[prepend === undefined ? 0 : 1];
+  const at = checkAxis(owner, axis, shape.length);
+  const whole = concatenate(
+    pieces.map((piece) => (piece.ndim ? piece : broadcastTo(piece, shape.with(at, 1)))),
+    at,
+  );
   const once = (rows: NDArray): NDArray => ops.sub(slice(rows, [1]), slice(rows, [0, -1]));
-  return along("np.diff", promote("np.diff", [x], "int32")[0], axis, (rows) => range(n).reduce(once, rows), -1);
+  return along(owner, whole, at, (rows) => checkingOverflow(owner, [rows], (own) => range(n).reduce(once, own)));
 }
 
-/** The int32 positions that sort an axis (default the last). Ties keep their order, and NaN comes last. */
-export function argsort(x: ArrayLike, axis?: Axis): NDArray {
-  return along("np.argsort", asArray("np.argsort", x), axis, orderOf, -1);
+export interface SortOptions {
+  /** Default: the last. */
+  axis?: number;
+  /** The largest first, and NaN before it. Default `false`. */
+  descending?: boolean;
+  /** Ties always keep their order, which satisfies either setting. */
+  stable?: boolean;
 }
 
-/** `x` in rising order along an axis (default the last). NaN comes last. */
-export function sort(x: ArrayLike, axis?: Axis): NDArray {
+const sortRules = { descending: is.boolean, stable: is.boolean };
+
+/** The positions that sort the first axis. Sorting the reversed rows, and reversing that, keeps ties in order. */
+function sortingOrder(rows: NDArray, descending = false): NDArray {
+  return descending ? ops.sub(rows.shape[0] - 1, flip(orderOf(flip(rows, 0)), 0)) : orderOf(rows);
+}
+
+/** The int32 positions that sort an axis (default the last). Ties keep their order, and NaN counts as the largest. */
+export function argsort(x: ArrayLike, axis?: number | SortOptions, options?: SortOptions): NDArray {
+  if (isMapped("np.argsort", arguments)) return argsort(x);
+  checkSurplus("np.argsort", arguments, 3);
+  const given = axisAndOptions("np.argsort", axis, options, sortRules);
+  return along("np.argsort", asArray("np.argsort", x), given.axis, (rows) => sortingOrder(rows, given.descending), -1);
+}
+
+/** `x` in rising order along an axis (default the last). NaN counts as the largest. */
+export function sort(x: ArrayLike, axis?: number | SortOptions, options?: SortOptions): NDArray {
+  if (isMapped("np.sort", arguments)) return sort(x);
+  checkSurplus("np.sort", arguments, 3);
+  const given = axisAndOptions("np.sort", axis, options, sortRules);
   const sorted = (rows: NDArray): NDArray => {
     const shape = [rows.shape[0], sizeOf(rows.shape.slice(1))];
-    const places = ops.add(ops.mul(orderOf(ops.reshape(rows, shape)), shape[1]), ops.positions(shape, 1));
+    const order = sortingOrder(ops.reshape(rows, shape), given.descending);
+    const places = ops.add(ops.mul(order, shape[1]), ops.positions(shape, 1));
     return ops.reshape(ops.gather(ravel(rows), places), rows.shape);
   };
-  return along("np.sort", asArray("np.sort", x), axis, sorted, -1);
+  return along("np.sort", asArray("np.sort", x), given.axis, sorted, -1);
 }
 
 /** `x` cut along an axis (default 0): into `parts` of equal length, or at each position in a list. */
 export function split(x: ArrayLike, parts: number | readonly number[], axis?: Axis): NDArray[] {
+  checkSurplus("np.split", arguments, 3);
   checkValue("np.split", "parts", parts, is.either(is.count(), is.listOf(is.integer)));
   const array = asArray("np.split", x);
   const at = checkAxis("np.split", axisOf("np.split", axis, 0), array.ndim);
@@ -84,6 +151,7 @@ export function split(x: ArrayLike, parts: number | readonly number[], axis?: Ax
 
 /** Each element `count` times in a row along an axis, or in the flattened array without one. */
 export function repeat(x: ArrayLike, count: number, axis?: Axis): NDArray {
+  checkSurplus("np.repeat", arguments, 3);
   checkValue("np.repeat", "the count", count, is.count(0));
   return along("np.repeat", asArray("np.repeat", x), axis, (rows) => {
     const all = ops.broadcast(rows, rows.shape.toSpliced(1, 0, count), range(rows.ndim + 1).toSpliced(1, 1));
@@ -93,6 +161,7 @@ export function repeat(x: ArrayLike, count: number, axis?: Axis): NDArray {
 
 /** The whole of `x`, repeated along each of its last axes as often as `counts` says. */
 export function tile(x: ArrayLike, counts: number | readonly number[]): NDArray {
+  checkSurplus("np.tile", arguments, 2);
   checkValue("np.tile", "the counts", [counts].flat(), is.listOf(is.count(0)));
   const [array, given] = [asArray("np.tile", x), [counts].flat()];
   const rank = Math.max(array.ndim, given.length);
@@ -123,11 +192,15 @@ export function pad(
   widths: number | readonly number[] | readonly (readonly number[])[],
   options?: PadOptions,
 ): NDArray {
+  checkSurplus("np.pad", arguments, 3);
   const owner = "np.pad";
   const { mode = "constant", value = 0 } = checkOptions(owner, options, {
     mode: is.oneOf("constant", ...Object.keys(sources)),
     value: is.rule("a scalar", (given) => !asArray(owner, given as number).ndim),
   });
+  if (mode !== "constant" && options?.value !== undefined) {
+    warn("argument", `${owner} ignores value in the mode "${mode}". It is for "constant".`);
+  }
   const array = asArray(owner, x);
   const each = typeof widths === "number" ? [widths, widths] : widths;
   const pairs = (Array.isArray(each?.[0]) ? each : array.shape.map(() => each)) as number[][];

@@ -5,6 +5,7 @@ import * as ops from "../ops.js";
 import { add, elementwise as op, gather, scatterAdd, select } from "../ops.js";
 import { orderOf } from "../primitives/sorting.js";
 import { range, sizeOf } from "../shape.js";
+import { checkSurplus } from "../warnings.js";
 import { asArray } from "./creation.js";
 import { checkIndices, slice, take, windowFor, type Selection } from "./indexing.js";
 import { broadcastTo, ravel } from "./manipulation.js";
@@ -55,6 +56,24 @@ function lastOfEach(targets: NDArray): NDArray {
  * arrays must stand side by side, and pick points: `x.at(rows, columns)`.
  */
 export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Places {
+  const places = placesOf(array, selections);
+  return {
+    get() {
+      checkSurplus("at(…).get", arguments, 0);
+      return places.get();
+    },
+    set(values) {
+      checkSurplus("at(…).set", arguments, 1);
+      return places.set(values);
+    },
+    add(values) {
+      checkSurplus("at(…).add", arguments, 1);
+      return places.add(values);
+    },
+  };
+}
+
+function placesOf(array: ArrayLike, selections: (Selection | NDArray)[]): Places {
   const x = asArray(owner, array);
   const plain = selections.map((selection) => (selection instanceof NDArray ? null : selection));
   const window = inWindow(x, plain);
