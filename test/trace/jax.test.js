@@ -1,6 +1,6 @@
 // Values and gradients that python/record/jax_values.py recorded from JAX.
 import { readFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { jit } from "../../src/kernels/jit.js";
 import * as tw from "../../src/trace/index.js";
 import { isFloat } from "../programs.js";
@@ -138,6 +138,9 @@ const functions = {
 test("at least 200 cases are recorded", () => expect(cases.length).toBeGreaterThanOrEqual(200));
 
 test.each(cases)("%#: $name", ({ name, ...recorded }) => {
+  // Some cases record how int32 wraps and saturates.
+  if (["multiply", "truncate"].includes(name)) tw.setWarnings("ignore", "overflow");
+  onTestFinished(() => void tw.setWarnings("error"));
   const [family, setting] = name.split(" ");
   const f = (...xs) => tw.tree.leaves((setting ? families[family](setting) : functions[name])(...xs));
   const [args, values, gradients] = [recorded.args, recorded.values, recorded.gradients].map((list) =>

@@ -1,3 +1,4 @@
+import { warningsOf } from "../warnings.js";
 import { expect, test } from "vitest";
 import * as tw from "../../src/trace/index.js";
 import { expectClose } from "../close.js";
@@ -78,8 +79,12 @@ test.each([
     ],
   ],
   ["rounding a list of arrays", () => [0.4, 1.6].map(np.round), [0, 2]],
-  ["conversion to int32", () => np.array([1e10, -1.9, NaN]).astype("int32"), [2 ** 31 - 1, -1, 0]],
 ])("%s", (_, compute, expected) => expectClose(compute(), expected));
+
+test("conversion to int32 saturates, and says so", () => {
+  const convert = () => expectClose(np.array([1e10, -1.9, NaN]).astype("int32"), [2 ** 31 - 1, -1, 0]);
+  expect(warningsOf(convert)).toEqual([expect.stringMatching(/int32 cannot hold/)]);
+});
 
 test("numbers take the dtype of arrays that can hold them", () => {
   const [single, whole] = ["float32", "int32"].map((dtype) => np.ones([1], { dtype }));
@@ -153,7 +158,7 @@ test.each([
   ["a reshape that loses elements", () => m.reshape([4, -1]), tw.ShapeError, /6 elements/],
   ["a reshape by bare sizes", () => m.reshape(-1, 1), tw.ShapeError, /in one list/],
   ["a transpose by bare axes", () => m.transpose(0, 1), tw.ShapeError, /in one list/],
-  ["rounding to decimals", () => np.round(m, 2), tw.OptionError, /decimals must be 0/],
+  ["rounding to half a decimal", () => np.round(m, 0.5), tw.OptionError, /decimals must be a whole/],
   ["a bare order of a norm", () => np.linalg.norm(m, 1), tw.OptionError, /options in one object/],
   ["a sort along null", () => np.sort(m, null), tw.OptionError, /axis must be a whole number/],
   ["a softmax along null", () => np.softmax(m, null), tw.OptionError, /axis must be a whole number/],

@@ -53,8 +53,8 @@ test.each([
   [() => random.key(0.5), /the seed must be a whole number/],
   [() => random.normal(key, [2], { dtype: "int32" }), /dtype must be/],
   [() => random.bernoulli(key, 2), /p must be a number from 0 to 1/],
-  [() => random.categorical(key, [[1, 2]], 0), /takes no axis or shape/],
-  [() => random.permutation(key, [[1, 2]], 1), /takes no axis/],
+  [() => random.categorical(key, [[1, 2]], 2), /no axis 2/],
+  [() => random.permutation(key, [[1, 2]], 2), /no axis 2/],
   [() => random.randint(key, [], 3, 3), /maxval must be above minval/],
   [() => random.randint(key, [], 0, 2 ** 40), /int32 whole numbers/],
 ])("bad input %#", (f, message) => {

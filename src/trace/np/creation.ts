@@ -3,6 +3,7 @@ import { allocate, castNumber, dtypes, isFloat, promoteTypes, type DType, type T
 import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
+import { tagOf } from "../realm.js";
 import { checkShape, formatShape, sameShape, sizeOf, type Shape } from "../shape.js";
 import { bind } from "../trace.js";
 import { checkSurplus } from "../warnings.js";
@@ -125,7 +126,7 @@ export function asArray(owner: string, values: ArrayLike, dtype?: DType): NDArra
       0,
     );
   }
-  const own = ArrayBuffer.isView(values) && dtypesByTag[values[Symbol.toStringTag]];
+  const own = ArrayBuffer.isView(values) && dtypesByTag[tagOf(values)];
   if (own) {
     const data = allocate(own, shape[0], owner);
     data.set(values);

@@ -39,6 +39,8 @@ export function ravel(x: ArrayLike, order?: "C" | "F" | { order?: "C" | "F" }): 
 /** Axis `i` of the result is axis `axes[i]` of `x`. By default their order is reversed. */
 export function transpose(x: ArrayLike, axes?: readonly number[]): NDArray {
   if (isMapped("np.transpose", arguments)) return transpose(x);
+  if (typeof axes === "number" && typeof arguments[2] === "number")
+    throw new ShapeError("np.transpose needs all the axes in one list, such as [1, 0].");
   checkSurplus("np.transpose", arguments, 2);
   const array = asArray("np.transpose", x);
   const order = checkAxes("np.transpose", axes ?? range(array.ndim).reverse(), array.ndim);
