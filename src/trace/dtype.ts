@@ -24,7 +24,8 @@ export function promoteTypes(a: DType, b: DType): DType {
 export function dtypeOfData(data: TypedArray): DType {
   if (data instanceof Float64Array) return "float64";
   if (data instanceof Float32Array) return "float32";
-  return data instanceof Int32Array ? "int32" : "bool";
+  // A series that is borrowed from its caller may be of another realm.
+  return data instanceof Int32Array ? "int32" : (ownDtype(data) ?? "bool");
 }
 
 const DTYPES_BY_TAG: Record<string, DType> = { Float64Array: "float64", Float32Array: "float32", Int32Array: "int32" };

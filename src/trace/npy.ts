@@ -2,6 +2,7 @@
 import { dataOf, wrap, type NDArray } from "./array.js";
 import { allocate, type DType } from "./dtype.js";
 import { FormatError } from "./errors.js";
+import { textCodecs } from "./realm.js";
 import { checkSurplus } from "./warnings.js";
 
 const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
@@ -51,7 +52,7 @@ function readHeader(bytes: Uint8Array, view: DataView): { text: string; end: num
   const end =
     bytes.length < start ? Infinity : start + (start === 10 ? view.getUint16(8, true) : view.getUint32(8, true));
   if (end > bytes.length) throw new FormatError("The .npy file ends inside its header: it was cut short.");
-  return { text: new TextDecoder().decode(bytes.subarray(start, end)), end };
+  return { text: new (textCodecs().TextDecoder)().decode(bytes.subarray(start, end)), end };
 }
 
 /**
@@ -112,7 +113,7 @@ export function encodeNpy(array: NDArray): Uint8Array<ArrayBuffer> {
   const end = Math.ceil((dict.length + 11) / ALIGNMENT) * ALIGNMENT;
   const bytes = new Uint8Array(end + data.byteLength);
   bytes.set([...MAGIC, 1, 0, (end - 10) & 255, (end - 10) >> 8]);
-  bytes.set(new TextEncoder().encode(`${dict.padEnd(end - 11)}\n`), 10);
+  bytes.set(new (textCodecs().TextEncoder)().encode(`${dict.padEnd(end - 11)}\n`), 10);
   // WebAssembly, and so every machine this runs on, is little-endian.
   bytes.set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength), end);
   return bytes;

@@ -2,6 +2,7 @@ import { fromNumber, NDArray, type Nested } from "./array.js";
 import { DTypeError, ShapeError } from "./errors.js";
 import { identityOf, keyOf } from "./identity.js";
 import { describe } from "./options.js";
+import { isMap } from "./realm.js";
 import { checkSurplus } from "./warnings.js";
 
 /** The method by which a class of ours, such as a sparse matrix, is a container in a tree. */
@@ -78,7 +79,6 @@ const toMap = (entries: [unknown, unknown][]): unknown => new Map(entries);
 /** Takes a container apart. Strings, booleans, `null` and `undefined` are containers of nothing. */
 export function partsOf(value: unknown): Parts | undefined {
   if (Array.isArray(value)) return { kind: "list", keys: [...value.keys()], children: value, rebuild: toList };
-  if (value instanceof Map) return keyed("Map", [...value], toMap);
   if (value === null || ["undefined", "string", "boolean"].includes(typeof value)) {
     return { kind: keyOf(value), keys: [], children: [], rebuild: () => value };
   }
@@ -86,7 +86,8 @@ export function partsOf(value: unknown): Parts | undefined {
   if (parts in value) return (value as { [parts](): Parts })[parts]();
   const prototype: unknown = Object.getPrototypeOf(value);
   const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
-  return plain ? keyed("record", Object.entries(value), Object.fromEntries) : undefined;
+  if (plain) return keyed("record", Object.entries(value), Object.fromEntries);
+  return isMap(value) ? keyed("Map", [...value], toMap) : undefined;
 }
 
 /** The arrays of a tree in a fixed order, and its structure. */
