@@ -3,10 +3,11 @@ import { DataError, GraphError, NumericalError, OptionError, ShapeError } from "
 import { cond, np, type NDArray } from "../../trace/index.js";
 import { describe } from "../../trace/options.js";
 import { stage } from "../../trace/stage.js";
-import { flatten } from "../../trace/tree.js";
+import { flatten, treeMap } from "../../trace/tree.js";
 import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState, Signals } from "./graph.js";
+import { hasWhileLoop } from "./loops.js";
 import { allFinite } from "./series.js";
 import { checkFitted } from "./sizing.js";
 import type { Job } from "./sweep.js";
@@ -124,6 +125,8 @@ function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArra
 
 /** The names of the entries that each behaviour's rule returns, found by tracing it once. */
 const returned = new WeakMap<object, Record<keyof Plastic, string[]>>();
+/** The behaviours whose rule has a `whileLoop`, found in the same trace. */
+const looping = new WeakSet<object>();
 
 export function plasticPart(cell: Cell): Plastic {
   const { now, behaviour } = cell;
@@ -133,7 +136,12 @@ export function plasticPart(cell: Cell): Plastic {
       returned.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
       return null;
     };
-    stage(cell.label, probe, [now.state, np.zeros([now.inputDim], { dtype: now.dtype }), now.state.out]);
+    const { program } = stage(cell.label, probe, [
+      now.state,
+      np.zeros([now.inputDim], { dtype: now.dtype }),
+      now.state.out,
+    ]);
+    if (hasWhileLoop(program)) looping.add(behaviour);
   }
   const { params, learner } = returned.get(behaviour)!;
   return { params: pick(now.params, params), learner: pick(now.learner, learner) };
@@ -158,8 +166,10 @@ function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, ro
   };
   const usable = row.usable?.get(cell);
   if (!usable) return learning();
-  // A branch rather than a selection, so that the rule never runs on the NaN that marks a missing target.
-  return cond(usable, learning, (): [State, Plastic] => [cell.step(state, x, values), plastic]) as [State, Plastic];
+  const running = (): [State, Plastic] => [cell.step(state, x, values), plastic];
+  // A selection is faster than a branch, but a loop might never end on the NaN that marks a missing target.
+  if (looping.has(cell.behaviour)) return cond(usable, learning, running) as [State, Plastic];
+  return treeMap((yes, no) => np.where(usable, yes, no), learning(), running());
 }
 
 /**

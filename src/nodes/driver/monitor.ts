@@ -183,23 +183,25 @@ export class StepMonitor {
 
   /** Checks a step before the graph takes on its `states`, which are in the order of `graph.cells`. */
   observe(states: readonly { readonly out: NDArray }[], inputs: () => Feed): void {
-    const { graph } = this;
     let finite = true;
-    for (const i of this.#unbounded) finite &&= isFinite(states[i].out);
-    const outOf = (cell: Cell): NDArray => states[graph.cells.indexOf(cell)].out;
-    if (!finite && !this.#diverged) {
-      const first = graph.order.find((cell) => !isFinite(outOf(cell)))!;
-      warnOfDivergence(first, this.call, `at step ${this.#step} of these calls of ${this.call}`);
-    }
-    if (finite && (this.#calls < SAMPLES || this.#calls % SAMPLING_PERIOD === 0)) {
-      const [buffers, given] = [graph.delayed.map(({ line }) => line.buffer!), inputs()];
-      for (const [cell, samples] of this.#samples) {
-        samples.push(dataOf(graph.inputOf(cell, given, buffers, outOf)));
-        if (samples.length === SAMPLES) checkSaturation(cell, samples.splice(0));
-      }
-    }
+    for (let k = 0; k < this.#unbounded.length; k++) finite &&= isFinite(states[this.#unbounded[k]].out);
+    const due = finite ? this.#calls < SAMPLES || this.#calls % SAMPLING_PERIOD === 0 : !this.#diverged;
+    if (due) this.#examine(states, inputs());
     this.#diverged = !finite;
     this.#calls++;
     this.#step++;
+  }
+
+  /** Names the first cell whose output is not finite, or else samples the reservoirs' inputs. */
+  #examine(states: readonly { readonly out: NDArray }[], inputs: Feed): void {
+    const { graph, call } = this;
+    const outOf = (cell: Cell): NDArray => states[graph.cells.indexOf(cell)].out;
+    const first = graph.order.find((cell) => !isFinite(outOf(cell)));
+    if (first) return warnOfDivergence(first, call, `at step ${this.#step} of these calls of ${call}`);
+    const buffers = graph.delayed.map(({ line }) => line.buffer!);
+    for (const [cell, samples] of this.#samples) {
+      samples.push(dataOf(graph.inputOf(cell, inputs, buffers, outOf)));
+      if (samples.length === SAMPLES) checkSaturation(cell, samples.splice(0));
+    }
   }
 }
