@@ -1,5 +1,7 @@
 import type { Model } from "../model/model.js";
 import type { Series } from "../nodes/driver/series.js";
+import { countUpTo } from "../nodes/limits.js";
+import { warnOfNoEffect } from "../nodes/noEffect.js";
 import type { AnyNode } from "../nodes/node.js";
 import { Runnable } from "../nodes/runnable.js";
 import { freshSeed } from "../nodes/seed.js";
@@ -9,10 +11,11 @@ import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError, ShapeError } from "../trace/errors.js";
 import { Generator } from "../trace/generator.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 /** The options of `memoryCapacity`. */
 export interface MemoryCapacityOptions {
-  /** The longest delay to recall. */
+  /** The longest delay to recall, at most 5,000. */
   kMax: number;
   /** Whether to give the capacity of each delay from 1 to `kMax`, in place of their sum. Default false. */
   asList?: boolean;
@@ -65,12 +68,20 @@ export function memoryCapacity(
   model: Model | Model<string> | AnyNode,
   options: MemoryCapacityOptions,
 ): number | number[] {
+  checkSurplus("memoryCapacity", arguments, 2);
   const runnable = is.rule("a model with a readout", (value) => value instanceof Runnable);
   checkValue(owner, "model", model, runnable);
-  const rules = { kMax: is.count(), asList: is.boolean, series: is.anything, testSize: isTestSize, seed: is.integer };
+  const rules = {
+    kMax: countUpTo(5000),
+    asList: is.boolean,
+    series: is.anything,
+    testSize: isTestSize,
+    seed: is.integer,
+  };
   const given = checkOptions(owner, options, rules);
   const { kMax, asList, testSize = 0.2 } = given;
   checkValue(owner, "kMax", kMax, rules.kMax);
+  if (given.series !== undefined && given.seed !== undefined) warnOfNoEffect(owner, "seed", "with a series");
   const u = inputOf(given);
   const held = testLength(testSize, u.length);
   const split = u.length - held;

@@ -3,6 +3,7 @@ import { dataOf, type NDArray } from "../trace/array.js";
 import { DataError, OptionError, ShapeError } from "../trace/errors.js";
 import { checkOptions, is } from "../trace/options.js";
 import { formatShape } from "../trace/shape.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 /** The options of every metric. */
 export interface MetricOptions {
@@ -115,6 +116,7 @@ export function mse<Options extends MetricOptions = object>(
   yPred: Data,
   options?: Options,
 ): Score<Options> {
+  checkSurplus("mse", arguments, 3);
   return score("mse", [yTrue, yPred], checkOptions<MetricOptions>("mse", options, rules), meanSquare);
 }
 
@@ -124,6 +126,7 @@ export function rmse<Options extends MetricOptions = object>(
   yPred: Data,
   options?: Options,
 ): Score<Options> {
+  checkSurplus("rmse", arguments, 3);
   const given = checkOptions<MetricOptions>("rmse", options, rules);
   return score("rmse", [yTrue, yPred], given, (errors) => Math.sqrt(meanSquare(errors)));
 }
@@ -134,6 +137,7 @@ export function mae<Options extends MetricOptions = object>(
   yPred: Data,
   options?: Options,
 ): Score<Options> {
+  checkSurplus("mae", arguments, 3);
   const given = checkOptions<MetricOptions>("mae", options, rules);
   return score("mae", [yTrue, yPred], given, (errors) => mean(errors, Math.abs));
 }
@@ -144,6 +148,7 @@ export function nrmse<Options extends NrmseOptions = object>(
   yPred: Data,
   options?: Options,
 ): Score<Options> {
+  checkSurplus("nrmse", arguments, 3);
   const all = { ...rules, norm: is.oneOf(...Object.keys(norms)), normValue: is.positive };
   const given = checkOptions<NrmseOptions>("nrmse", options, all);
   if (given.norm && given.normValue) throw new OptionError("nrmse takes norm or normValue, but got both.");
@@ -161,6 +166,7 @@ export function rsquare<Options extends MetricOptions = object>(
   yPred: Data,
   options?: Options,
 ): Score<Options> {
+  checkSurplus("rsquare", arguments, 3);
   const given = checkOptions<MetricOptions>("rsquare", options, rules);
   return score("rsquare", [yTrue, yPred], given, (errors, targets, name) => {
     const total = variance(targets);

@@ -1,9 +1,11 @@
 import type { Series } from "../nodes/driver/series.js";
+import { warnOfNoEffect } from "../nodes/noEffect.js";
 import { readColumn } from "../nodes/tasks.js";
 import { dataOf, type NDArray, wrap } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { Generator } from "../trace/generator.js";
 import { checkOptions, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { DEFAULT_SEED, generate } from "./generate.js";
 
 /** The options of `mackeyGlass`. */
@@ -28,10 +30,12 @@ export interface MackeyGlassOptions {
 
 /** The Mackey-Glass equation `x' = a·x(t - τ) / (1 + x(t - τ)ⁿ) - b·x`, as `[steps, 1]`. */
 export function mackeyGlass(steps: number, options?: MackeyGlassOptions): NDArray {
+  checkSurplus("mackeyGlass", arguments, 2);
   const { number } = is;
   const rules = { tau: is.nonNegative, a: number, b: number, n: number, x0: number, h: is.positive };
   const given = checkOptions("mackeyGlass", options, { ...rules, history: is.anything, seed: is.integer });
   const { tau = 17, a = 0.2, b = 0.1, n = 10, x0 = 1.2, h = 1, seed = DEFAULT_SEED } = given;
+  if (given.history !== undefined && "seed" in given) warnOfNoEffect("mackeyGlass", "seed", "with a history");
   // The slack keeps a quotient such as 0.3 / 0.1 from falling a whole step short.
   const lag = Math.floor(tau / h + 1e-9);
   const history = given.history === undefined ? undefined : readColumn("mackeyGlass: history", given.history);
@@ -75,10 +79,12 @@ export interface NarmaOptions {
  * `t` = 0. Both `u` and `y` are `[steps, 1]`, and row `t` of each belongs to time `t`.
  */
 export function narma(steps: number, options?: NarmaOptions): [u: NDArray, y: NDArray] {
+  checkSurplus("narma", arguments, 2);
   const { number } = is;
   const rules = { order: is.count(), a1: number, a2: number, b: number, c: number, x0: is.listOf(number) };
   const given = checkOptions("narma", options, { ...rules, u: is.anything, seed: is.integer });
   const { order = 30, a1 = 0.2, a2 = 0.04, b = 1.5, c = 0.001, x0 = [], seed = DEFAULT_SEED } = given;
+  if (given.u !== undefined && "seed" in given) warnOfNoEffect("narma", "seed", "with an input u");
   const generator = new Generator(seed);
   const draw = (): number => generator.uniform() / 2;
   const u =

@@ -1,6 +1,9 @@
+import { countUpTo } from "../nodes/limits.js";
+import { warnOfNoEffect } from "../nodes/noEffect.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { isState } from "./generate.js";
 import { integrate } from "./integrate.js";
 
@@ -23,6 +26,7 @@ export function lorenz(
   steps: number,
   options?: FlowOptions & { rho?: number; sigma?: number; beta?: number },
 ): NDArray {
+  checkSurplus("lorenz", arguments, 2);
   const given = checkOptions("lorenz", options, { ...flowRules, rho: number, sigma: number, beta: number });
   const { rho = 28, sigma = 10, beta = 8 / 3, x0 = [1, 1, 1], h = 0.03 } = given;
   return integrate("lorenz", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
@@ -37,6 +41,7 @@ export function lorenz(
  * Defaults: `a` 0.2, `b` 0.2, `c` 5.7, `x0` [-0.1, 0, 0.02], `h` 0.1.
  */
 export function rossler(steps: number, options?: FlowOptions & { a?: number; b?: number; c?: number }): NDArray {
+  checkSurplus("rossler", arguments, 2);
   const given = checkOptions("rossler", options, { ...flowRules, a: number, b: number, c: number });
   const { a = 0.2, b = 0.2, c = 5.7, x0 = [-0.1, 0, 0.02], h = 0.1 } = given;
   return integrate("rossler", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
@@ -51,6 +56,7 @@ export function rossler(steps: number, options?: FlowOptions & { a?: number; b?:
  * Defaults: `a` 40, `b` 3, `c` 28, `x0` [-0.1, 0.5, -0.6], `h` 0.01.
  */
 export function multiscroll(steps: number, options?: FlowOptions & { a?: number; b?: number; c?: number }): NDArray {
+  checkSurplus("multiscroll", arguments, 2);
   const given = checkOptions("multiscroll", options, { ...flowRules, a: number, b: number, c: number });
   const { a = 40, b = 3, c = 28, x0 = [-0.1, 0.5, -0.6], h = 0.01 } = given;
   return integrate("multiscroll", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
@@ -69,6 +75,7 @@ export function doublescroll(
   steps: number,
   options?: FlowOptions & { r1?: number; r2?: number; r4?: number; ir?: number; beta?: number },
 ): NDArray {
+  checkSurplus("doublescroll", arguments, 2);
   const rules = { ...flowRules, r1: is.positive, r2: is.positive, r4: number, ir: number, beta: number };
   const given = checkOptions("doublescroll", options, rules);
   const { r1 = 1.2, r2 = 3.44, r4 = 0.193, ir = 4.5e-5, beta = 11.6 } = given;
@@ -90,6 +97,7 @@ export function rabinovichFabrikant(
   steps: number,
   options?: FlowOptions & { alpha?: number; gamma?: number },
 ): NDArray {
+  checkSurplus("rabinovichFabrikant", arguments, 2);
   const given = checkOptions("rabinovichFabrikant", options, { ...flowRules, alpha: number, gamma: number });
   const { alpha = 1.1, gamma = 0.89, x0 = [-1, 0, 0.5], h = 0.05 } = given;
   const wayOut = "Many of its orbits escape. For a long chaotic series, use alpha 1.1 and gamma 0.87.";
@@ -108,9 +116,11 @@ export function lorenz96(
   steps: number,
   options?: FlowOptions & { N?: number; F?: number; dF?: number; warmup?: number },
 ): NDArray {
-  const rules = { ...flowRules, x0: is.anything, N: is.count(4), F: number, dF: number, warmup: is.count(0) };
+  checkSurplus("lorenz96", arguments, 2);
+  const rules = { ...flowRules, x0: is.anything, N: countUpTo(1e6, 4), F: number, dF: number, warmup: is.count(0) };
   const given = checkOptions("lorenz96", options, rules);
   const { N = 36, F = 8, dF = 0.01, h = 0.01, warmup } = given;
+  if (given.x0 && "dF" in given) warnOfNoEffect("lorenz96", "dF", "with x0");
   const x0 = given.x0 ?? Array.from(allocate("float64", N, "lorenz96: a state"), (_, i) => (i ? F : F + dF));
   checkValue("lorenz96", "x0", x0, isState(N));
   return integrate("lorenz96", steps, { x0, h, warmup }, (x, rate) => {

@@ -1,11 +1,14 @@
 import { type NDArray, wrap } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
-import { NumericalError, OptionError } from "../trace/errors.js";
+import { MemoryError, NumericalError, OptionError } from "../trace/errors.js";
 import { checkValue, is, type Rule } from "../trace/options.js";
 import "../trace/index.js";
 
 /** Datasets that draw random numbers are the same on every run unless they get a seed. */
 export const DEFAULT_SEED = 5555;
+
+/** 2 GB of float64. The system would grant more, and kill the process while it is filled. */
+const MAX_VALUES = 2 ** 28;
 
 /** The rule for a state of `size` variables. */
 export function isState(size: number): Rule {
@@ -37,6 +40,12 @@ export function generate(
 ): NDArray {
   checkValue(owner, "steps", steps, is.count());
   if (warmup >= steps) throw new OptionError(`${owner}: warmup must be below the ${steps} steps but is ${warmup}.`);
+  if (steps * start.length > MAX_VALUES) {
+    throw new MemoryError(
+      `${owner}: a series of ${steps} steps, ${steps * start.length} values in all, does not fit in memory; the limit ` +
+        `is ${MAX_VALUES} values, the warmup included. Ask for fewer steps.`,
+    );
+  }
   const state = Float64Array.from(start);
   const series = allocate("float64", (steps - warmup) * state.length, `${owner}: a series`) as Float64Array;
   for (let step = 0; step < steps; step++) {

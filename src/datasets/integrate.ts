@@ -1,4 +1,5 @@
 import type { NDArray } from "../trace/array.js";
+import { OptionError } from "../trace/errors.js";
 import { diverged, generate } from "./generate.js";
 
 /** Writes the time derivative of `state` into `rate`. */
@@ -18,6 +19,8 @@ const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525,
 const TOLERANCE = 1e-11;
 /** A solution that needs more steps than this for one sample, or for each unit of time in it, is running away. */
 const MAX_STEPS = 2e4;
+/** The solver works in proportion to the time that it covers, however few the rows. */
+const MAX_INTERVAL = 1e4;
 
 /** The flow of `field` from `x0` at the times 0, `h`, `2h`, …. Steps adapt, and end exactly on each of those times. */
 export function integrate(
@@ -26,6 +29,9 @@ export function integrate(
   { x0, h, warmup, wayOut }: { x0: readonly number[]; h: number; warmup?: number; wayOut?: string },
   field: Field,
 ): NDArray {
+  if (h > MAX_INTERVAL) {
+    throw new OptionError(`${owner}: h, the time between rows, must be at most ${MAX_INTERVAL} but is ${h}.`);
+  }
   const size = x0.length;
   const rates = ERROR.map(() => new Float64Array(size));
   const next = new Float64Array(size);

@@ -2,6 +2,7 @@ import type { NDArray } from "../trace/array.js";
 import { DataError } from "../trace/errors.js";
 import { np } from "../trace/index.js";
 import { checkOptions, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { type FileContents, numbersByLine } from "./text.js";
 
 /** The files of the UCI Japanese Vowels data set, and the form of the targets. */
@@ -64,6 +65,7 @@ function readPart(part: "train" | "test", options: JapaneseVowelsOptions): [X: N
 export function japaneseVowels(
   options: JapaneseVowelsOptions,
 ): [Xtrain: NDArray[], Xtest: NDArray[], Ytrain: NDArray[], Ytest: NDArray[]] {
+  checkSurplus("japaneseVowels", arguments, 1);
   const given = checkOptions("japaneseVowels", options, {
     train: is.anything,
     test: is.anything,

@@ -1,6 +1,8 @@
+import { countUpTo } from "../nodes/limits.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { type ComplexList, fourierTransform } from "./fourier.js";
 import { generate, isState } from "./generate.js";
 
@@ -45,8 +47,12 @@ function combine(...terms: [weights: Float64Array, spectrum: ComplexList][]): Co
  * modes in space and Cox and Matthews's exponential Runge-Kutta scheme (ETDRK4) in time.
  */
 export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinskyOptions): NDArray {
+  checkSurplus("kuramotoSivashinsky", arguments, 2);
   const owner = "kuramotoSivashinsky";
-  const even = is.rule("an even number of 2 or more", (value) => is.count(2).accepts(value) && Number(value) % 2 === 0);
+  const even = is.rule(
+    "an even number of 2 or more, up to 1,000,000,",
+    (value) => countUpTo(1e6, 2).accepts(value) && Number(value) % 2 === 0,
+  );
   const rules = { N: even, M: is.positive, x0: is.anything, h: is.positive, warmup: is.count(0) };
   const given = checkOptions(owner, options, rules);
   const { N = 128, M = 16, h = 0.25, warmup } = given;

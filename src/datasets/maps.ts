@@ -1,9 +1,11 @@
 import type { NDArray } from "../trace/array.js";
 import { checkOptions, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { generate, isState } from "./generate.js";
 
 /** The Hénon map, `[steps, 2]`: `x ← 1 - ax² + y`, `y ← bx`. Defaults: `a` 1.4, `b` 0.3, `x0` [0, 0]. */
 export function henonMap(steps: number, options?: { a?: number; b?: number; x0?: readonly number[] }): NDArray {
+  checkSurplus("henonMap", arguments, 2);
   const rules = { a: is.number, b: is.number, x0: isState(2) };
   const { a = 1.4, b = 0.3, x0 = [0, 0] } = checkOptions("henonMap", options, rules);
   return generate("henonMap", steps, x0, (state) => {
@@ -15,6 +17,7 @@ export function henonMap(steps: number, options?: { a?: number; b?: number; x0?:
 
 /** The logistic map, `[steps, 1]`: `x ← rx(1 - x)`. Defaults: `r` 3.9, `x0` 0.5. */
 export function logisticMap(steps: number, options?: { r?: number; x0?: number }): NDArray {
+  checkSurplus("logisticMap", arguments, 2);
   const inside = is.rule(
     "a number above 0 and below 1",
     (value) => typeof value === "number" && value > 0 && value < 1,

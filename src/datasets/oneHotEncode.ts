@@ -3,6 +3,7 @@ import { allocate } from "../trace/dtype.js";
 import { DataError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
 import "../trace/index.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 /** The name of a class. */
 export type Label = number | string | boolean;
@@ -33,6 +34,7 @@ export function oneHotEncode<L extends Label = number>(
   labels: readonly (readonly L[] | readonly (readonly L[])[] | NDArray)[],
 ): [encoded: NDArray[], classes: L[]];
 export function oneHotEncode(labels: unknown): [NDArray | NDArray[], Label[]] {
+  checkSurplus("oneHotEncode", arguments, 1);
   const outer = labelsOf(plain(labels));
   const several =
     outer.some(Array.isArray) || (Array.isArray(labels) && labels[0] instanceof NDArray && labels[0].ndim > 0);

@@ -4,6 +4,7 @@ import { np } from "../trace/index.js";
 import { decodeNpy, isNpy } from "../trace/npy.js";
 import { asBytes } from "../trace/realm.js";
 import { formatShape } from "../trace/shape.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { type FileContents, numbersByLine } from "./text.js";
 
 /**
@@ -11,6 +12,7 @@ import { type FileContents, numbersByLine } from "./text.js";
  * float64. The file is text with one number a line, or `.npy` bytes.
  */
 export function santafeLaser(contents: FileContents): NDArray {
+  checkSurplus("santafeLaser", arguments, 1);
   const source = asBytes(contents);
   if (source && isNpy(source)) {
     const array = decodeNpy(source);

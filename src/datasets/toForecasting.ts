@@ -4,6 +4,7 @@ import { ShapeError } from "../trace/errors.js";
 import { type NDArray, np } from "../trace/index.js";
 import { checkOptions, is } from "../trace/options.js";
 import { formatShape } from "../trace/shape.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 /** The options of `toForecasting`. */
 export interface ForecastingOptions {
@@ -27,6 +28,7 @@ export function toForecasting<Given extends Series | SeriesList, Options extends
   options?: Options,
 ): Forecasting<Given extends Series ? NDArray : NDArray[], Options>;
 export function toForecasting(given: Series | SeriesList, options?: ForecastingOptions): (NDArray | NDArray[])[] {
+  checkSurplus("toForecasting", arguments, 2);
   const rules = { forecast: is.count(), testSize: isTestSize };
   const { forecast = 1, testSize } = checkOptions("toForecasting", options, rules);
   const { layout, series } = readSeries({ subject: "toForecasting: the series", dtype: undefined, gaps: true }, given);

@@ -1,5 +1,6 @@
 import { np, type NDArray } from "../trace/index.js";
 import type { Matrix } from "../trace/sparse.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
 import type { Initial, State } from "./driver/cell.js";
 import type { WeightSpec } from "./initializers/initialize.js";
@@ -34,6 +35,7 @@ const definition = recurrent<ES2NOptions>(
  */
 export class ES2N extends Recurrent<ES2NParams, ES2NOptions> {
   constructor(options: ES2NOptions) {
+    checkSurplus("ES2N", arguments, 1);
     super(options, definition);
   }
 

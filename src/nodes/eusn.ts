@@ -1,5 +1,6 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
 import type { Initial, State } from "./driver/cell.js";
 import { uniform } from "./initializers/public.js";
@@ -39,6 +40,7 @@ const definition = recurrent<EuSNOptions>(
  */
 export class EuSN extends Recurrent<EuSNParams, EuSNOptions> {
   constructor(options: EuSNOptions) {
+    checkSurplus("EuSN", arguments, 1);
     super(options, definition);
   }
 

@@ -1,8 +1,11 @@
 import { np, type NDArray } from "../trace/index.js";
 import { checkValue, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { activate } from "./activations.js";
 import type { Initial, Lesson, State } from "./driver/cell.js";
 import { bernoulli, uniform } from "./initializers/public.js";
+import { countUpTo, LIMITS } from "./limits.js";
+import { warnOfNoEffect } from "./noEffect.js";
 import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
 import type { ReservoirOptions, ReservoirParams } from "./reservoir.js";
 import { weightsRule } from "./weights.js";
@@ -40,7 +43,7 @@ const definition = recurrent<IPReservoirOptions>(
     mu: is.number,
     sigma: is.positive,
     learningRate: is.nonNegative,
-    epochs: is.count(),
+    epochs: countUpTo(LIMITS.epochs),
   },
   { sr: null, lr: 1, activation: "tanh", mu: 0, sigma: 1, learningRate: 5e-4, epochs: 1 },
 );
@@ -56,9 +59,11 @@ export class IPReservoir extends Recurrent<IPReservoirParams, IPReservoirOptions
   override readonly epochs: number = this.options.epochs!;
 
   constructor(options: IPReservoirOptions) {
+    checkSurplus("IPReservoir", arguments, 1);
     super(options, definition);
-    const { activation, mu } = this.options;
+    const { activation, mu, sigma } = this.options;
     if (activation === "sigmoid") checkValue(String(this), 'with activation "sigmoid", mu', mu, is.positive);
+    if (activation === "sigmoid" && sigma !== 1) warnOfNoEffect(String(this), "sigma", 'with activation "sigmoid"');
   }
 
   _init(inputDim: number): Initial<IPReservoirParams> {

@@ -1,6 +1,7 @@
 import { np, SparseMatrix, stopGradient, type NDArray } from "../trace/index.js";
 import { OptionError } from "../trace/errors.js";
 import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "./driver/cell.js";
 import { uniform } from "./initializers/public.js";
 import { rateRule, Recurrent, recurrent } from "./recurrent.js";
@@ -39,6 +40,7 @@ const definition = recurrent<LIFOptions>(
  */
 export class LIF extends Recurrent<LIFParams, LIFOptions> {
   constructor(options: LIFOptions) {
+    checkSurplus("LIF", arguments, 1);
     super(options, definition);
     const { inhibitory, W } = this.options;
     if (inhibitory && W !== undefined && typeof W !== "function") {

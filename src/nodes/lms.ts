@@ -1,5 +1,6 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, Lesson, State } from "./driver/cell.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
 
@@ -21,6 +22,7 @@ const definition = readout<LMSOptions>("LMS", { learningRate: is.nonNegative }, 
  */
 export class LMS extends Readout<LMSParams, LMSOptions> {
   constructor(options?: LMSOptions) {
+    checkSurplus("LMS", arguments, 1);
     super(options, definition);
   }
 

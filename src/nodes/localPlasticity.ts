@@ -1,9 +1,12 @@
 import { DTypeError } from "../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
 import type { Initial, Lesson, State } from "./driver/cell.js";
 import { bernoulli, uniform } from "./initializers/public.js";
+import { countUpTo, LIMITS } from "./limits.js";
+import { warnOfNoEffect } from "./noEffect.js";
 import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
 import type { ReservoirOptions, ReservoirParams } from "./reservoir.js";
 import { weightsRule } from "./weights.js";
@@ -52,7 +55,7 @@ const definition = recurrent<LocalPlasticityOptions>(
     eta: is.nonNegative,
     bcmTheta: is.number,
     synapseNormalization: is.boolean,
-    epochs: is.count(),
+    epochs: countUpTo(LIMITS.epochs),
   },
   { lr: 1, activation: "tanh", localRule: "oja", eta: 1e-3, bcmTheta: 0, synapseNormalization: false, epochs: 1 },
 );
@@ -68,7 +71,10 @@ export class LocalPlasticityReservoir extends Recurrent<LocalPlasticityParams, L
   override readonly epochs: number = this.options.epochs!;
 
   constructor(options: LocalPlasticityOptions) {
+    checkSurplus("LocalPlasticityReservoir", arguments, 1);
     super(options, definition);
+    const { localRule, bcmTheta } = this.options;
+    if (localRule !== "bcm" && bcmTheta) warnOfNoEffect(String(this), "bcmTheta", 'unless localRule is "bcm"');
   }
 
   _init(inputDim: number): Initial<LocalPlasticityParams> {

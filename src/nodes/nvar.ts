@@ -1,8 +1,10 @@
 import { wrap } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
+import { MemoryError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
-import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "./driver/cell.js";
+import { countUpTo } from "./limits.js";
 import { Node, type NodeOptions } from "./node.js";
 import { required } from "./weights.js";
 
@@ -14,6 +16,8 @@ export interface NVAROptions extends NodeOptions {
   /** The number of steps between the inputs that are combined. Default 1. */
   readonly strides?: number;
 }
+
+const MAX_VALUES = 2 ** 28;
 
 /** How many ways there are to choose `order` of `size` things, with repeats. */
 function multisets(size: number, order: number): number {
@@ -41,14 +45,23 @@ function factors(owner: string, size: number, order: number): NDArray[] {
  */
 export class NVAR extends Node<object, NVAROptions> {
   constructor(options: NVAROptions) {
-    const rules = { delay: is.count(), order: is.count(), strides: is.count() };
+    checkSurplus("NVAR", arguments, 1);
+    const rules = { delay: countUpTo(1e6), order: countUpTo(1000), strides: countUpTo(1e6) };
     super(options, { kind: "NVAR", rules, settle: () => ({ defaults: { strides: 1 } }) });
     for (const name of ["delay", "order"]) required(String(this), this.options, name, "2");
   }
 
   _init(inputDim: number): Initial<object> {
     const { delay, order, strides } = this.options;
-    const size = delay * inputDim + multisets(delay * inputDim, order);
+    const monomials = multisets(delay * inputDim, order);
+    const size = delay * inputDim + monomials;
+    const values = size + order * monomials + delay * strides! * inputDim;
+    if (values > MAX_VALUES) {
+      throw new MemoryError(
+        `${this}: ${size} outputs of ${inputDim} inputs do not fit in memory. With the factors of the monomials and the ` +
+          `history they take ${values} values, and the limit is ${MAX_VALUES}. Lower order, delay or strides.`,
+      );
+    }
     const out = wrap(allocate("float64", size, `${this}: an output`), [size]);
     return { state: { store: np.zeros([delay * strides!, inputDim]), out } };
   }

@@ -1,10 +1,15 @@
+import { dataOf } from "../trace/array.js";
 import type { FloatType } from "../trace/dtype.js";
 import { OptionError } from "../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is, type Rules } from "../trace/options.js";
 import type { Matrix } from "../trace/sparse.js";
+import { warn } from "../trace/warnings.js";
+import { overrides } from "./initializers/define.js";
 import { initialize, type WeightSpec } from "./initializers/initialize.js";
 import { bernoulli, normal } from "./initializers/public.js";
+import { countUpTo } from "./limits.js";
+import { warnOfNoEffect } from "./noEffect.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
 import { deriveSeed, freshSeed } from "./seed.js";
 import { agreedSize, connectivityRule, givenShape, oneOrEach, required, weightsRule } from "./weights.js";
@@ -38,7 +43,7 @@ export interface RecurrentParams {
 }
 
 const recurrentRules: Rules<Omit<RecurrentOptions, keyof NodeOptions>> = {
-  units: is.count(),
+  units: countUpTo(1e7),
   sr: is.either(is.nonNegative, is.oneOf(null)),
   inputScaling: oneOrEach(is.number, "input"),
   inputConnectivity: connectivityRule,
@@ -73,6 +78,15 @@ export function recurrent<Options extends RecurrentOptions>(
         );
       }
     }
+    for (const matrix of ["W", "Win"] as const) {
+      for (const [option, usual] of Object.entries(drawing[matrix])) {
+        // The options of a node hold the defaults too, and must build it again without a warning.
+        const value = (given as Record<string, unknown>)[option] ?? usual;
+        if (value === usual || value === (own as Record<string, unknown>)[option]) continue;
+        if (overrides(given[matrix], option.endsWith("Connectivity") ? "connectivity" : option, value))
+          warnOfNoEffect(label, option, `with this initializer of ${matrix}, which settles that itself`);
+      }
+    }
     const [W, Win] = [given.W, given.Win].map(givenShape);
     if (!W) required(label, given, "units", "100");
     const outputDim = agreedSize(
@@ -92,6 +106,22 @@ export function recurrent<Options extends RecurrentOptions>(
 
 /** Each of a reservoir's weights has its own stream of the seed, so that changing one leaves the others. */
 const streams = ["Win", "W", "bias", "O"];
+
+/** Warns of inputs for which a sparse draw of `Win` left no weight. */
+function checkReach(label: string, Win: Matrix): void {
+  if (!(Win instanceof SparseMatrix)) return;
+  const reached = new Uint8Array(Win.shape[1]);
+  for (const column of dataOf(Win.columns)) reached[column] = 1;
+  const lost = Int32Array.from(reached.keys()).filter((input) => !reached[input]);
+  if (lost.length === 0) return;
+  const named = lost.slice(0, 8).join(", ") + (lost.length > 8 ? ", …" : "");
+  warn(
+    "data",
+    `${label} ignores ${lost.length} of its ${reached.length} inputs (${named}, counted from 0): Win connects them ` +
+      `to no unit. Raise inputConnectivity, or give every input some units with Win: initializers.bernoulli({ degree }).`,
+    `${label} ignores inputs`,
+  );
+}
 
 /** A pool of units with recurrent weights `W` and input weights `Win`: what all reservoirs have in common. */
 export abstract class Recurrent<Params extends RecurrentParams, Options extends RecurrentOptions> extends Node<
@@ -114,13 +144,15 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
     const { units, options } = this;
     const { sr, rcConnectivity, inputScaling, inputConnectivity } = options;
     const scaling = typeof inputScaling === "object" ? np.array(inputScaling).toArray() : inputScaling;
-    return {
+    const drawn = {
       W: this._draw("W", options.W ?? W, [units, units], { sr: sr ?? undefined, connectivity: rcConnectivity }),
       Win: this._draw("Win", options.Win ?? Win, [units, inputDim], {
         inputScaling: scaling,
         connectivity: inputConnectivity,
       }),
     };
+    if (typeof (options.Win ?? Win) === "function") checkReach(String(this), drawn.Win);
+    return drawn;
   }
 
   /** @internal A bias of shape `[units]`. */

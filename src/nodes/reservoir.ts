@@ -1,4 +1,5 @@
 import { np, type NDArray } from "../trace/index.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule, type Activation } from "./activations.js";
 import type { Initial, State } from "./driver/cell.js";
 import type { WeightSpec } from "./initializers/initialize.js";
@@ -35,6 +36,7 @@ export const reservoirDefinition = recurrent<ReservoirOptions>(
  */
 export class Reservoir extends Recurrent<ReservoirParams, ReservoirOptions> {
   constructor(options: ReservoirOptions) {
+    checkSurplus("Reservoir", arguments, 1);
     super(options, reservoirDefinition);
   }
 

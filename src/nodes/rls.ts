@@ -1,5 +1,6 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, Lesson, State } from "./driver/cell.js";
 import { checkFits } from "./initializers/weights.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
@@ -35,6 +36,7 @@ const definition = readout<RLSOptions>(
  */
 export class RLS extends Readout<RLSParams, RLSOptions> {
   constructor(options?: RLSOptions) {
+    checkSurplus("RLS", arguments, 1);
     super(options, definition);
   }
 

@@ -1,5 +1,6 @@
 import { Generator, scramble } from "../trace/generator.js";
 import { checkValue, is } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 
 let source: Generator | undefined;
 
@@ -8,6 +9,7 @@ let source: Generator | undefined;
  * next seed of one stream. `setSeed(null)` returns to seeds that differ from run to run.
  */
 export function setSeed(seed: number | null): void {
+  checkSurplus("setSeed", arguments, 1);
   checkValue("setSeed", "seed", seed, is.either(is.integer, is.oneOf(null)));
   source = seed === null ? undefined : new Generator(seed);
 }

@@ -1,7 +1,7 @@
 import { current, enableMapSet, Immer, isDraft, isDraftable } from "immer";
 import type { NDArray, SparseMatrix } from "../trace/index.js";
 import { checkValue, is } from "../trace/options.js";
-import { warn } from "../trace/warnings.js";
+import { warn, checkSurplus } from "../trace/warnings.js";
 
 /** A tree whose containers can be changed. */
 export type Draft<Tree> = Tree extends NDArray | SparseMatrix
@@ -29,6 +29,7 @@ function isPart(part: unknown, tree: unknown): boolean {
  * A recipe that changes nothing may return a new tree of the same kind instead. A part of `tree` never counts as one.
  */
 export function update<Tree>(tree: Tree, recipe: (draft: Draft<Tree>) => unknown): Tree {
+  checkSurplus("update", arguments, 2);
   checkValue("update", "the tree", tree, is.rule("a record, a list or a Map", isDraftable));
   checkValue("update", "the recipe", recipe, is.function);
   if (!immer) enableMapSet();

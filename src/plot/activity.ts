@@ -1,4 +1,5 @@
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";
+import { checkSurplus } from "../trace/warnings.js";
 import { axis, figure, figureRules, PAD, PALETTE, WIDTH, type FigureOptions, type Key } from "./figure.js";
 import { checkLength, thinnedLine, timeAxis, timeRule, toGrid, type Plottable } from "./series.js";
 
@@ -18,6 +19,7 @@ const rules: Rules<ActivityOptions> = {
 
 /** Some units of `states`, `[time, units]`, against time. Returns SVG. */
 export function plotActivity(states: Plottable, options?: ActivityOptions): string {
+  checkSurplus("plotActivity", arguments, 2);
   const { title = "Unit activity", width = WIDTH, height = 360, units = 8, time } = checkOptions(OWNER, options, rules);
   const grid = toGrid(OWNER, "states", states);
   checkLength(OWNER, "time", time, grid.rows, "step");

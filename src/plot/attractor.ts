@@ -1,3 +1,5 @@
+import { warnOfNoEffect } from "../nodes/noEffect.js";
+import { checkSurplus } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";
@@ -61,6 +63,7 @@ function pointsOf(path: Grid, joined: boolean): number[][] {
 
 /** A trajectory, `[time, features]`, in the plane of two features or of a delay. The default width is 600. Returns SVG. */
 export function plotAttractor(series: Plottable, options?: AttractorOptions): string {
+  checkSurplus("plotAttractor", arguments, 2);
   const settings = checkOptions(OWNER, options, rules);
   const {
     title = "Attractor",
@@ -81,6 +84,7 @@ export function plotAttractor(series: Plottable, options?: AttractorOptions): st
   if (grids.some(({ rows }) => rows <= delay))
     throw new OptionError(`${OWNER}: a delay of ${delay} needs a longer series.`);
 
+  if (delay && settings.axes && axes[0] !== axes[1]) warnOfNoEffect(OWNER, "the second of axes", "with a delay");
   const [x, y] = [axes[0], delay ? axes[0] : axes[1]];
   const colors = [PALETTE[1], PALETTE[0]];
   const marks = grids.map((grid, i) => {

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { ShapeError } from "../trace/errors.js";
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";
@@ -65,6 +66,7 @@ function band(low: Grid, high: Grid, column: number, pixels: number, xOf: (row: 
 
 /** A forecast against the truth, both `[time, features]`, with one panel a feature (at most 16). Returns SVG. */
 export function plotForecast(truth: Plottable, forecast: Plottable, options?: ForecastOptions): string {
+  checkSurplus("plotForecast", arguments, 3);
   const settings = checkOptions(OWNER, options, rules);
   const { title = "Forecast", width = WIDTH, start = 0, time, columns, others = [] } = settings;
   const lines = [

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { SparseMatrix } from "../trace/sparse.js";
@@ -33,6 +34,7 @@ function strongest(grid: Grid, [top, bottom]: number[], [left, right]: number[])
 
 /** Any matrix, `[outputs, inputs]`, as a heat map that is white at zero. The default width is 600. Returns SVG. */
 export function plotJacobian(matrix: Plottable | SparseMatrix, options?: JacobianOptions): string {
+  checkSurplus("plotJacobian", arguments, 2);
   const settings = checkOptions(OWNER, options, rules);
   const { title = "Jacobian", width = 600, rows = "output", columns = "input" } = settings;
   const grid = toGrid(OWNER, "the matrix", matrix instanceof SparseMatrix ? matrix.toDense() : matrix);

@@ -1,3 +1,4 @@
+import { checkSurplus } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { DataError } from "../trace/errors.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
@@ -57,6 +58,7 @@ function parameterAxis(
 
 /** The result of `search` or `parseSearchLog`: the loss against each parameter, and trial by trial. Returns SVG. */
 export function plotSearch(result: SearchReport, options?: FigureOptions): string {
+  checkSurplus("plotSearch", arguments, 2);
   const isReport = is.rule("the result of a search", () => Array.isArray(result?.trials) && Boolean(result.space));
   checkValue(OWNER, "its first argument", result, isReport);
   const { title = "Search", width = WIDTH, height = 210 } = checkOptions(OWNER, options, figureRules);

@@ -1,6 +1,8 @@
 import { jit } from "../../kernels/jit.js";
 import { Model, type ModelState } from "../../model/model.js";
 import { loopSource } from "../../nodes/driver/run.js";
+import { countUpTo } from "../../nodes/limits.js";
+import { warnOfNoEffect } from "../../nodes/noEffect.js";
 import { np, scan, type Arrays, type NDArray } from "../../trace/index.js";
 import { is } from "../../trace/options.js";
 import { readSystem, stateLike, type ClosedLoopOptions, type System } from "./system.js";
@@ -96,9 +98,10 @@ export function fixedPoints(
   options?: FixedPointOptions<ModelState> & ClosedLoopOptions,
 ): (FixedPoint<ModelState> & { readonly output: NDArray })[];
 export function fixedPoints(...args: unknown[]): FixedPoint<unknown>[] {
-  const starts = is.either(is.count(), is.rule("a list of states", Array.isArray));
-  const rules = { starts, spacing: is.count(), tolerance: is.positive };
+  const starts = is.either(countUpTo(1e5), is.rule("a list of states", Array.isArray));
+  const rules = { starts, spacing: countUpTo(1e6), tolerance: is.positive };
   const [system, options] = readSystem<FixedPointOptions>(owner, args, rules);
+  if (Array.isArray(options.starts) && options.spacing) warnOfNoEffect(owner, "spacing", "with a list of starts");
   const [model] = args;
   if (!(model instanceof Model)) return search(system, options);
   const source = model._keys[model._graph.cells.indexOf(loopSource(model._graph, options.from))];

@@ -4,6 +4,7 @@ import { courseOf } from "../../kernels/course.js";
 import { scanChunks } from "../../kernels/stream.js";
 import type { Model } from "../../model/model.js";
 import type { Feed } from "../../nodes/driver/graph.js";
+import { countUpTo } from "../../nodes/limits.js";
 import type { AnyNode } from "../../nodes/node.js";
 import type { Data } from "../../nodes/runnable.js";
 import { dataOf, wrap } from "../../trace/array.js";
@@ -12,6 +13,7 @@ import { NumericalError, OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
 import { np, type Arrays, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { readDrive, readSystem, type ClosedLoopOptions } from "./system.js";
 import { dimensionOf, isSinglePrecision, pushColumns, toVector } from "./tangents.js";
 
@@ -29,7 +31,7 @@ export interface LyapunovOptions extends ConditionalLyapunovOptions {
   readonly steps?: number;
 }
 
-const rules = { count: is.count(), dt: is.positive, warmup: is.count(0) };
+const rules = { count: is.count(), dt: is.positive, warmup: countUpTo(1e8, 0) };
 const WARMUP = 100;
 
 /** The exponents of `step`, averaged over orbits that each start from `state` and may have inputs. */
@@ -104,7 +106,7 @@ export function lyapunovSpectrum<State>(
 export function lyapunovSpectrum(model: Model | Model<string>, options?: LyapunovOptions & ClosedLoopOptions): number[];
 export function lyapunovSpectrum(...args: unknown[]): number[] {
   const owner = "lyapunovSpectrum";
-  const [{ step, state }, options] = readSystem<LyapunovOptions>(owner, args, { ...rules, steps: is.count() });
+  const [{ step, state }, options] = readSystem<LyapunovOptions>(owner, args, { ...rules, steps: countUpTo(1e8) });
   const { steps = 10_000, warmup = WARMUP } = options;
   return spectrum(owner, step, state, [{ length: warmup + steps, inputs: new Map() }], options);
 }
@@ -118,6 +120,7 @@ export function conditionalLyapunovSpectrum(
   x: Data,
   options?: ConditionalLyapunovOptions,
 ): number[] {
+  checkSurplus("conditionalLyapunovSpectrum", arguments, 3);
   const owner = "conditionalLyapunovSpectrum";
   const given = checkOptions(owner, options, rules);
   const episodes = readDrive(owner, model, x, given.warmup ?? WARMUP, "warmup");
@@ -130,6 +133,7 @@ export function conditionalLyapunovSpectrum(
  * whose sum is not negative. They must reach a negative sum.
  */
 export function kaplanYorkeDimension(exponents: readonly number[]): number {
+  checkSurplus("kaplanYorkeDimension", arguments, 1);
   const owner = "kaplanYorkeDimension";
   checkValue(owner, "exponents", exponents, is.listOf(is.either(is.number, is.oneOf(-Infinity))));
   let sum = 0;

@@ -9,6 +9,7 @@ import { dataOf, wrap } from "../../trace/array.js";
 import { NumericalError } from "../../trace/errors.js";
 import { np, type NDArray } from "../../trace/index.js";
 import { checkOptions, is } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { readDrive } from "./system.js";
 import { dimensionOf, pushColumns } from "./tangents.js";
 
@@ -35,6 +36,7 @@ export function inputSensitivity(
   x: Data,
   options?: SensitivityOptions,
 ): NDArray {
+  checkSurplus("inputSensitivity", arguments, 3);
   const rules = { lags: is.count(), warmup: is.count(0), reduce: is.oneOf("rms", "mean", "last"), output: is.anything };
   const { lags = 20, warmup = 0, reduce = "rms", output } = checkOptions(owner, options, rules);
   const skipped = Math.max(warmup, lags - 1);

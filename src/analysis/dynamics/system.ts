@@ -9,6 +9,7 @@ import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
 import { formatShape, sameShape } from "../../trace/shape.js";
 import { flatten, flattenLike, pathsOf, treeMap, unflatten } from "../../trace/tree.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { dimensionOf } from "./tangents.js";
 
 export interface ClosedLoopOptions {
@@ -38,9 +39,11 @@ export function stateLike(owner: string, what: string, given: unknown, state: un
 /** Reads the arguments `(step, state, options)` or `(model, options)`. */
 export function readSystem<Options extends object>(
   owner: string,
-  [subject, ...rest]: unknown[],
+  args: unknown[],
   rules: Rules<Options>,
 ): [System, Options & ClosedLoopOptions] {
+  const [subject, ...rest] = args;
+  checkSurplus(owner, args, subject instanceof Model ? 2 : 3);
   if (subject instanceof Model) {
     const all = { ...rules, from: is.anything } as Rules<Options & ClosedLoopOptions>;
     const options = checkOptions(owner, rest[0] as Options & ClosedLoopOptions, all);

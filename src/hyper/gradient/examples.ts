@@ -42,9 +42,12 @@ export function readExamples(graph: Graph, x: unknown, y: unknown): Episode[] {
   return episodes;
 }
 
-/** Consecutive steps of a series. The last window is filled up with steps that are not `live`, so all share a kernel. */
+/**
+ * Consecutive steps of a series. So that all share a kernel, the last window is filled up by repeating its last step
+ * from the same state: only the last repeat `advances` it. No step then runs on values that the series does not lead to.
+ */
 export interface Window {
-  readonly rows: Required<Row> & { readonly live: NDArray };
+  readonly rows: Required<Row> & { readonly advances: NDArray };
   /** How many targets count in it. */
   readonly scored: number;
 }
@@ -73,13 +76,13 @@ export function windowsOf(episodes: readonly Episode[], most: number, warmup: nu
       const flags = (holds: (t: number) => boolean): Uint8Array =>
         new Uint8Array(size).map((_, t) => +holds(start + t));
       const counted = usable.map(([cell, steps]): [Cell, Uint8Array] => [cell, flags((t) => steps[i][t] === 1)]);
-      const live = flags((t) => t < length);
+      const advances = flags((t) => t < length - 1 || t === start + size - 1);
       return {
         rows: {
           inputs: cut(inputs),
           targets: cut(targets),
           usable: new Map(counted.map(([cell, steps]) => [cell, wrap(steps, [size])])),
-          live: wrap(live, [size]),
+          advances: wrap(advances, [size]),
         },
         scored: counted.reduce((sum, [, steps]) => steps.reduce((a, b) => a + b, sum), 0),
       };

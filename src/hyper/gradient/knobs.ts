@@ -1,4 +1,5 @@
 // The hyperparameters that `tune` can turn, and how each acts on a node's parameters.
+import { overrides } from "../../nodes/initializers/define.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Recurrent } from "../../nodes/recurrent.js";
 import type { Ridge } from "../../nodes/ridge.js";
@@ -40,10 +41,12 @@ function settingsOf(node: AnyNode): Setting[] {
   const own = params as Record<string, Matrix>;
   const scales = (["sr", "inputScaling"] as const).flatMap((name) => {
     const start = np.array(options[name] ?? 0, { dtype: "float64" });
-    return np.all(np.greater(start, 0)).item() ? [{ name, start, matrix: name === "sr" ? "W" : "Win" }] : [];
+    const matrix = name === "sr" ? "W" : "Win";
+    const fixed = overrides((node.options as Record<string, unknown>)[matrix], name, start.mul(2).toArray());
+    return !fixed && np.all(np.greater(start, 0)).item() ? [{ name, start, matrix }] : [];
   });
-  // An initializer may fix its own scale, and weights may have been replaced since they were drawn. The option then
-  // says nothing about the weights, which shows when they are drawn again with the option doubled.
+  // Weights may have been replaced since they were drawn. The option then says nothing about them, which shows when
+  // they are drawn again with the option doubled.
   const doubled = Object.fromEntries(scales.map(({ name, start }) => [name, start.mul(2).toArray()]));
   const redrawn = node._withOptions(doubled)._cell.create(inputDim, node._now).params as typeof own;
   const settings: Setting[] = scales

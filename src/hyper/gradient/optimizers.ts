@@ -1,6 +1,7 @@
 // Optimizers over trees. Their rates are in their states, not baked in, so a sweep over rates compiles once.
 import { np, tree, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
 
 /** A pure rule for descending, over any tree of arrays. Both methods can be traced. */
 export interface Optimizer<State = unknown> {
@@ -36,11 +37,16 @@ const stepped = <Params>(params: Params, way: unknown, rate: NDArray): Params =>
 
 /** Gradient descent with momentum: `v ← momentum · v + g`, then `p ← p - learningRate · v`. */
 export function sgd(options?: SgdOptions): Optimizer {
+  checkSurplus("sgd", arguments, 1);
   const rules = { learningRate: is.positive, momentum: decay };
   const { learningRate = 0.01, momentum = 0 } = checkOptions("sgd", options, rules);
   const optimizer: Optimizer<{ rate: NDArray; kept: NDArray; velocity: unknown }> = {
-    init: (params) => ({ rate: np.array(learningRate), kept: np.array(momentum), velocity: zeros(params) }),
+    init(params) {
+      checkSurplus("sgd: init", arguments, 1);
+      return { rate: np.array(learningRate), kept: np.array(momentum), velocity: zeros(params) };
+    },
     update(params, gradient, state) {
+      checkSurplus("sgd: update", arguments, 3);
       const velocity = tree.map((v, g) => times(v, state.kept).add(g), state.velocity, gradient);
       return [stepped(params, velocity, state.rate), { ...state, velocity }];
     },
@@ -50,16 +56,21 @@ export function sgd(options?: SgdOptions): Optimizer {
 
 /** Adam (Kingma and Ba, 2015), which divides the mean gradient by its root mean square. */
 export function adam(options?: AdamOptions): Optimizer {
+  checkSurplus("adam", arguments, 1);
   const rules = { learningRate: is.positive, b1: decay, b2: decay, eps: is.positive };
   const { learningRate = 0.001, b1 = 0.9, b2 = 0.999, eps = 1e-8 } = checkOptions("adam", options, rules);
   const optimizer: Optimizer<{ rate: NDArray; count: NDArray; mean: unknown; square: unknown }> = {
-    init: (params) => ({
-      rate: np.array(learningRate),
-      count: np.array(0),
-      mean: zeros(params),
-      square: zeros(params),
-    }),
+    init(params) {
+      checkSurplus("adam: init", arguments, 1);
+      return {
+        rate: np.array(learningRate),
+        count: np.array(0),
+        mean: zeros(params),
+        square: zeros(params),
+      };
+    },
     update(params, gradient, state) {
+      checkSurplus("adam: update", arguments, 3);
       const count = state.count.add(1);
       const mean = tree.map((m, g) => m.mul(b1).add(g.mul(1 - b1)), state.mean, gradient);
       const square = tree.map((s, g) => s.mul(b2).add(g.mul(g).mul(1 - b2)), state.square, gradient);
@@ -74,12 +85,14 @@ export function adam(options?: AdamOptions): Optimizer {
 
 /** The length of all the arrays of a tree as one vector, in float64, where the squares of float32 cannot overflow. */
 export function globalNorm(arrays: unknown): NDArray {
+  checkSurplus("globalNorm", arguments, 1);
   const squares = tree.leaves(arrays).map((leaf) => np.square(leaf.astype("float64")).sum());
   return np.sqrt(squares.reduce((sum, one) => sum.add(one), np.array(0)));
 }
 
 /** `gradient`, scaled down if need be so that all its arrays, as one vector, are no longer than `limit`. */
 export function clipByGlobalNorm<Tree>(gradient: Tree, limit: number): Tree {
+  checkSurplus("clipByGlobalNorm", arguments, 2);
   checkValue("clipByGlobalNorm", "limit", limit, is.positive);
   const bound = np.array(limit);
   const factor = bound.div(np.maximum(globalNorm(gradient), bound));

@@ -6,14 +6,16 @@ import type { Graph, GraphState } from "../../nodes/driver/graph.js";
 import { adopt } from "../../nodes/driver/learning.js";
 import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
 import { undoable } from "../../nodes/driver/task.js";
+import { countUpTo, LIMITS } from "../../nodes/limits.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Recurrent } from "../../nodes/recurrent.js";
 import { runnableRule, type Data, type PerNode } from "../../nodes/runnable.js";
 import { isFloat } from "../../trace/dtype.js";
 import { NumericalError, OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
-import { np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
+import { cond, np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { readExamples, windowsOf, type Window } from "./examples.js";
 import { either, lending, type Chosen } from "./lending.js";
 import { adam, clipByGlobalNorm, globalNorm, type Optimizer } from "./optimizers.js";
@@ -60,7 +62,7 @@ const rules: Rules<TrainOptions> = {
   optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>
     (["init", "update"] as const).every((method) => is.function.accepts((value as Optimizer | null)?.[method])),
   ),
-  epochs: is.count(),
+  epochs: countUpTo(LIMITS.epochs),
   window: is.count(),
   warmup: is.count(0),
   clip: is.either(is.positive, is.oneOf(null)),
@@ -110,16 +112,24 @@ type Learner = readonly [params: Chosen, memory: unknown];
 type Update = (learner: Learner, state: GraphState, window: Window) => [Learner, GraphState, NDArray, NDArray];
 
 function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: TrainOptions): Update {
-  const lossOf = loss ?? ((target, output) => np.square(output.sub(target)));
-  const step = (state: GraphState, { inputs, targets, usable, live }: Window["rows"]): [GraphState, NDArray] => {
+  const termOf = (counts: NDArray, target: NDArray, out: NDArray): NDArray => {
+    // A step that does not count may have no target, so the user's loss must not run on it.
+    if (loss)
+      return cond(
+        counts,
+        () => np.mean(loss(target, out)).astype("float64"),
+        () => np.array(0),
+      );
+    // Masking the term alone would still let a NaN from its slope, times zero, into the gradient.
+    const term = np.square(np.where(counts, out, stopGradient(out)).sub(target)).mean();
+    return np.where(counts, term.astype("float64"), 0);
+  };
+  const step = (state: GraphState, { inputs, targets, usable, advances }: Window["rows"]): [GraphState, NDArray] => {
     const next = graph.advance(state, inputs);
-    const terms = [...targets].map(([cell, target]) => {
-      const [{ out }, counts] = [next[1].get(cell)!, usable.get(cell)!];
-      // Masking the term alone would still let a NaN from its slope, times zero, into the gradient.
-      const term = np.mean(lossOf(target.astype(cell.now.dtype), np.where(counts, out, stopGradient(out))));
-      return np.where(counts, term.astype("float64"), 0);
-    });
-    return [either(live, next, state), terms.reduce((sum, term) => sum.add(term))];
+    const terms = [...targets].map(([cell, target]) =>
+      termOf(usable.get(cell)!, target.astype(cell.now.dtype), next[1].get(cell)!.out),
+    );
+    return [either(advances, next, state), terms.reduce((sum, term) => sum.add(term))];
   };
   const update: Update = ([params, memory], state, { rows, scored }) => {
     const objective = (values: unknown): [NDArray, unknown] =>
@@ -153,6 +163,7 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
   y: Data,
   options?: TrainOptions,
 ): TrainResult<Trained> {
+  checkSurplus("train", arguments, 4);
   checkValue("train", "the first argument", model, runnableRule);
   const given = checkOptions("train", options, rules);
   const { optimizer = adam(), epochs = 10, window = 50, warmup = 0, seed = 0, onProgress } = given;

@@ -2,6 +2,8 @@ import { jit } from "../../kernels/jit.js";
 import { Model } from "../../model/model.js";
 import { readDataset } from "../../nodes/driver/dataset.js";
 import { checkAvailable } from "../../nodes/driver/sizing.js";
+import { countUpTo } from "../../nodes/limits.js";
+import { warnOfNoEffect } from "../../nodes/noEffect.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Ridge } from "../../nodes/ridge.js";
 import type { Data } from "../../nodes/runnable.js";
@@ -11,6 +13,7 @@ import { GraphError, NumericalError } from "../../trace/errors.js";
 import { np, valueAndGrad, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
 import { isMap } from "../../trace/realm.js";
+import { checkSurplus } from "../../trace/warnings.js";
 import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axes.js";
 import { descend, type Slope } from "./descent.js";
 import { knobsOf, type Knob } from "./knobs.js";
@@ -136,6 +139,7 @@ export function tune<Tuned extends Model | Model<string>>(
   y: Data,
   options?: TuneOptions,
 ): TuneResult<Tuned> {
+  checkSurplus("tune", arguments, 4);
   const isModel = is.rule("a model, such as an ESN or link(reservoir, ridge)", (value) => value instanceof Model);
   checkValue("tune", "the first argument", model, isModel);
   checkValue("tune", "y", y, is.rule("the targets", Boolean));
@@ -152,6 +156,14 @@ export function tune<Tuned extends Model | Model<string>>(
   ];
   const { episodes } = readDataset(copy._graph, ...dataFor(copy), false);
   const knobs = knobsOf(copy.nodes, readout, given.params);
+
+  for (const name of Object.keys(bounds)) {
+    if (!knobs.some((knob) => knob.name === name))
+      warnOfNoEffect("tune", `bounds.${name}`, `when ${name} is not tuned`);
+  }
+  if (given.gap && given.holdOut === "series") warnOfNoEffect("tune", "gap", 'with holdOut "series"');
+  // Each epoch is traced into the program that is differentiated.
+  for (const node of copy.nodes) checkValue("tune", `epochs of ${node}`, node.epochs, countUpTo(1000, 0));
 
   const error = validationError(copy._graph, readout, episodes, given);
   const lossAndGradient = jit(

@@ -4,6 +4,8 @@ import { Generator } from "../../trace/generator.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";
 import { formatShape } from "../../trace/shape.js";
 import type { Matrix } from "../../trace/sparse.js";
+import { checkSurplus } from "../../trace/warnings.js";
+import { warnOfNoEffect } from "../noEffect.js";
 import { deriveSeed, freshSeed } from "../seed.js";
 import { connectivityRule } from "../weights.js";
 import { radiusOf } from "./radius/index.js";
@@ -47,6 +49,17 @@ export const builders = new WeakMap<object, Builder>();
 
 /** The factory and options that each of our initializers was made from, which is how a file holds it. */
 export const recipes = new WeakMap<object, [factory: object, options: object]>();
+
+/** The factories whose pattern does not follow `connectivity`. */
+const patterned = new WeakSet<object>();
+
+/** Whether `spec` is one of our initializers, and would not follow a node that asks for `value` as its `option`. */
+export function overrides(spec: unknown, option: string, value: unknown): boolean {
+  if (typeof spec !== "function") return false;
+  const [factory, options] = recipes.get(spec) ?? [spec, {}];
+  if (option in options) return String((options as Record<string, unknown>)[option]) !== String(value);
+  return option === "connectivity" && (patterned.has(factory) || "degree" in options);
+}
 
 const contextRules: Rules<InitializerContext> = {
   connectivity: connectivityRule,
@@ -114,15 +127,25 @@ export function defineInitializer<Options extends object>(
   draw: NoInfer<Draw<Options>>,
   scalesItself = false,
 ): InitializerFactory<Options> {
-  const factory: InitializerFactory<Options> = (options) => {
+  // Those that scatter their entries by `connectivity` are those that can take a `degree` in its place.
+  const scatters = "degree" in rules;
+  const factory: InitializerFactory<Options> = function (options) {
+    checkSurplus(name, arguments, 1);
     const all = { ...contextRules, ...rules } as Rules<Options & InitializerContext>;
     const checked = checkOptions(name, options, all);
+    if ("connectivity" in checked && (!scatters || "degree" in checked))
+      warnOfNoEffect(name, "connectivity", scatters ? "with degree" : "on its pattern");
+    if ("direction" in checked && !("degree" in checked)) warnOfNoEffect(name, "direction", "without degree");
     const build = builder(draw, checked, scalesItself);
-    const initializer: Initializer = (shape, context) => build(name, shape, context);
+    const initializer: Initializer = function (shape, context) {
+      checkSurplus(name, arguments, 2);
+      return build(name, shape, context);
+    };
     builders.set(initializer, (owner, shape, context) => build(`${owner} (${name})`, shape, context));
     recipes.set(initializer, [factory, checked]);
     return initializer;
   };
   builders.set(factory, (...request) => builders.get(factory())!(...request));
+  if (!scatters) patterned.add(factory);
   return factory;
 }

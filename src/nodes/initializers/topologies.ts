@@ -4,7 +4,7 @@ import { is } from "../../trace/options.js";
 import { defineInitializer, type InitializerFactory, type Request } from "./define.js";
 import { defaultSamplers } from "./distributions.js";
 import { roundedShare, fill, scatter } from "./scatter.js";
-import { denseWeights, sideOf, sparseWeights, type Weights } from "./weights.js";
+import { checkFits, denseWeights, sideOf, sparseWeights, type Weights } from "./weights.js";
 
 /** The options of `ring` and `line`. */
 export interface ChainOptions {
@@ -113,6 +113,8 @@ export const smallWorld: InitializerFactory<SmallWorldOptions> = defineInitializ
     if (near % 2 || near >= units) {
       throw new OptionError(`${owner}: nbCloseNeighbours must be even and below the ${units} units but is ${near}.`);
     }
+    // The sets of neighbours below live on the JavaScript heap, at some 200 bytes a set and 40 an entry.
+    checkFits(owner, units * near, units * (200 + 56 * near), "Use fewer units, or fewer neighbours.");
     const weights = sparseWeights(owner, shape, units * near);
     const { rows, columns } = weights.pattern;
     // Each unit counts as its own neighbour, so that no link is moved onto the diagonal.
