@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import * as tracewell from "tracewell";
-import { afterEach, describe, test } from "vitest";
+import { afterEach, assert, describe, test } from "vitest";
 import { expectClose } from "../close.js";
+import { warningsOf } from "../warnings.js";
 
 // Written by python/record/nodes.py from ReservoirPy. A null is a missing target.
 const text = readFileSync(new URL("recorded.json", import.meta.url), "utf8");
@@ -23,7 +24,9 @@ afterEach(() => tracewell.setBackend("wasm"));
 describe.each(["wasm", "js"])("ReservoirPy's values on %s", (backend) => {
   test.each(cases)("$name", (recorded) => {
     tracewell.setBackend(backend);
-    const subject = build(recorded);
+    let subject;
+    // Some cases set an option that their rule does not use, to show that ReservoirPy ignores it too.
+    for (const message of warningsOf(() => (subject = build(recorded)))) assert.match(message, /has no effect/);
     for (const { call, args, expect } of recorded.calls) {
       const result = subject[call](...args);
       if (expect) expectClose(result, expect, 1e-10);

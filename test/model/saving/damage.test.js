@@ -5,7 +5,10 @@ import { deserialize, ESN, FormatError, serialize, TracewellError } from "tracew
 import { code, edited, series, zoo } from "./zoo.js";
 
 const small = serialize(
-  new ESN({ units: 6, rcConnectivity: 0.5, ridge: 1, feedback: true, seed: 1 }).fit([1, 2], [2, 1]),
+  new ESN({ units: 6, rcConnectivity: 0.5, inputConnectivity: 0.6, ridge: 1, feedback: true, seed: 1 }).fit(
+    [1, 2],
+    [2, 1],
+  ),
 );
 const large = serialize(zoo(), code);
 

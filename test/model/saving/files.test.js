@@ -8,6 +8,7 @@ import { afterAll, expect, test } from "vitest";
 import { ESN, F, FormatError, np, readMetadata, serialize } from "tracewell";
 import { load, save } from "tracewell/node";
 import { expectClose, plain } from "../../close.js";
+import { warningsOf } from "../../warnings.js";
 import { code, kinds, series, zoo } from "./zoo.js";
 
 const root = fs.mkdtempSync(join(tmpdir(), "tracewell-"));
@@ -100,5 +101,9 @@ test("so does one that was saved before any data, with options of every type", (
 });
 
 test.each(json("reservoirpy/expected.json"))("$file, trained in ReservoirPy, runs as it does there", (recorded) => {
-  expectClose(load(here(`reservoirpy/${recorded.file}`)).run(recorded.x), recorded.y, 1e-9);
+  let model;
+  // One file has a threshold that its rule does not use.
+  const warnings = warningsOf(() => (model = load(here(`reservoirpy/${recorded.file}`))));
+  for (const message of warnings) expect(message).toMatch("bcmTheta has no effect");
+  expectClose(model.run(recorded.x), recorded.y, 1e-9);
 });

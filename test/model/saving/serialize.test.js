@@ -49,7 +49,7 @@ describe("models", () => {
   });
 
   test("an ESN comes back as an ESN, fitted or not", () => {
-    const model = new ESN({ units: 20, ridge: 0.1, feedback: true, inputToReadout: true });
+    const model = new ESN({ units: 20, inputConnectivity: 0.6, ridge: 0.1, feedback: true, inputToReadout: true });
     const early = copy(model).fit(x, y);
     const late = copy(model.fit(x, y));
     for (const loaded of [early, late]) expect([loaded.constructor, loaded.reservoir.units]).toEqual([ESN, 20]);
@@ -57,7 +57,7 @@ describe("models", () => {
   });
 
   test("a deepESN, a copy with other parameters, and a model that is partly initialized", () => {
-    const deep = tw.deepESN({ layers: 2, units: 10, ridge: 0.1, seed: 1 }).fit(x, y);
+    const deep = tw.deepESN({ layers: 2, units: 10, inputConnectivity: 0.6, ridge: 0.1, seed: 1 }).fit(x, y);
     const changed = deep.withParams(new Map([[deep.nodes[0], { lr: np.full([10], 0.5), bias: np.array(0.1) }]]));
     for (const model of [deep, changed]) same(copy(model).run(next), model.run(next));
     const partly = link(deep.nodes[0], new Ridge({ ridge: 1 }));
@@ -71,7 +71,7 @@ describe("models", () => {
   });
 
   test("the loaded model shares no memory with the bytes, which may lie anywhere in a buffer", () => {
-    const model = new ESN({ units: 20, ridge: 0.1 }).fit(x, y);
+    const model = new ESN({ units: 20, inputConnectivity: 0.6, ridge: 0.1 }).fit(x, y);
     const bytes = serialize(model);
     const shifted = Buffer.concat([Buffer.alloc(3), bytes]).subarray(3);
     const loaded = [deserialize(shifted), deserialize(bytes.buffer)];
@@ -110,7 +110,7 @@ describe("your own code", () => {
         return super._step(state, u.div(this.#width));
       }
     }
-    const node = trained(new Scaled({ units: 20 }));
+    const node = trained(new Scaled({ inputConnectivity: 0.6, units: 20 }));
     expect(() => serialize(node)).toThrow("{ nodes: { Scaled } }");
     const loaded = copy(node, { nodes: { Reservoir: Scaled } });
     expect(loaded).toBeInstanceOf(Scaled);
@@ -150,7 +150,7 @@ describe("your own code", () => {
     ["a positional argument", () => new Positional(2), "not the same when it is rebuilt"],
     ["an instance as an option", () => new Smooth({ since: new Date(0) }), "options.since is a Date"],
     ["an option that contains itself", () => new Smooth({ loop }), "contains itself"],
-    ["a size that would not load", () => new Reservoir({ units: 1e9 }), "units must be"],
+    ["a size that would not load", () => new Reservoir({ units: 5, inputDim: 1e9 }), "inputDim must be"],
   ])("%s is refused at save time", (_, build, message) => {
     const saving = () => serialize(build(), { nodes: { Smooth, Hidden, Positional }, functions: { train } });
     expect(saving).toThrow(FormatError);
