@@ -1,7 +1,15 @@
 import { is, type Rule } from "../trace/options.js";
 
 /** Counts beyond these are slips of the hand, which would exhaust the memory or never end. */
-export const LIMITS = { layers: 10_000, folds: 10_000, epochs: 1e6, delay: 2 ** 24, keptSteps: 1e8, reducedSteps: 1e10 };
+export const LIMITS = {
+  layers: 10_000,
+  folds: 10_000,
+  epochs: 2 ** 24,
+  units: 2 ** 24,
+  delay: 2 ** 24,
+  keptSteps: 1e8,
+  reducedSteps: 1e10,
+};
 
 /** A whole number from `least` to `most`. */
 export const countUpTo = (most: number, least = 1): Rule =>

@@ -4,7 +4,7 @@ import { MemoryError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "./driver/cell.js";
-import { countUpTo } from "./limits.js";
+import { countUpTo, LIMITS } from "./limits.js";
 import { Node, type NodeOptions } from "./node.js";
 import { required } from "./weights.js";
 
@@ -46,7 +46,7 @@ function factors(owner: string, size: number, order: number): NDArray[] {
 export class NVAR extends Node<object, NVAROptions> {
   constructor(options: NVAROptions) {
     checkSurplus("NVAR", arguments, 1);
-    const rules = { delay: countUpTo(1e6), order: countUpTo(1000), strides: countUpTo(1e6) };
+    const rules = { delay: countUpTo(LIMITS.delay), order: countUpTo(1000), strides: countUpTo(LIMITS.delay) };
     super(options, { kind: "NVAR", rules, settle: () => ({ defaults: { strides: 1 } }) });
     for (const name of ["delay", "order"]) required(String(this), this.options, name, "2");
   }

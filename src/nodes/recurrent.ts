@@ -8,7 +8,7 @@ import { warn } from "../trace/warnings.js";
 import { overrides } from "./initializers/define.js";
 import { initialize, type WeightSpec } from "./initializers/initialize.js";
 import { bernoulli, normal } from "./initializers/public.js";
-import { countUpTo } from "./limits.js";
+import { countUpTo, LIMITS } from "./limits.js";
 import { warnOfNoEffect } from "./noEffect.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
 import { deriveSeed, freshSeed } from "./seed.js";
@@ -43,7 +43,7 @@ export interface RecurrentParams {
 }
 
 const recurrentRules: Rules<Omit<RecurrentOptions, keyof NodeOptions>> = {
-  units: countUpTo(1e7),
+  units: countUpTo(LIMITS.units),
   sr: is.either(is.nonNegative, is.oneOf(null)),
   inputScaling: oneOrEach(is.number, "input"),
   inputConnectivity: connectivityRule,

@@ -132,7 +132,7 @@ test.each([
 ])("%s is refused", expectRefusal);
 
 test("a first call that fails leaves the sizes open", () => {
-  const model = new ESN({ units: 10, ridge: 1, seed: 1 });
+  const model = new ESN({ units: 10, inputConnectivity: 1, ridge: 1, seed: 1 });
   expect(() => model.fit(noise(5, 3), noise(5, 2), { warmup: 9 })).toThrow("warmup");
   expect(model.initialized).toBe(false);
   expect(model.fit([1, 2, 3], [1, 2, 3]).run([1]).shape).toEqual([1, 1]);
