@@ -98,7 +98,7 @@ describe("jitter", () => {
   });
 
   test("is absent from a sound fit", () => {
-    expect(new ESN({ units: 20, ridge: 1e-6, seed: 1 }).fit(x, x).readout.report).toEqual({
+    expect(new ESN({ units: 20, inputConnectivity: 0.5, ridge: 1e-6, seed: 1 }).fit(x, x).readout.report).toEqual({
       solver: "cholesky",
       passes: 1,
     });
