@@ -8,8 +8,8 @@ export type Nested = number | boolean | readonly Nested[];
 
 /** What `structuredClone` and `postMessage` make of an array. `np.array` restores it. */
 export interface ClonedArray extends ArrayType {
-  /** The elements, flat and row-major. */
-  readonly values: TypedArray;
+  /** The elements, flat and row-major; or the only one by itself. */
+  readonly values: TypedArray | number;
 }
 
 /** What `np` takes wherever it takes an array. */
@@ -126,7 +126,8 @@ function copyOfValues(this: ConcreteArray): TypedArray {
   return values;
 }
 
-interface DefinesGetters {
+interface ShowsValues {
+  values: number;
   __defineGetter__(name: string, get: () => unknown): void;
 }
 
@@ -138,8 +139,10 @@ export class ConcreteArray extends NDArray {
     super(shape, dtypeOfData(data));
     this.#data = data;
     // Deep equality and structured cloning see own enumerable properties alone. A getter shows them a copy, so the
-    // storage stays private. This way of defining one is faster than Object.defineProperty.
-    (this as unknown as DefinesGetters).__defineGetter__("values", copyOfValues);
+    // storage stays private. Defining one takes 0.1 µs (more with Object.defineProperty), which one number can skip.
+    const self = this as unknown as ShowsValues;
+    if (data.length === 1) self.values = data[0];
+    else self.__defineGetter__("values", copyOfValues);
   }
 
   /** The number of a `Literal`. */

@@ -17,7 +17,10 @@ export function range(length: number, start = 0): number[] {
 }
 
 export function sizeOf(shape: Shape): number {
-  return shape.reduce((size, extent) => size * extent, 1);
+  // V8 does not inline `reduce` on a frozen list, and every array's shape is one.
+  let size = 1;
+  for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
+  return size;
 }
 
 /** Row-major strides, in elements. */

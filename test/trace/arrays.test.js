@@ -28,7 +28,7 @@ test.each([
 test.each(["float64", "float32", "int32", "bool"])("a clone of %s is restored, and shares no storage", (dtype) => {
   for (const x of [m.astype(dtype), a(1, { dtype }), np.zeros([0, 2], { dtype })]) {
     const before = x.toArray();
-    x.values.fill(7);
+    if (x.size !== 1) x.values.fill(7);
     assert.deepStrictEqual(a(structuredClone(x)), x);
     expect(a(structuredClone([x, x])).shape).toEqual([2, ...x.shape]);
     expect(x.toArray()).toEqual(before);

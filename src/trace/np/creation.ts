@@ -50,7 +50,7 @@ const dtypesByTag: Partial<Record<string, DType>> = {
 function isClone(value: unknown): value is ClonedArray {
   if (typeof value !== "object" || value === null || isList(value) || value instanceof NDArray) return false;
   const { shape, dtype, values } = value as Partial<ClonedArray>;
-  return Array.isArray(shape) && isDType.accepts(dtype) && isList(values);
+  return Array.isArray(shape) && isDType.accepts(dtype) && (typeof values === "number" || isList(values));
 }
 
 /** `castNumber`, with a warning if that changes more than the fraction of an int32. */
