@@ -205,7 +205,7 @@ const kinds = {
       a.astype(s.floats[0]),
       s.beside(a, s.isExact).astype(s.floats[0]),
     );
-    return s.pick([np.logicalAnd, np.logicalOr, np.logicalXor, np.logicalNot])(compared, s.mask(a));
+    return s.pick([np.logicalAnd, np.logicalOr, np.logicalXor, (x) => np.logicalNot(x)])(compared, s.mask(a));
   },
   where(s) {
     const a = s.value();

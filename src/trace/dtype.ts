@@ -48,7 +48,8 @@ export const MAX_ELEMENTS = 2 ** 31 - 1;
 /** Zeroed storage for `size` elements, or an error that says how much `owner` asked for. */
 export function allocate(dtype: DType, size: number, owner = "An array"): TypedArray {
   try {
-    if (size <= MAX_ELEMENTS) return new storage[dtype](size);
+    // V8 calls a constructor that is named faster than one that is looked up, which a single step of a model feels.
+    if (size <= MAX_ELEMENTS) return dtype === "float64" ? new Float64Array(size) : new storage[dtype](size);
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
   }
