@@ -131,3 +131,7 @@ test("a mask times a number takes the dtype of what it meets", () => {
   expect([f(x, 0.5).dtype, jit(f)(x, 0.5).dtype, f(m, 0.5).dtype]).toEqual(["float32", "float32", "float64"]);
   expect(x.mul(x.greater(1).mul(0.5).astype("float64")).dtype).toBe("float64");
 });
+
+test("a long float32 running sum stays accurate", () => {
+  expectClose(np.full([2e5], 0.1, float32).cumsum().get(-1), 2e4, 1e-6);
+});

@@ -6,7 +6,6 @@ import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { orderOf } from "../primitives/sorting.js";
 import { checkAxis, formatShape, range, sizeOf } from "../shape.js";
-import { scan } from "../transforms/scan.js";
 import { checkSurplus, warn } from "../warnings.js";
 import { axisAndOptions, axisOf, type Axis } from "./axes.js";
 import { asArray, firm } from "./creation.js";
@@ -40,27 +39,22 @@ export interface RunningOptions {
 
 type Running = (x: ArrayLike, axis?: number | RunningOptions, options?: RunningOptions) => NDArray;
 
-function running(owner: string, combine: typeof ops.add, start: number): Running {
-  const step = (before: NDArray, x: NDArray): [NDArray, NDArray] => {
-    const total = combine(before, x);
-    return [total, total];
-  };
+function running(owner: string, operation: "add" | "mul"): Running {
   return function run(x, first?, second?): NDArray {
     if (isMapped(owner, arguments)) return run(x);
     checkSurplus(owner, arguments, 3);
     const rules = { reverse: is.boolean, dtype: is.oneOf("int32", "float32", "float64") };
-    const { axis, reverse, dtype } = axisAndOptions(owner, first, second, rules);
-    const totals = (rows: NDArray): NDArray =>
-      scan(step, ops.full({ shape: rows.shape.slice(1), dtype: rows.dtype }, start), rows, { reverse })[1];
+    const { axis, reverse = false, dtype } = axisAndOptions(owner, first, second, rules);
+    const totals = (rows: NDArray): NDArray => ops.cumulative(rows, { operation, reverse });
     const [array] = promote(owner, [dtype ? firm(asArray(owner, x, dtype)) : x], "int32");
     return along(owner, array, axis, (rows) => checkingOverflow(owner, [rows], totals));
   };
 }
 
 /** The running sums along an axis, or of the flattened array without one. */
-export const cumsum = running("np.cumsum", ops.add, 0);
+export const cumsum = running("np.cumsum", "add");
 /** The running products along an axis, or of the flattened array without one. */
-export const cumprod = running("np.cumprod", ops.mul, 1);
+export const cumprod = running("np.cumprod", "mul");
 
 export interface DiffOptions {
   /** How many times over. Default 1. */
