@@ -3,7 +3,7 @@ import { RidgeFit } from "../kernels/ridge/fit.js";
 import type { FloatType } from "../trace/dtype.js";
 import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warn } from "../trace/warnings.js";
 import type { FitPlan, Fitter, InitContext, Initial } from "./driver/cell.js";
 import { countUpTo, LIMITS } from "./limits.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
@@ -40,7 +40,7 @@ function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, plan: FitPlan):
 
 /** @internal A streaming solver of linear readouts, as the driver's fitter. */
 export function linearFitter(
-  _problem: { readonly owner: string; readonly ridge?: number },
+  { owner, ridge }: { readonly owner: string; readonly ridge?: number },
   solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray; jitter?: number; ridge?: number } },
   anyOrder: boolean,
 ): Fitter {
@@ -51,6 +51,17 @@ export function linearFitter(
     release: () => solver.release?.(),
     result() {
       const { weights, bias, ...findings } = solver.result();
+      if (findings.jitter) {
+        warn(
+          "numerical",
+          `${owner}: its inputs are too nearly collinear for ridge ${ridge ?? findings.ridge}, so the solve added a ` +
+            `jitter of ${findings.jitter} of the diagonal, and the weights depend on rounding errors. ` +
+            (ridge === undefined
+              ? "Leave the smallest values out of ridges."
+              : "Raise ridge, or let RidgeCV choose it."),
+          `${owner} jitter`,
+        );
+      }
       return { params: { Wout: weights, bias }, findings };
     },
   };

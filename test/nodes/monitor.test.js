@@ -91,9 +91,9 @@ describe("jitter", () => {
     [() => new Ridge(), /ridge 0.*jitter.*Raise ridge/],
     [() => new Ridge({ ridge: 1e-30, solver: "iterative" }), /ridge 1e-30.*jitter/],
     [() => new RidgeCV({ ridges: [1e-30] }), /RidgeCV.*jitter.*ridges/],
-  ])("is told and reported", (make) => {
+  ])("is told and reported", (make, message) => {
     const readout = make();
-    readout.fit(x, wave(60));
+    expect(warningsOf(() => readout.fit(x, wave(60)))).toEqual(matching(message));
     expect(readout.report.jitter).toBeGreaterThan(0);
   });
 

@@ -5,6 +5,7 @@ import { henonMap, mackeyGlass, toForecasting } from "tracewell/datasets";
 import { tune, validationLoss } from "tracewell/hyper";
 import { compilations } from "../../../src/kernels/kernel.js";
 import { expectClose, plain } from "../../close.js";
+import { warningsOf } from "../../warnings.js";
 
 const [X, Y] = toForecasting(mackeyGlass(405), { forecast: 5 });
 const warmup = 20;
@@ -113,9 +114,14 @@ describe("tune", () => {
 
   test("scores a start without ridge as it would be fitted, though the system is singular", () => {
     const make = () => link(new NVAR({ delay: 2, order: 1 }), new Ridge());
-    const { history, best } = tune(make(), X, Y, { warmup, steps: 6 });
+    let history, best, score;
+    const warnings = warningsOf(() => {
+      ({ history, best } = tune(make(), X, Y, { warmup, steps: 6 }));
+      score = scoreOf(make);
+    });
+    expect(warnings).toContainEqual(expect.stringContaining("jitter"));
     expect(history[0].params).toEqual({ ridge: 0 });
-    expectClose(history[0].loss / scoreOf(make), 1, 1e-6);
+    expectClose(history[0].loss / score, 1, 1e-6);
     expect(best.loss).toBeLessThanOrEqual(history[0].loss);
   });
 
