@@ -12,6 +12,7 @@ import { Runnable, type NodeReference, type PerNode } from "../nodes/runnable.js
 import { GraphError, ShapeError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
+import { isMap } from "../trace/realm.js";
 import type { Matrix } from "../trace/sparse.js";
 import { checkSurplus } from "../trace/warnings.js";
 
@@ -38,7 +39,7 @@ const lines = new WeakMap<Edge, DelayLine>();
 
 /** @internal */
 export const nodeRule = is.rule("a node", (value) => value instanceof Node);
-const mapRule = is.rule("a Map by node", (value) => value instanceof Map);
+const mapRule = is.rule("a Map by node", isMap);
 
 /** A Map by node in which the nodes of a model's copy stand for those that they were copied from. */
 class Aliased<Value> extends Map<AnyNode, Value> {
@@ -179,11 +180,11 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 
   /** @internal */
   _restore(state: unknown): boolean {
-    if (Array.isArray(state) && state[1] instanceof Map) {
+    if (Array.isArray(state) && isMap(state[1])) {
       this.state = state as unknown as ModelState;
       return true;
     }
-    const entries = state instanceof Map ? [...state] : isRecord(state) ? Object.entries(state) : [];
+    const entries = isMap(state) ? [...state] : isRecord(state) ? Object.entries(state) : [];
     if (entries.length === 0 || !entries.every(([, value]) => isRecord(value) && "out" in value)) return false;
     for (const [key, value] of entries) sized(this).node(key).state = value as State;
     return true;
@@ -281,7 +282,7 @@ function outward(model: Assembly, [buffers, states]: GraphState, keys: readonly 
 
 /** The driver's form of a state, and the keys that it came with: a scan needs its carry back under the same ones. */
 function inward({ _graph, _keys }: Assembly, state: ModelState): [GraphState, AnyNode[]] {
-  if (!Array.isArray(state) || !Array.isArray(state[0]) || !(state[1] instanceof Map)) {
+  if (!Array.isArray(state) || !Array.isArray(state[0]) || !isMap(state[1])) {
     throw new ShapeError(
       `Model: a state is [feedbackBuffers, Map by node], like model.state, but got ${describe(state)}.`,
     );

@@ -4,6 +4,7 @@ import type { FloatType } from "../trace/dtype.js";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
+import { isPromise } from "../trace/realm.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "./driver/cell.js";
 import { keepingRows } from "./driver/fitter.js";
@@ -159,6 +160,6 @@ function train(node: EstimatorNode, x: number[][], y: number[]): Predictor {
     );
   }
   const outcome = learn.call(estimator, x, y);
-  if (outcome instanceof Promise) throw new OptionError(`${node} needs an estimator that trains synchronously.`);
+  if (isPromise(outcome)) throw new OptionError(`${node} needs an estimator that trains synchronously.`);
   return estimator;
 }

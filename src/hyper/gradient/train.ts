@@ -15,6 +15,7 @@ import { NumericalError, OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
 import { cond, np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
+import { isMap } from "../../trace/realm.js";
 import { checkSurplus } from "../../trace/warnings.js";
 import { readExamples, windowsOf, type Window } from "./examples.js";
 import { either, lending, type Chosen } from "./lending.js";
@@ -56,7 +57,7 @@ export interface TrainResult<Trained> {
 }
 
 const names = is.listOf(is.string);
-const updated = is.rule("[params, state]", (value) => Array.isArray(value) && value[0] instanceof Map);
+const updated = is.rule("[params, state]", (value) => Array.isArray(value) && isMap(value[0]));
 const rules: Rules<TrainOptions> = {
   params: is.either(names, is.rule("such lists by node", isAddressed)),
   optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>

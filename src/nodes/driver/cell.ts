@@ -108,7 +108,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 
 /** Freezes the records and lists of a tree, so that a change can only come as a new tree, which caches notice. */
 export function frozen<Tree>(tree: Tree): Tree {
-  if (Array.isArray(tree) || (tree && Object.getPrototypeOf(tree) === Object.prototype)) {
+  if (Array.isArray(tree) || isRecord(tree)) {
     Object.values(Object.freeze(tree)).forEach(frozen);
   }
   return tree;

@@ -1,5 +1,6 @@
 import { GraphError, ShapeError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
+import { isMap } from "../../trace/realm.js";
 import { formatShape } from "../../trace/shape.js";
 import { isRecord, type Cell } from "./cell.js";
 import type { Feed, Graph } from "./graph.js";
@@ -19,13 +20,13 @@ export interface Dataset {
 }
 
 /** Whether `value` says which node gets what, being a record by name or a Map by node. */
-export const isAddressed = (value: unknown): value is object => value instanceof Map || isRecord(value);
+export const isAddressed = (value: unknown): value is object => isMap(value) || isRecord(value);
 
 /** Who gets what: the nodes that `value` names, or else all of `receivers` get the same. */
 export function address(graph: Graph, value: unknown, receivers: readonly Cell[]): Map<Cell, unknown> {
   if (value === undefined || value === null) return new Map();
   if (!isAddressed(value)) return new Map(receivers.map((cell) => [cell, value]));
-  const entries: [unknown, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
+  const entries: [unknown, unknown][] = isMap(value) ? [...value] : Object.entries(value);
   return new Map(entries.map(([reference, item]) => [graph.find(reference), item]));
 }
 

@@ -3,6 +3,7 @@ import { isTraced, NDArray } from "../array.js";
 import { OptionError, TraceError } from "../errors.js";
 import { keyOf } from "../identity.js";
 import { checkOptions, describe, is, suggest, type Rules } from "../options.js";
+import { isDate } from "../realm.js";
 import { partsOf, type Operands } from "../tree.js";
 import { isListCallback, warn } from "../warnings.js";
 
@@ -76,7 +77,7 @@ export function staticKey(owner: string, value: unknown, depth = 0): string {
   }
   if (depth > 100) throw new OptionError(`${owner} got a static argument that contains itself. Close over it instead.`);
   const inner = (item: unknown): string => staticKey(owner, item, depth + 1);
-  if (value instanceof Date) return `Date(${value.getTime()})`;
+  if (isDate(value)) return `Date(${value.getTime()})`;
   if (value instanceof Set || ArrayBuffer.isView(value)) {
     return `${value.constructor.name}(${Array.from(value as Iterable<unknown>, inner).join()})`;
   }

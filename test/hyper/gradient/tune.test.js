@@ -94,8 +94,8 @@ describe("tune", () => {
     const loaded = deserialize(serialize(model));
     expect(loaded.reservoir.options.sr).toBe(best.params.sr);
     const expected = new ESN({ ...small, ...best.params }).fit(X, Y, { warmup }).run(X);
-    expectClose(loaded.run(X), expected, 1e-4);
-    expectClose(model.run(X), expected, 1e-4);
+    expectClose(loaded.run(X), expected, 1e-7);
+    expectClose(model.run(X), expected, 1e-7);
 
     const before = plain([model.params, model.state]);
     expectClose(tune(model, X, Y, { warmup, steps: 2 }).history[0].loss / best.loss, 1, 1e-6);
