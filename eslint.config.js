@@ -4,17 +4,38 @@ import { createTypeScriptImportResolver } from "eslint-import-resolver-typescrip
 import { importX } from "eslint-plugin-import-x";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import { entries } from "./scripts/entries.js";
 
 /** A folder of `src` imports only from itself and from the rows before its own. */
-const layers = [["trace"], ["kernels"], ["nodes"], ["model"], ["analysis", "datasets", "hyper", "io", "plot"], ["cli"]];
+const layers = [
+  ["trace"],
+  ["kernels"],
+  ["solvers"],
+  ["initializers"],
+  ["driver"],
+  ["nodes"],
+  ["model"],
+  ["analysis", "datasets", "hyper", "optimize", "io", "plot", "export"],
+  ["forecast"],
+];
 
-const zones = layers.flatMap((row, depth) =>
-  row.map((folder) => ({
-    target: `./src/${folder}`,
-    from: "./src",
-    except: [folder, ...layers.slice(0, depth).flat()].map((allowed) => `./${allowed}`),
-  })),
-);
+/** The command sees only what users see: the package's entries. */
+const command = {
+  target: "./src/cli",
+  from: "./src",
+  except: ["./cli", ...Object.values(entries).map((file) => file.replace(/^src/, "."))],
+};
+
+const zones = [
+  command,
+  ...layers.flatMap((row, depth) =>
+    row.map((folder) => ({
+      target: `./src/${folder}`,
+      from: "./src",
+      except: [folder, ...layers.slice(0, depth).flat()].map((allowed) => `./${allowed}`),
+    })),
+  ),
+];
 
 export default defineConfig(
   globalIgnores(["dist", "**/.venv", "playground/build", "bench/out"]),
@@ -37,10 +58,8 @@ export default defineConfig(
       "import-x/no-cycle": ["error", { ignoreExternal: true }],
     },
   },
-  // The command is a layer over the public entries, which stand directly in `src`.
   {
     files: ["src/**/*.ts"],
-    ignores: ["src/cli/**"],
     rules: { "import-x/no-restricted-paths": ["error", { zones }] },
   },
 );

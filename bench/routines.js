@@ -5,7 +5,13 @@ import { build } from "esbuild";
 // The routines are not public, so they are bundled from the sources.
 const { outputFiles } = await build({
   stdin: {
-    contents: ["wasm/machine", "wasm/assembler/index", "wasm/routines/tile", "wasm/routines/unit", "threads/settings"]
+    contents: [
+      "backends/wasm/machine",
+      "backends/wasm/assembler/index",
+      "backends/wasm/routines/tile",
+      "backends/wasm/routines/unit",
+      "runtime/threads/settings",
+    ]
       .map((path) => `export * from "../src/kernels/${path}.ts";`)
       .join("\n"),
     resolveDir: import.meta.dirname,

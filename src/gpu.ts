@@ -1,9 +1,9 @@
 // The entry `tracewell/gpu`: traced programs and models on WebGPU or WebGL 2, through gpu.js.
-import { Compiler } from "./kernels/gpu/compiler.js";
-import { Device, type GpuCounts } from "./kernels/gpu/device.js";
-import { findMode, importLibrary, libraryIn, type GpuMode } from "./kernels/gpu/library.js";
+import { Compiler } from "./kernels/backends/gpu/compiler.js";
+import { Device, type GpuCounts } from "./kernels/backends/gpu/device.js";
+import { findMode, importLibrary, libraryIn, type GpuMode } from "./kernels/backends/gpu/library.js";
 import type { DeviceBackend } from "./kernels/jitAsync.js";
-import type { AsyncBackend } from "./nodes/driver/engine.js";
+import type { AsyncBackend } from "./driver/engine.js";
 import { engineOn } from "./nodes/gpu/engine.js";
 import "./trace/index.js";
 import { checkOptions, is } from "./trace/options.js";

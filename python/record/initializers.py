@@ -1,4 +1,4 @@
-"""Records ReservoirPy's entry counts and fixed matrices, and NumPy's eigenvalues, for test/nodes/initializers."""
+"""Records ReservoirPy's entry counts and fixed matrices, and NumPy's eigenvalues, for test/initializers."""
 
 import json
 from pathlib import Path

@@ -1,17 +1,16 @@
 import type { Model } from "../model/model.js";
-import type { Series } from "../nodes/driver/series.js";
+import type { Series } from "../driver/series.js";
 import { countUpTo } from "../nodes/limits.js";
-import { warnOfNoEffect } from "../nodes/noEffect.js";
 import type { AnyNode } from "../nodes/node.js";
 import { Runnable } from "../nodes/runnable.js";
-import { freshSeed } from "../nodes/seed.js";
+import { freshSeed } from "../initializers/seed.js";
 import { isTestSize, readColumn, testLength } from "../nodes/tasks.js";
 import { dataOf, NDArray, wrap } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError, ShapeError } from "../trace/errors.js";
 import { Generator } from "../trace/generator.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 
 /** The options of `memoryCapacity`. */
 export interface MemoryCapacityOptions {

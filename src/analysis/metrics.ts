@@ -1,4 +1,4 @@
-import { readSeries, type Series, type SeriesList } from "../nodes/driver/series.js";
+import { readSeries, type Series, type SeriesList } from "../driver/series.js";
 import { dataOf, type NDArray } from "../trace/array.js";
 import { DataError, OptionError, ShapeError } from "../trace/errors.js";
 import { checkOptions, is } from "../trace/options.js";

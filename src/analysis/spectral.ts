@@ -1,5 +1,5 @@
-import { radiusOf } from "../nodes/initializers/radius/index.js";
-import { type MatrixLike, readMatrix, toGraph, toWeights } from "../nodes/initializers/weights.js";
+import { radiusOf } from "../initializers/radius/index.js";
+import { type MatrixLike, readMatrix, toGraph, toWeights } from "../initializers/weights.js";
 import { checkOptions, is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 

@@ -1,11 +1,10 @@
-import type { Series } from "../nodes/driver/series.js";
-import { warnOfNoEffect } from "../nodes/noEffect.js";
+import type { Series } from "../driver/series.js";
 import { readColumn } from "../nodes/tasks.js";
 import { dataOf, type NDArray, wrap } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { Generator } from "../trace/generator.js";
 import { checkOptions, is } from "../trace/options.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { DEFAULT_SEED, generate } from "./generate.js";
 
 /** The options of `mackeyGlass`. */

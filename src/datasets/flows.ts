@@ -1,9 +1,8 @@
 import { countUpTo } from "../nodes/limits.js";
-import { warnOfNoEffect } from "../nodes/noEffect.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { isState } from "./generate.js";
 import { integrate } from "./integrate.js";
 

@@ -1,4 +1,4 @@
-import { readSeries, type Series, type SeriesList } from "../nodes/driver/series.js";
+import { readSeries, type Series, type SeriesList } from "../driver/series.js";
 import { isTestSize, testLength } from "../nodes/tasks.js";
 import { ShapeError } from "../trace/errors.js";
 import { type NDArray, np } from "../trace/index.js";

@@ -1,9 +1,9 @@
-import "./eager.js";
+import "./runtime/eager.js";
 
-export { getBackend, setBackend, type Backend } from "./backend.js";
-export type { KernelBuilder, KernelInput, Scalar } from "./custom/builder.js";
-export { defineKernel, type KernelDefinition } from "./custom/define.js";
+export { getBackend, setBackend, type Backend } from "./backends/select.js";
+export type { KernelBuilder, KernelInput, Scalar } from "./kernelBuilder.js";
+export { defineKernel, type KernelDefinition } from "./defineKernel.js";
 export { jit, type JitOptions } from "./jit.js";
 export { jitAsync, type DeviceBackend, type JitAsyncOptions } from "./jitAsync.js";
-export { makeSource } from "./source.js";
-export { getThreads, setThreads } from "./threads/settings.js";
+export { makeSource } from "./makeSource.js";
+export { getThreads, setThreads } from "./runtime/threads/settings.js";

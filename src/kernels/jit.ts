@@ -12,9 +12,9 @@ import {
 } from "../trace/transforms/static.js";
 import { flatten, unflatten, type Arrays } from "../trace/tree.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { isBackend, resolveBackend, type Backend } from "./backend.js";
-import { compile } from "./compile.js";
-import { TraceCache } from "./traceCache.js";
+import { isBackend, resolveBackend, type Backend } from "./backends/select.js";
+import { compile } from "./runtime/compile.js";
+import { TraceCache } from "./runtime/traceCache.js";
 
 export interface JitOptions<N extends Argnums = Argnums> extends StaticOption<N> {
   /** Default: the one that `setBackend` has chosen at the time of each call. */
@@ -44,8 +44,8 @@ export function jit<Args extends unknown[] = NDArray[], Result = NDArray, const 
     // Inside another transform, the whole program is compiled as one.
     if (isTracing()) return callInline("jit", bound, def, leaves) as Arrays<Result>;
     const backend = resolveBackend(wanted);
-    return traces.call(backend + statics, bound, def, leaves, ({ program, constants, output }) => {
-      const executable = compile(program, { backend, stable: constants.length });
+    return traces.call(backend.name + statics, bound, def, leaves, ({ program, constants, output }) => {
+      const executable = compile(program, { backend: wanted, stable: constants.length });
       return (inputs) => unflatten(output, executable.run([...constants, ...inputs]));
     });
   };

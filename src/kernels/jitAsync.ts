@@ -13,9 +13,9 @@ import {
 } from "../trace/transforms/static.js";
 import { flatten, unflatten, type Arrays } from "../trace/tree.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { isBackend, type Backend } from "./backend.js";
+import { isBackend, type Backend } from "./backends/select.js";
 import { jit } from "./jit.js";
-import { TraceCache } from "./traceCache.js";
+import { TraceCache } from "./runtime/traceCache.js";
 
 export type AsyncExecutable = (inputs: readonly NDArray[]) => Promise<NDArray[]>;
 

@@ -1,11 +1,11 @@
 import { Input, Output } from "../nodes/activations.js";
-import { isRecord } from "../nodes/driver/cell.js";
-import type { WeightSpec } from "../nodes/initializers/initialize.js";
+import { isRecord } from "../driver/cell.js";
+import type { WeightSpec } from "../initializers/initialize.js";
 import { countUpTo, LIMITS } from "../nodes/limits.js";
 import { nodeRules, type AnyNode } from "../nodes/node.js";
 import { Reservoir, reservoirDefinition, type ReservoirOptions } from "../nodes/reservoir.js";
 import { Ridge, ridgeDefinition, type RidgeOptions } from "../nodes/ridge.js";
-import { deriveSeed } from "../nodes/seed.js";
+import { deriveSeed } from "../initializers/seed.js";
 import { required } from "../nodes/weights.js";
 import { OptionError } from "../trace/errors.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";

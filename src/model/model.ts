@@ -1,10 +1,10 @@
 import { Input, Output } from "../nodes/activations.js";
-import { isRecord, type Cell, type State } from "../nodes/driver/cell.js";
-import { Graph, type DelayLine, type GraphState } from "../nodes/driver/graph.js";
-import { checkedState, pureRun, pureStep } from "../nodes/driver/pure.js";
-import { closedLoop } from "../nodes/driver/run.js";
-import { checkAvailable, initializeGraph } from "../nodes/driver/sizing.js";
-import { undoable } from "../nodes/driver/task.js";
+import { isRecord, type Cell, type State } from "../driver/cell.js";
+import { Graph, type DelayLine, type GraphState } from "../driver/graph.js";
+import { checkedState, pureRun, pureStep } from "../driver/pure.js";
+import { closedLoop } from "../driver/run.js";
+import { checkAvailable, initializeGraph } from "../driver/sizing.js";
+import { undoable } from "../driver/task.js";
 import { countUpTo, LIMITS } from "../nodes/limits.js";
 import { checkConcrete, Node, type AnyNode } from "../nodes/node.js";
 import { formatModel, INSPECT, summarizeModel } from "../nodes/print.js";
@@ -184,7 +184,11 @@ export class Model<Names extends string = never> extends Runnable<Names> {
       this.state = state as unknown as ModelState;
       return true;
     }
-    const entries = isMap(state) ? [...state] : isRecord(state) ? Object.entries(state) : [];
+    const entries = isMap(state)
+      ? ([...state] as [NodeReference, unknown][])
+      : isRecord(state)
+        ? Object.entries(state)
+        : [];
     if (entries.length === 0 || !entries.every(([, value]) => isRecord(value) && "out" in value)) return false;
     for (const [key, value] of entries) sized(this).node(key).state = value as State;
     return true;

@@ -6,9 +6,9 @@ import { np, type NDArray } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
 import { isPromise } from "../trace/realm.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "./driver/cell.js";
-import { keepingRows } from "./driver/fitter.js";
-import { readSample } from "./driver/series.js";
+import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "../driver/cell.js";
+import { keepingRows } from "../driver/fitter.js";
+import { readSample } from "../driver/series.js";
 import { Node, type NodeOptions } from "./node.js";
 import { required } from "./weights.js";
 

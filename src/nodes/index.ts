@@ -1,12 +1,12 @@
-export * as initializers from "./initializers/public.js";
-export { setSeed } from "./seed.js";
+export * as initializers from "../initializers/public.js";
+export { setSeed } from "../initializers/seed.js";
 export { update, type Draft } from "./update.js";
 
 export { Node, type AnyNode, type NodeOptions } from "./node.js";
-export type { InitContext, Initial, Lesson, State } from "./driver/cell.js";
-export type { AsyncBackend } from "./driver/engine.js";
-export type { Sample, Series, SeriesList } from "./driver/series.js";
-export type { Progress } from "./driver/task.js";
+export type { InitContext, Initial, Lesson, State } from "../driver/cell.js";
+export type { AsyncBackend } from "../driver/engine.js";
+export type { Sample, Series, SeriesList } from "../driver/series.js";
+export type { Progress } from "../driver/task.js";
 export type { AsyncOptions, Data, FitOptions, GenerateOptions, RunOptions, Runnable } from "./runnable.js";
 
 export { F, Identity, Input, Output, ReLU, Sigmoid, Softmax, Softplus, Tanh } from "./activations.js";

@@ -1,12 +1,11 @@
 import { DTypeError } from "../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
-import type { Initial, Lesson, State } from "./driver/cell.js";
-import { bernoulli, uniform } from "./initializers/public.js";
+import type { Initial, Lesson, State } from "../driver/cell.js";
+import { bernoulli, uniform } from "../initializers/public.js";
 import { countUpTo, LIMITS } from "./limits.js";
-import { warnOfNoEffect } from "./noEffect.js";
 import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
 import type { ReservoirOptions, ReservoirParams } from "./reservoir.js";
 import { weightsRule } from "./weights.js";

@@ -4,15 +4,15 @@ import { OptionError } from "../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is, type Rules } from "../trace/options.js";
 import type { Matrix } from "../trace/sparse.js";
-import { warn } from "../trace/warnings.js";
-import { overrides } from "./initializers/define.js";
-import { initialize, type WeightSpec } from "./initializers/initialize.js";
-import { bernoulli, normal } from "./initializers/public.js";
+import { warn, warnOfNoEffect } from "../trace/warnings.js";
+import { overrides } from "../initializers/define.js";
+import { initialize, type WeightSpec } from "../initializers/initialize.js";
+import { bernoulli, normal } from "../initializers/public.js";
 import { countUpTo, LIMITS } from "./limits.js";
-import { warnOfNoEffect } from "./noEffect.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
-import { deriveSeed, freshSeed } from "./seed.js";
-import { agreedSize, connectivityRule, givenShape, oneOrEach, required, weightsRule } from "./weights.js";
+import { deriveSeed, freshSeed } from "../initializers/seed.js";
+import { connectivityRule } from "../initializers/define.js";
+import { agreedSize, givenShape, oneOrEach, required, weightsRule } from "./weights.js";
 
 /** One number for all, or one for each. */
 export type OneOrEach = number | readonly number[] | Float64Array | Float32Array | NDArray;

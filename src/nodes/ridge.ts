@@ -1,10 +1,10 @@
-import { RidgeCrossValidation } from "../kernels/ridge/crossValidation.js";
-import { RidgeFit } from "../kernels/ridge/fit.js";
+import { RidgeCrossValidation } from "../solvers/crossValidation.js";
+import { RidgeFit } from "../solvers/fit.js";
 import type { FloatType } from "../trace/dtype.js";
 import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus, warn } from "../trace/warnings.js";
-import type { FitPlan, Fitter, InitContext, Initial } from "./driver/cell.js";
+import type { FitPlan, Fitter, InitContext, Initial } from "../driver/cell.js";
 import { countUpTo, LIMITS } from "./limits.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
 

@@ -1,8 +1,8 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import type { InitContext, Initial, Lesson, State } from "./driver/cell.js";
-import { checkFits } from "./initializers/weights.js";
+import type { InitContext, Initial, Lesson, State } from "../driver/cell.js";
+import { checkFits } from "../initializers/weights.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
 import { shareRule } from "./weights.js";
 import { limitWindup } from "./windup.js";

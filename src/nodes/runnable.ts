@@ -1,19 +1,19 @@
-import { isBackend, type Backend } from "../kernels/backend.js";
+import { isBackend, type Backend } from "../kernels/backends/select.js";
 import { np, type NDArray } from "../trace/index.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
 import { checkSurplus, warn } from "../trace/warnings.js";
-import { readDataset } from "./driver/dataset.js";
-import { engineOf, type AsyncBackend } from "./driver/engine.js";
-import { fit } from "./driver/fit.js";
-import type { Graph } from "./driver/graph.js";
-import { Monitor, type Call } from "./driver/monitor.js";
-import { partialFit } from "./driver/online.js";
-import { generate, run } from "./driver/run.js";
-import type { Sample, Series, SeriesList } from "./driver/series.js";
-import { checkAvailable } from "./driver/sizing.js";
-import { learnNextRow, step } from "./driver/step.js";
-import type { Job } from "./driver/sweep.js";
-import { complete, completeAsync, undoable, type Progress, type Task } from "./driver/task.js";
+import { readDataset } from "../driver/dataset.js";
+import { engineOf, type AsyncBackend } from "../driver/engine.js";
+import { fit } from "../driver/fit.js";
+import type { Graph } from "../driver/graph.js";
+import { Monitor, type Call } from "../driver/monitor.js";
+import { partialFit } from "../driver/online.js";
+import { generate, run } from "../driver/run.js";
+import type { Sample, Series, SeriesList } from "../driver/series.js";
+import { checkAvailable } from "../driver/sizing.js";
+import { learnNextRow, step } from "../driver/step.js";
+import type { Job } from "../driver/sweep.js";
+import { complete, completeAsync, undoable, type Progress, type Task } from "../driver/task.js";
 import { countUpTo, LIMITS } from "./limits.js";
 
 /** A node, or its name. */

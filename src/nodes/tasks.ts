@@ -1,8 +1,8 @@
 import { dataOf } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { is, type Rule } from "../trace/options.js";
-import { readSeries, type Series } from "./driver/series.js";
-import { roundedShare } from "./initializers/scatter.js";
+import { readSeries, type Series } from "../driver/series.js";
+import { roundedShare } from "../initializers/scatter.js";
 
 // What the datasets and the analyses both need to set a task for a model.
 

@@ -20,11 +20,6 @@ export const shareRule = is.rule(
   (value) => is.between(0, 1).accepts(value) && value !== 0,
 );
 
-export const connectivityRule = is.rule(
-  "above 0 and at most 1 (for no connections, pass 0 as the weights)",
-  shareRule.accepts,
-);
-
 /** `rule`, for one number or for each of a list or a 1-D array. */
 export function oneOrEach(rule: Rule, each: string): Rule {
   return is.rule(`${rule.expected}, or one for each ${each}`, (value) => {

@@ -1,5 +1,4 @@
-import { warnOfNoEffect } from "../nodes/noEffect.js";
-import { checkSurplus } from "../trace/warnings.js";
+import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";

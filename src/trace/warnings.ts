@@ -125,3 +125,8 @@ export function tolerateOptions<Options extends object>(
     describe(options) === "an object" ? Object.entries(options).map(([name, value]) => ({ [name]: value })) : [options];
   return Object.assign({}, ...each.map((one) => accepted(one as Options))) as Options;
 }
+
+/** Warns that `option` was given but does nothing. `when` completes the sentence, as in "with x0". */
+export function warnOfNoEffect(owner: string, option: string, when: string): void {
+  warn("argument", `${owner}: ${option} has no effect ${when}. Leave it out.`);
+}

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { models, nodes, programs } from "../kernels/gpu/cases.js";
+import { models, nodes, programs } from "../kernels/backends/gpu/cases.js";
 import { recipes } from "../programs.js";
 import { launch, open } from "./chromium.js";
 import { bundle } from "./site.js";

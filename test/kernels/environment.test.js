@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
-import { cpuQuota, usableCores } from "../../src/kernels/threads/cores.js";
+import { cpuQuota, usableCores } from "../../src/kernels/runtime/threads/cores.js";
 import { scratch } from "../cli/command.js";
 
 const v2 = (root = "/") => `30 25 0:26 ${root} /cg rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate\n`;
@@ -38,7 +38,7 @@ test.runIf(process.platform === "linux" && process.arch === "x64")("a limit on a
   const contents = `
     import { isMainThread, Worker } from "node:worker_threads";
     import { getBackend, jit, np, setThreads } from "./src/index.ts";
-    import { workerLimits } from "./src/kernels/threads/host.ts";
+    import { workerLimits } from "./src/kernels/runtime/threads/host.ts";
     setThreads(16);
     const n = getBackend() === "wasm" ? 900 : 9;
     const [square, ones] = [jit((a) => np.matmul(a, a).mean()), np.ones([n, n])];

@@ -1,11 +1,12 @@
 import { afterEach, describe, expect, test, vi } from "vitest";
 import * as tw from "tracewell";
-import { compilations } from "../../src/kernels/kernel.js";
+import { compilations } from "../../src/kernels/runtime/kernel.js";
+import { js } from "../../src/kernels/backends/js/index.js";
 import { layOut } from "../../src/kernels/loops/layout.js";
 import { lower } from "../../src/kernels/lowering/lower.js";
-import { courseOf } from "../../src/kernels/course.js";
-import { scanChunks } from "../../src/kernels/stream.js";
-import { wasmMachine } from "../../src/kernels/wasm/machine.js";
+import { sourceOf } from "../../src/kernels/streaming/sequenceSource.js";
+import { scanChunks } from "../../src/kernels/streaming/scanChunks.js";
+import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { callback } from "../../src/trace/callback.js";
 import { stage } from "../../src/trace/stage.js";
 import { expectClose } from "../close.js";
@@ -195,7 +196,7 @@ test("an eager gradient of many small operations is not compiled", () => {
 test("buffers are reused", () => {
   const chain = (x) => [...Array(20)].reduce((y) => y.sub(y.mean()).mul(2), x);
   const { program } = stage("test", chain, [np.ones([1000])]);
-  expect(layOut(lower(program, 0)).bytes).toBeLessThan(4.1 * 8000);
+  expect(layOut(lower(program, 0, js)).bytes).toBeLessThan(4.1 * 8000);
 });
 
 test("names from users stay out of generated code", () => {
@@ -213,7 +214,7 @@ test("memory levels off over many compiled functions", () => {
 });
 
 test("an abandoned stream gives its memory back", () => {
-  const course = courseOf(np.ones([100]), 100);
+  const course = sourceOf(np.ones([100]), 100);
   const abandon = () => {
     for (const { count } of scanChunks((c, x) => [c, x], 0, [course, course], { chunk: 7 })) return count;
   };

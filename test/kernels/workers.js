@@ -1,4 +1,4 @@
-import { Slot } from "../../src/kernels/threads/worker.js";
+import { Slot } from "../../src/kernels/runtime/threads/worker.js";
 
 /** Whether a worker did a part of `job`, which shows as more parts done than this thread has reported. */
 export function helpedWith(job) {

@@ -1,6 +1,6 @@
 import { ESN, link, StateError, Tanh } from "tracewell";
 import { expect, test } from "vitest";
-import { engineOf } from "../../src/nodes/driver/engine.js";
+import { engineOf } from "../../src/driver/engine.js";
 import { expectClose } from "../close.js";
 import { echo, noise } from "../nodes/series.js";
 

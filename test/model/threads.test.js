@@ -1,9 +1,9 @@
 // Groups of series on threads of their own.
 import { ESN, F, getThreads, link, LMS, np, Reservoir, Ridge, setThreads, whileLoop } from "tracewell";
 import { afterEach, expect, test, vi } from "vitest";
-import { Pool } from "../../src/kernels/threads/pool.js";
-import { Team } from "../../src/kernels/threads/team.js";
-import { wasmMachine } from "../../src/kernels/wasm/machine.js";
+import { Pool } from "../../src/kernels/runtime/threads/pool.js";
+import { Team } from "../../src/kernels/runtime/threads/team.js";
+import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { expectClose } from "../close.js";
 import { helpedWith } from "../kernels/workers.js";
 import { echo, noise } from "../nodes/series.js";

@@ -1,7 +1,7 @@
 import { DataError, feedback, link, Node, np, OptionError, Reservoir, Ridge, RidgeCV } from "tracewell";
 import { ShapeError, StateError, TraceError, update } from "tracewell";
 import { describe, expect, test, vi } from "vitest";
-import { currentMachine } from "../../src/kernels/backend.js";
+import { resolveBackend } from "../../src/kernels/backends/select.js";
 import { echo, noise } from "./series.js";
 
 class Sum extends Node {
@@ -102,7 +102,7 @@ test.each(["rcConnectivity", "inputConnectivity"])("%s of 0 is refused at constr
 
 test.each([Ridge, RidgeCV])("the backend of fitAsync also solves the readout", async (Readout) => {
   const x = noise(40);
-  const allocate = vi.spyOn(currentMachine("wasm").heap, "allocate");
+  const allocate = vi.spyOn(resolveBackend("wasm").machine().heap, "allocate");
   try {
     await new Readout().fitAsync(x, echo(x), { backend: "js" });
     expect(allocate).not.toHaveBeenCalled();

@@ -1,10 +1,10 @@
 import { jit } from "../../kernels/jit.js";
 import { Model, type ModelState } from "../../model/model.js";
-import { loopSource } from "../../nodes/driver/run.js";
+import { loopSource } from "../../driver/run.js";
 import { countUpTo } from "../../nodes/limits.js";
-import { warnOfNoEffect } from "../../nodes/noEffect.js";
 import { np, scan, type Arrays, type NDArray } from "../../trace/index.js";
 import { is } from "../../trace/options.js";
+import { warnOfNoEffect } from "../../trace/warnings.js";
 import { readSystem, stateLike, type ClosedLoopOptions, type System } from "./system.js";
 import { dimensionOf, fromVector, isSinglePrecision, pushColumns, toVector } from "./tangents.js";
 

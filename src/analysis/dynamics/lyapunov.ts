@@ -1,9 +1,9 @@
 // Lyapunov exponents by the method of Benettin et al. (1980): a few perturbations follow the orbit, and at each step a
 // QR factorization makes them orthonormal again. The exponents are the mean logarithms of the diagonal of R.
-import { courseOf } from "../../kernels/course.js";
-import { scanChunks } from "../../kernels/stream.js";
+import { sourceOf } from "../../kernels/streaming/sequenceSource.js";
+import { scanChunks } from "../../kernels/streaming/scanChunks.js";
 import type { Model } from "../../model/model.js";
-import type { Feed } from "../../nodes/driver/graph.js";
+import type { Feed } from "../../driver/graph.js";
 import { countUpTo } from "../../nodes/limits.js";
 import type { AnyNode } from "../../nodes/node.js";
 import type { Data } from "../../nodes/runnable.js";
@@ -67,7 +67,7 @@ function spectrum<State>(
   const [sums, flattened] = [new Float64Array(count), new Float64Array(count)];
   let measured = 0;
   const init: unknown = [state, np.linalg.qr(generic)[0]];
-  const courses = orbits.map(({ length, inputs }) => courseOf(inputs, length));
+  const courses = orbits.map(({ length, inputs }) => sourceOf(inputs, length));
   for (const chunk of scanChunks(follow, init, courses)) {
     const [stretches, norms, extents] = chunk.ys.map(dataOf);
     for (let t = 0; t < chunk.count; t++) {

@@ -1,8 +1,8 @@
-import { courseOf } from "../../kernels/course.js";
-import { scanChunks } from "../../kernels/stream.js";
+import { sourceOf } from "../../kernels/streaming/sequenceSource.js";
+import { scanChunks } from "../../kernels/streaming/scanChunks.js";
 import type { Model } from "../../model/model.js";
-import { isAddressed } from "../../nodes/driver/dataset.js";
-import type { GraphState } from "../../nodes/driver/graph.js";
+import { isAddressed } from "../../driver/dataset.js";
+import type { GraphState } from "../../driver/graph.js";
 import type { AnyNode } from "../../nodes/node.js";
 import type { Data, NodeReference } from "../../nodes/runnable.js";
 import { dataOf, wrap } from "../../trace/array.js";
@@ -67,7 +67,7 @@ export function inputSensitivity(
   const firstOf = ({ length }: { length: number }): number => (reduce === "last" ? length - 1 : skipped);
   const measured = episodes.reduce((sum, episode) => sum + episode.length - firstOf(episode), 0);
   const courses = episodes.map(({ length, inputs }) =>
-    courseOf(
+    sourceOf(
       sources.map((cell) => inputs.get(cell)),
       length,
     ),

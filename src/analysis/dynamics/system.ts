@@ -1,8 +1,8 @@
 // What the analyses take: a map, a model in closed loop, or a model with its input.
 import { Model, type ModelState } from "../../model/model.js";
-import { readDataset, type Episode } from "../../nodes/driver/dataset.js";
-import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
-import { undoable } from "../../nodes/driver/task.js";
+import { readDataset, type Episode } from "../../driver/dataset.js";
+import { checkAvailable, checkFitted } from "../../driver/sizing.js";
+import { undoable } from "../../driver/task.js";
 import { runnableRule, type NodeReference, type Runnable } from "../../nodes/runnable.js";
 import { DTypeError, ShapeError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";

@@ -1,10 +1,10 @@
 // The data of `train`, whose targets may belong to any node, cut into windows of one length.
-import type { Cell } from "../../nodes/driver/cell.js";
-import { address, inputReading, type Episode } from "../../nodes/driver/dataset.js";
-import type { Feed, Graph } from "../../nodes/driver/graph.js";
-import { countUsable, usableSteps, type Row } from "../../nodes/driver/learning.js";
-import { readSeries } from "../../nodes/driver/series.js";
-import { initializeGraph, precision } from "../../nodes/driver/sizing.js";
+import type { Cell } from "../../driver/cell.js";
+import { address, inputReading, type Episode } from "../../driver/dataset.js";
+import type { Feed, Graph } from "../../driver/graph.js";
+import { countUsable, usableSteps, type Row } from "../../driver/learning.js";
+import { readSeries } from "../../driver/series.js";
+import { initializeGraph, precision } from "../../driver/sizing.js";
 import { dataOf, wrap } from "../../trace/array.js";
 import { allocate, type TypedArray } from "../../trace/dtype.js";
 import { GraphError, ShapeError } from "../../trace/errors.js";

@@ -1,5 +1,5 @@
 // The hyperparameters that `tune` can turn, and how each acts on a node's parameters.
-import { overrides } from "../../nodes/initializers/define.js";
+import { overrides } from "../../initializers/define.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Recurrent } from "../../nodes/recurrent.js";
 import type { Ridge } from "../../nodes/ridge.js";

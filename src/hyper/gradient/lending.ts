@@ -1,7 +1,7 @@
 // Running a graph as a pure function of its parameters.
-import { frozen, type Cell } from "../../nodes/driver/cell.js";
-import type { Graph } from "../../nodes/driver/graph.js";
-import { checkpoint } from "../../nodes/driver/task.js";
+import { frozen, type Cell } from "../../driver/cell.js";
+import type { Graph } from "../../driver/graph.js";
+import { checkpoint } from "../../driver/task.js";
 import { np, tree, type NDArray } from "../../trace/index.js";
 
 /** Some of the parameters of some cells. */

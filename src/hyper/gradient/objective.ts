@@ -1,8 +1,8 @@
 // `fit` on the earlier rows and `run` on the later ones, as one pure function that can be differentiated.
-import type { Cell } from "../../nodes/driver/cell.js";
-import type { Episode } from "../../nodes/driver/dataset.js";
-import type { Feed, Graph, GraphState } from "../../nodes/driver/graph.js";
-import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../nodes/driver/learning.js";
+import type { Cell } from "../../driver/cell.js";
+import type { Episode } from "../../driver/dataset.js";
+import type { Feed, Graph, GraphState } from "../../driver/graph.js";
+import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
 import type { Ridge } from "../../nodes/ridge.js";
 import { testLength } from "../../nodes/tasks.js";
 import { wrap } from "../../trace/array.js";

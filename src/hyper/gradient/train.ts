@@ -1,11 +1,11 @@
 import { jit } from "../../kernels/jit.js";
 import type { Model } from "../../model/model.js";
-import type { Cell } from "../../nodes/driver/cell.js";
-import { address, isAddressed } from "../../nodes/driver/dataset.js";
-import type { Graph, GraphState } from "../../nodes/driver/graph.js";
-import { adopt } from "../../nodes/driver/learning.js";
-import { checkAvailable, checkFitted } from "../../nodes/driver/sizing.js";
-import { undoable } from "../../nodes/driver/task.js";
+import type { Cell } from "../../driver/cell.js";
+import { address, isAddressed } from "../../driver/dataset.js";
+import type { Graph, GraphState } from "../../driver/graph.js";
+import { adopt } from "../../driver/learning.js";
+import { checkAvailable, checkFitted } from "../../driver/sizing.js";
+import { undoable } from "../../driver/task.js";
 import { countUpTo, LIMITS } from "../../nodes/limits.js";
 import type { AnyNode } from "../../nodes/node.js";
 import { Recurrent } from "../../nodes/recurrent.js";

@@ -1,6 +1,6 @@
 // One writer for each search log. Node has no file locks that end with their process, so the lock is a file beside
 // the log that names its holder, and a later search has to judge whether that holder is still alive.
-import { workerLimits } from "../../kernels/threads/host.js";
+import { workerLimits } from "../../kernels/runtime/threads/host.js";
 import { OptionError, StateError } from "../../trace/errors.js";
 import { warn } from "../../trace/warnings.js";
 import { load } from "./load.js";

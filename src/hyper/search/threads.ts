@@ -1,5 +1,5 @@
-import { usableCores } from "../../kernels/threads/cores.js";
-import { workerLimits } from "../../kernels/threads/host.js";
+import { usableCores } from "../../kernels/runtime/threads/cores.js";
+import { workerLimits } from "../../kernels/runtime/threads/host.js";
 import { BackendError, OptionError } from "../../trace/errors.js";
 import { checkOptions } from "../../trace/options.js";
 import { checkSurplus } from "../../trace/warnings.js";

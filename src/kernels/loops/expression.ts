@@ -69,6 +69,11 @@ export function bytesOf(dtype: DType): number {
   return dtype === "float64" ? 8 : 4;
 }
 
+/** The buffer that owns the memory of `buffer`. */
+export function storageOf(buffer: Buffer): Buffer {
+  return buffer.replaces ?? buffer;
+}
+
 export function fixedIndex(offset: number): Index {
   return { offset, terms: [] };
 }
@@ -137,7 +142,7 @@ function findBounds(expression: Expression): Bounds | undefined {
 }
 
 /** Makes expressions so that equal ones are the same object, which removes common subexpressions as it goes. */
-export class Algebra {
+export class ExpressionFactory {
   readonly #made = new Map<string, Expression>();
 
   #intern<Kind extends Expression>(

@@ -1,23 +1,22 @@
-import { bytesOf, type Buffer } from "./expression.js";
-import { storageOf } from "./merge.js";
+import { bytesOf, storageOf, type Buffer } from "./expression.js";
 import { accessesOf, type Block, type LoopProgram } from "./program.js";
 
 /** Where a program's buffers lie in its one block of memory. */
-export interface Layout {
+export interface BufferLayout {
   readonly bytes: number;
   /** In bytes from the start of the block. */
   offsetOf(buffer: Buffer): number;
 }
 
 /** The first and last statement, by position in the text, during which a buffer holds something that is needed. */
-interface Lifetime {
+interface LiveRange {
   first: number;
   last: number;
 }
 
-function lifetimesOf(program: LoopProgram): Map<Buffer, Lifetime> {
-  const lifetimes = new Map<Buffer, Lifetime>();
-  const repeated: Lifetime[] = [];
+function liveRangesOf(program: LoopProgram): Map<Buffer, LiveRange> {
+  const lifetimes = new Map<Buffer, LiveRange>();
+  const repeated: LiveRange[] = [];
   let now = 0;
   const touch = (buffer: Buffer): void => {
     const lifetime = lifetimes.get(storageOf(buffer));
@@ -59,11 +58,11 @@ function lifetimesOf(program: LoopProgram): Map<Buffer, Lifetime> {
 }
 
 /** Gives each buffer the lowest place that no buffer of an overlapping lifetime has. */
-export function layOut(program: LoopProgram): Layout {
+export function layOut(program: LoopProgram): BufferLayout {
   const offsets = new Map<Buffer, number>();
   let live: { start: number; end: number; last: number }[] = [];
   let bytes = 0;
-  for (const [buffer, { first, last }] of [...lifetimesOf(program)].sort(([, a], [, b]) => a.first - b.first)) {
+  for (const [buffer, { first, last }] of [...liveRangesOf(program)].sort(([, a], [, b]) => a.first - b.first)) {
     const size = Math.ceil((buffer.size * bytesOf(buffer.dtype)) / 16) * 16;
     live = live.filter((other) => other.last >= first);
     let [start, position] = [0, 0];

@@ -2,16 +2,17 @@
 import type { ConcreteArray } from "../../trace/array.js";
 import type { FloatType } from "../../trace/dtype.js";
 import type { Equation } from "../../trace/ir/program.js";
+import type { Combiner } from "../../trace/primitives/reductions.js";
 import { sizeOf } from "../../trace/shape.js";
-import type { Routines } from "../machine.js";
+import type { Routines } from "../runtime/machine.js";
 import { subexpressions, type Buffer, type Counter, type Expression, type Load } from "./expression.js";
 
 export interface Store {
   readonly target: Load;
   readonly value: Expression;
-  /** It adds to what is there. */
-  readonly adds?: boolean;
-  /** Only later stores of its nest want the value, so it never reaches memory. */
+  /** If present, the value is combined with what the target holds, instead of replacing it. */
+  readonly combiner?: Combiner;
+  /** Only later stores of its nest read the value, so it is never written to memory. */
   transient?: boolean;
 }
 
@@ -46,7 +47,7 @@ export interface HostCall {
 
 export type Call = RoutineCall | HostCall;
 
-/** Steps in order. A `counted` loop takes as many as the caller asks for, up to its counter's extent. */
+/** A sequential loop. A `counted` one takes as many steps as the caller asks for, up to its counter's extent. */
 export interface Loop {
   readonly kind: "loop";
   readonly counter: Counter;
@@ -124,39 +125,12 @@ export function workOf(block: Block): number {
   return block.reduce((sum, statement) => sum + of(statement), 0);
 }
 
-/** What any statement adds to the length of printed code, counted in expressions. */
-const STATEMENT = 40;
-/** Engines compile a longer function slowly, leave it unoptimized, and in the end refuse it. */
-const LONGEST_FUNCTION = 1200;
-
-/** About how long a statement is when printed, its blocks included. */
-export function lengthOf(statement: Statement): number {
-  if ("blocks" in statement) return statement.blocks.flat().reduce((sum, inner) => sum + lengthOf(inner), STATEMENT);
-  return STATEMENT + (statement.kind === "nest" ? subexpressions(rootsOf(statement)).size : 0);
-}
-
-/** A block in runs of statements that each make one function. */
-export function partsOf(block: Block): Block[] {
-  const parts: Block[] = [];
-  let filled = Infinity;
-  for (const statement of block) {
-    const length = lengthOf(statement);
-    if (filled + length > LONGEST_FUNCTION) {
-      parts.push([]);
-      filled = 0;
-    }
-    parts.at(-1)!.push(statement);
-    filled += length;
-  }
-  return parts;
-}
-
 function findAccesses(statement: Statement): Accesses {
   if (statement.kind === "nest") {
     const writes = statement.stores.map(({ target }) => target);
     const loads = [...subexpressions(rootsOf(statement))].filter((expression) => expression.kind === "load");
-    const added = statement.stores.filter(({ adds }) => adds).map(({ target }) => target);
-    return { reads: [...loads.filter((load) => !writes.includes(load)), ...added], writes };
+    const combined = statement.stores.filter(({ combiner }) => combiner).map(({ target }) => target);
+    return { reads: [...loads.filter((load) => !writes.includes(load)), ...combined], writes };
   }
   if ("args" in statement) {
     const places = statement.args.filter((argument) => typeof argument !== "number");
@@ -177,4 +151,4 @@ export function accessesOf(statement: Statement): Accesses {
 }
 
 /** A printed program. Its buffers lie at `base`, and `count` is the number of steps of a counted loop. */
-export type Entries = Record<"prelude" | "main", (base: number, count: number) => void>;
+export type EntryPoints = Record<"prelude" | "main", (base: number, count: number) => void>;

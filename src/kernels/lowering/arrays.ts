@@ -4,9 +4,9 @@ import { indexOf, type Index } from "../loops/expression.js";
 import type { Builder, Rule } from "./builder.js";
 import { mapped, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
 
-function windowed<Kind extends Value>({ algebra }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
+function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
   return remapped(
-    algebra,
+    factory,
     x,
     sizes,
     starts.map((start, axis) => ({ axis, start, step: steps[axis] })),
@@ -19,40 +19,40 @@ function zeroed(builder: Builder, target: Stored): Stored {
 
 /** The coordinates in an array of `length` rows that an index and the coordinates after its own name. */
 export function indexed(builder: Builder, indices: Value, length: number, coordinates: readonly Index[]): Index[] {
-  const { algebra } = builder;
+  const { factory } = builder;
   const rank = indices.shape.length;
-  const index = algebra.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));
-  return [indexOf(algebra.apply("max", index, builder.constant(0, "int32"))), ...coordinates.slice(rank)];
+  const index = factory.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));
+  return [indexOf(factory.apply("max", index, builder.constant(0, "int32"))), ...coordinates.slice(rank)];
 }
 
 export const arrayRules = {
   convert: ({ builder, operands, types: [type], depth }) =>
-    mapped(type, operands, depth, (x) => builder.algebra.convert(x, type.dtype)),
+    mapped(type, operands, depth, (x) => builder.factory.convert(x, type.dtype)),
 
-  iota({ builder: { algebra }, types: [{ shape, dtype }] }): Value {
+  iota({ builder: { factory }, types: [{ shape, dtype }] }): Value {
     return {
       shape,
       dtype,
       depth: 0,
       cost: 0,
       positional: 0,
-      at: ([i]) => algebra.valueOf(i),
-      flat: (i) => algebra.valueOf(i),
+      at: ([i]) => factory.valueOf(i),
+      flat: (i) => factory.valueOf(i),
     };
   },
 
   broadcast: ({ builder, operands: [x] }, { shape, axes }) =>
     remapped(
-      builder.algebra,
+      builder.factory,
       builder.cheap(x),
       shape,
       axes.map((axis) => ({ axis })),
     ),
 
   reshape: ({ builder, operands: [x] }, { shape }) =>
-    reshaped(builder.algebra, x, shape) ?? reshaped(builder.algebra, builder.dense(x), shape)!,
+    reshaped(builder.factory, x, shape) ?? reshaped(builder.factory, builder.dense(x), shape)!,
 
-  transpose: ({ builder, operands: [x] }, { axes }) => transposed(builder.algebra, x, axes),
+  transpose: ({ builder, operands: [x] }, { axes }) => transposed(builder.factory, x, axes),
 
   slice: ({ builder, operands: [x] }, window) => windowed(builder, x, window),
 
@@ -85,7 +85,7 @@ export const arrayRules = {
       depth,
       updates.shape,
       (at) => [result.at(indexed(builder, indices, length, at)), updates.at(at)],
-      true,
+      "add",
     );
     return result;
   },

@@ -1,11 +1,10 @@
 import type { ConcreteArray } from "../../trace/array.js";
 import { MAX_ELEMENTS, type DType } from "../../trace/dtype.js";
 import { MemoryError } from "../../trace/errors.js";
-import type { CoreName, CoreParams } from "../../trace/ops.js";
 import type { Combiner } from "../../trace/primitives/reductions.js";
 import { formatType, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import {
-  Algebra,
+  ExpressionFactory,
   indexOf,
   type Buffer,
   type Counter,
@@ -13,28 +12,29 @@ import {
   type Index,
   type Load,
 } from "../loops/expression.js";
-import { mergeNests } from "../loops/merge.js";
+import { fuseNests } from "../loops/fusion.js";
 import { peeled } from "../loops/peel.js";
 import type { Block, Nest, Statement } from "../loops/program.js";
+import type { Target } from "./target.js";
 import { mergedStride, ORIGIN, viewOf, type Stored, type Value } from "./value.js";
 
 /** The counters of loops over `shape`, and the coordinates that they give. An axis of one element needs no loop. */
-function loopsOver(algebra: Algebra, prefix: string, shape: Shape): [Counter[], Index[]] {
+function loopsOver(factory: ExpressionFactory, prefix: string, shape: Shape): [Counter[], Index[]] {
   const counters: Counter[] = [];
   const coordinates = shape.map((extent) => {
     if (extent === 1) return ORIGIN;
-    counters.push(algebra.counter(prefix + counters.length, extent));
+    counters.push(factory.counter(prefix + counters.length, extent));
     return indexOf(counters[counters.length - 1]);
   });
   return [counters, coordinates];
 }
 
 /**
- * A loop program in the making. A statement goes into the outermost open block in which its operands are known, which
- * is what hoists invariant work out of loops, and work on the weights alone into the prelude.
+ * Builds a loop program. It does loop-invariant code motion as it goes: each statement is appended to the outermost
+ * open block in which its operands are known. The same rule moves work on the weights alone into the prelude.
  */
 export class Builder {
-  readonly algebra = new Algebra();
+  readonly factory = new ExpressionFactory();
   readonly constants = new Map<ConcreteArray, Buffer>();
   /** The prelude, the main block, and the bodies that are being lowered. */
   readonly blocks: Block[] = [[], []];
@@ -43,8 +43,7 @@ export class Builder {
   readonly #copies = new Map<Value, Stored>();
   #buffers = 0;
 
-  /** Without a `device`, the program is for the CPU. */
-  constructor(readonly device?: DeviceRules) {}
+  constructor(readonly target: Target) {}
 
   /** The depth of the innermost open block. */
   get depth(): number {
@@ -59,11 +58,11 @@ export class Builder {
   block(fill: () => void): Block {
     this.blocks.push([]);
     fill();
-    return this.merged(this.blocks.pop()!);
+    return this.fused(this.blocks.pop()!);
   }
 
-  merged(block: Block): Block {
-    return this.device ? block : mergeNests(block);
+  fused(block: Block): Block {
+    return this.target.capabilities.fusedNests ? fuseNests(block) : block;
   }
 
   /** A new row-major array. */
@@ -74,24 +73,30 @@ export class Builder {
         `A ${formatType(type)} array does not fit in memory. Use a smaller size, or work in parts.`,
       );
     const buffer = { id: this.#buffers++, dtype: type.dtype, size, external };
-    return viewOf(this.algebra, type.shape, { buffer, start: ORIGIN, strides: stridesOf(type.shape) }, depth);
+    return viewOf(this.factory, type.shape, { buffer, start: ORIGIN, strides: stridesOf(type.shape) }, depth);
   }
 
   /** A nest over `shape` that stores one element at each of its coordinates. */
-  nest(depth: number, shape: Shape, store: (coordinates: Index[]) => [Expression, Expression], adds = false): void {
+  nest(
+    depth: number,
+    shape: Shape,
+    store: (coordinates: Index[]) => [Expression, Expression],
+    combiner?: Combiner,
+  ): void {
     if (!sizeOf(shape)) return;
     const axis = shape.findLastIndex((extent) => extent > 1);
     const over = (start: number, end: number): Nest => {
       const [counters, coordinates] = loopsOver(
-        this.algebra,
+        this.factory,
         "i",
         shape.map((extent, i) => (i === axis ? end - start : extent)),
       );
       const [target, value] = store(coordinates.map((index, i) => (i === axis ? { ...index, offset: start } : index)));
-      return { kind: "nest", counters, stores: [{ target: target as Load, value, adds }] };
+      return { kind: "nest", counters, stores: [{ target: target as Load, value, combiner }] };
     };
     const extent = shape[axis] ?? 1;
-    for (const nest of this.device ? [over(0, extent)] : peeled(extent, over)) this.emit(depth, nest);
+    for (const nest of this.target.capabilities.fusedNests ? peeled(extent, over) : [over(0, extent)])
+      this.emit(depth, nest);
   }
 
   /** `combiner` over the elements of a space of `shape`, which is not empty. */
@@ -104,10 +109,10 @@ export class Builder {
         this.reduce(combiner, shape.with(axis, extent), (at) =>
           element(at.with(axis, { ...at[axis], offset: at[axis].offset + offset })),
         );
-      return this.algebra.apply(combiner, half(0, middle), half(middle, shape[axis] - middle));
+      return this.factory.apply(combiner, half(0, middle), half(middle, shape[axis] - middle));
     }
-    const [counters, coordinates] = loopsOver(this.algebra, "r", shape);
-    return counters.reduceRight((body, counter) => this.algebra.reduce(combiner, counter, body), element(coordinates));
+    const [counters, coordinates] = loopsOver(this.factory, "r", shape);
+    return counters.reduceRight((body, counter) => this.factory.reduce(combiner, counter, body), element(coordinates));
   }
 
   /** Computes `value` into `target`, in the block of `target`. */
@@ -131,7 +136,7 @@ export class Builder {
     if (value.view) return value as Stored;
     if (!value.uniform || sizeOf(value.shape) === 1) return this.dense(value);
     const { view } = this.dense({ ...value, shape: [] });
-    return viewOf(this.algebra, value.shape, { ...view, strides: value.shape.map(() => 0) }, value.depth);
+    return viewOf(this.factory, value.shape, { ...view, strides: value.shape.map(() => 0) }, value.depth);
   }
 
   /** `value` in a form whose elements may be read many times. */
@@ -141,16 +146,16 @@ export class Builder {
 
   /** The first element of an array in memory, whose address a call takes. */
   start({ view }: Stored): Load {
-    return this.algebra.load(view.buffer, view.start);
+    return this.factory.load(view.buffer, view.start);
   }
 
   constant(value: number, dtype: DType): Expression {
-    return this.algebra.constant(value, dtype);
+    return this.factory.constant(value, dtype);
   }
 }
 
 /** What lowering one equation has at hand. */
-export interface Site {
+export interface LoweringContext {
   readonly builder: Builder;
   readonly operands: readonly Value[];
   /** The types of the results. */
@@ -161,10 +166,4 @@ export interface Site {
   destination(result?: number): Stored;
 }
 
-export type Rule<Params> = (site: Site, params: Params) => Value | Value[];
-
-/**
- * The rules that replace the CPU's on a device whose kernels cannot write into an array, but each make a new one.
- * Every nest then has one store, which fills a whole buffer or one row of a loop's stack, and nothing is in place.
- */
-export type DeviceRules = { readonly [Name in CoreName]?: Rule<CoreParams[Name]> };
+export type Rule<Params> = (context: LoweringContext, params: Params) => Value | Value[];

@@ -4,7 +4,7 @@ import type { Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
 import type { CoreParams, ScanParams } from "../../trace/ops.js";
 import { combine, indexOf, type Counter } from "../loops/expression.js";
-import { canReplace } from "../loops/merge.js";
+import { canReplace } from "../loops/aliasing.js";
 import type { Block, Loop } from "../loops/program.js";
 import type { Builder, Rule } from "./builder.js";
 import { viewOf, type Stored, type Value } from "./value.js";
@@ -18,14 +18,14 @@ export type LowerBody = (
 ) => void;
 
 /** The same memory, seen from the block at `depth`, where it may change. */
-function within({ algebra }: Builder, { shape, view }: Stored, depth: number): Stored {
-  return viewOf(algebra, shape, view, depth);
+function within({ factory }: Builder, { shape, view }: Stored, depth: number): Stored {
+  return viewOf(factory, shape, view, depth);
 }
 
 /** The row of a sequence that a loop is at. */
-function rowAt({ algebra, depth }: Builder, { shape, view }: Stored, counter: Counter): Stored {
+function rowAt({ factory, depth }: Builder, { shape, view }: Stored, counter: Counter): Stored {
   const start = combine(view.start, [indexOf(counter)], view.strides);
-  return viewOf(algebra, shape.slice(1), { ...view, start, strides: view.strides.slice(1) }, depth);
+  return viewOf(factory, shape.slice(1), { ...view, start, strides: view.strides.slice(1) }, depth);
 }
 
 /**
@@ -50,7 +50,7 @@ function stepOf(
   });
   const copies = builder.block(() =>
     nexts.forEach((next, i) => {
-      if (next && !builder.device && canReplace(block, carries[i].view.buffer, next.view.buffer))
+      if (next && builder.target.capabilities.inPlace && canReplace(block, carries[i].view.buffer, next.view.buffer))
         next.view.buffer.replaces = carries[i].view.buffer;
       else if (next) builder.write(within(builder, carries[i], builder.depth), next);
     }),
@@ -67,7 +67,7 @@ export function emitScan(
   counted = false,
 ): void {
   if (!length) return;
-  const counter = builder.algebra.counter(`t${builder.depth}`, Math.min(length, MAX_ELEMENTS));
+  const counter = builder.factory.counter(`t${builder.depth}`, Math.min(length, MAX_ELEMENTS));
   const rows = (): Stored[][] =>
     [sequences, stacks].map((group) => group.map((whole) => rowAt(builder, whole, counter)));
   const step = stepOf(builder, lower, body, constants, carries, rows);
@@ -80,9 +80,9 @@ export function emitScan(
   });
   if (length <= MAX_ELEMENTS) return builder.emit(builder.depth, loop(counter, step));
   // A counter is an int32, so a longer scan goes in rounds. No buffer has that many rows, so no step reads the counter.
-  const rounds = builder.algebra.counter(`round${builder.depth}`, Math.floor(length / MAX_ELEMENTS));
+  const rounds = builder.factory.counter(`round${builder.depth}`, Math.floor(length / MAX_ELEMENTS));
   builder.emit(builder.depth, loop(rounds, [loop(counter, step)]));
-  builder.emit(builder.depth, loop(builder.algebra.counter(counter.name, length % MAX_ELEMENTS), step));
+  builder.emit(builder.depth, loop(builder.factory.counter(counter.name, length % MAX_ELEMENTS), step));
 }
 
 function copiesOf(builder: Builder, values: readonly Value[]): Stored[] {

@@ -2,19 +2,20 @@
 import { Literal, type ConcreteArray, type NDArray } from "../../trace/array.js";
 import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
-import type { CoreName, CoreParams, ElementwiseName, ScanParams } from "../../trace/ops.js";
+import { core, type CoreName, type CoreParams, type ElementwiseName, type ScanParams } from "../../trace/ops.js";
 import { runningTotals } from "../../trace/primitives/cumulative.js";
 import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
-import { markTransients } from "../loops/merge.js";
+import { markTransients } from "../loops/fusion.js";
 import type { LoopProgram } from "../loops/program.js";
 import { arrayRules } from "./arrays.js";
-import { Builder, type DeviceRules, type Rule, type Site } from "./builder.js";
+import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
-import { coreName, isElementwise, sharedVariables } from "./fusion.js";
-import { productRules } from "./products.js";
+import { coreName, isElementwise, sharedVariables } from "./sharing.js";
+import { contractByElements, productRules } from "./products.js";
 import { reduceInLoops, reductionRules } from "./reductions.js";
-import { simplify } from "./simplify.js";
+import { simplify } from "../passes/simplify.js";
+import type { Target } from "./target.js";
 import { mapped, ORIGIN, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
 /** A longer chain of operations is cut by a store, which bounds the depth of expressions. */
@@ -24,7 +25,7 @@ function constantOf(builder: Builder, array: ConcreteArray): Value {
   if (array instanceof Literal) return uniformOf([], builder.constant(array.value, array.dtype), 0);
   if (!builder.constants.has(array)) builder.constants.set(array, builder.allocate(array, 0, true).view.buffer);
   return viewOf(
-    builder.algebra,
+    builder.factory,
     array.shape,
     { buffer: builder.constants.get(array)!, start: ORIGIN, strides: stridesOf(array.shape) },
     0,
@@ -32,7 +33,9 @@ function constantOf(builder: Builder, array: ConcreteArray): Value {
 }
 
 /** What has no rule is evaluated by the host, on copies of its operands. */
-function onHost({ builder, operands, types, depth, destination }: Site, equation: Equation): Value[] {
+function onHost({ builder, operands, types, depth, destination }: LoweringContext, equation: Equation): Value[] {
+  const { capabilities, refuse } = builder.target;
+  if (!capabilities.hostCalls) refuse!((equation.params as { name?: string }).name ?? equation.primitive.name);
   const reads = operands.map((x) => ({ reads: builder.start(builder.dense(x)) }));
   const results = types.map((_, i) => destination(i));
   builder.emit(depth, {
@@ -52,22 +55,23 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
   const lowerEquation = (equation: Equation, given: Value[]): Value[] => {
     const { outputs: types } = equation;
     const name = coreName(equation);
-    const rule = (builder.device?.[name!] ?? rules[name as keyof typeof rules]) as Rule<unknown> | undefined;
-    // What may never end, or may act on the world, stays where it was written.
+    const rule = ruleFor(builder.target, name);
+    // Control flow may never end and a host call may have side effects, so neither is hoisted.
     const movable = isElementwise(name) || (rule && !(name! in control));
     if (movable && !sizeOf(types[0].shape)) return [uniformOf(types[0].shape, builder.constant(0, types[0].dtype), 0)];
     const depth = movable ? Math.max(builder.floor, ...given.map((x) => x.depth)) : builder.depth;
     const operands = given.map((x) => (x.depth < depth ? builder.cheap(x) : x));
     const destination = (i = 0): Stored => {
       const target = wanted.get(types[i]);
-      // A device cannot read a row back from a stack that is still being made.
-      const usable = target?.depth === depth && !(builder.device && target.view.start.terms.length);
+      // Writing to a row of a scan's output means reading it back while the rest is still being filled.
+      const usable =
+        target?.depth === depth && (builder.target.capabilities.inPlace || !target.view.start.terms.length);
       return usable ? target : builder.allocate(types[i], depth);
     };
-    const site = { builder, operands, types, depth, destination };
+    const context = { builder, operands, types, depth, destination };
     const results = isElementwise(name)
-      ? mapped(types[0], operands, depth, (...elements) => builder.algebra.apply(name, ...elements))
-      : (rule?.(site, equation.params) ?? onHost(site, equation));
+      ? mapped(types[0], operands, depth, (...elements) => builder.factory.apply(name, ...elements))
+      : (rule?.(context, equation.params) ?? onHost(context, equation));
     return [results]
       .flat()
       .map((y, i) => (y.cost > (shared.has(types[i]) ? 0 : LONGEST_CHAIN) ? builder.write(destination(i), y) : y));
@@ -78,7 +82,7 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
 };
 
 /** A rule that lowers a primitive by writing it in terms of others, which may include loops. */
-export function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => NDArray[]): Rule<Params> {
+function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => NDArray[]): Rule<Params> {
   return ({ builder, operands, types }, params) => {
     const program = simplify(build(operands, (arrays) => expand(arrays, params)));
     const results = types.map((type) => builder.allocate(type, builder.depth));
@@ -92,6 +96,11 @@ export function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => N
   };
 }
 
+/** A rule that lowers the `fallback` of a primitive. */
+export function lowerFallback<Name extends CoreName>(name: Name): Rule<CoreParams[Name]> {
+  return lowerAs((inputs, params) => core[name].fallback!(inputs, params));
+}
+
 const control = controlRules(lowerBody);
 const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreParams[Name]> } = {
   ...arrayRules,
@@ -101,8 +110,20 @@ const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreP
   ...control,
 };
 
+/** For a target without tuned routines. */
+const plainRules: Target["rules"] = {
+  contract: contractByElements,
+  cholesky: lowerFallback("cholesky"),
+  solveLower: lowerFallback("solveLower"),
+};
+
+function ruleFor({ rules: own, capabilities }: Target, name: CoreName | undefined): Rule<unknown> | undefined {
+  const plain = capabilities.routines ? undefined : plainRules?.[name!];
+  return (own?.[name!] ?? plain ?? rules[name as keyof typeof rules]) as Rule<unknown> | undefined;
+}
+
 function finish(builder: Builder, inputs: readonly Stored[], outputs: readonly Stored[]): LoopProgram {
-  const [prelude, main] = builder.blocks.map((block) => builder.merged(block));
+  const [prelude, main] = builder.blocks.map((block) => builder.fused(block));
   const [from, to] = [inputs, outputs].map((values) => values.map(({ view }) => view.buffer));
   const program = { inputs: from, outputs: to, constants: builder.constants, prelude, main };
   markTransients(program);
@@ -114,8 +135,8 @@ function externals(builder: Builder, types: readonly ArrayType[], stable = 0): S
 }
 
 /** The loop program of `program`, whose first `stable` inputs seldom change. */
-export function lower(program: Program, stable: number, device?: DeviceRules): LoopProgram {
-  const builder = new Builder(device);
+export function lower(program: Program, stable: number, target: Target): LoopProgram {
+  const builder = new Builder(target);
   const [inputs, outputs] = [externals(builder, program.inputs, stable), externals(builder, program.outputs)];
   lowerBody(builder, simplify(program), inputs, outputs);
   return finish(builder, inputs, outputs);
@@ -125,8 +146,8 @@ export function lower(program: Program, stable: number, device?: DeviceRules): L
  * The loop program of a scan that takes up to `params.length` steps a call. The carries stay in their buffers from
  * one call to the next, which are inputs and outputs both.
  */
-export function lowerScan(params: ScanParams, device?: DeviceRules): LoopProgram {
-  const builder = new Builder(device);
+export function lowerScan(params: ScanParams, target: Target): LoopProgram {
+  const builder = new Builder(target);
   const body = simplify(params.body);
   const stacked = ({ shape, dtype }: ArrayType): ArrayType => ({ shape: [params.length, ...shape], dtype });
   const [fixed, rows] = cut(body.inputs, params.constants + params.carries);

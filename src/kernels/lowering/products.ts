@@ -5,8 +5,8 @@ import { extentsOf } from "../../trace/primitives/reductions.js";
 import { range, sizeOf } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey, indexOf, type Expression, type Index } from "../loops/expression.js";
 import type { Argument } from "../loops/program.js";
-import { packedSparseBytes, Update, type Routines } from "../machine.js";
-import type { Builder, Rule, Site } from "./builder.js";
+import { packedSparseBytes, Update, type Routines } from "../runtime/machine.js";
+import type { Builder, Rule, LoweringContext } from "./builder.js";
 import { LONG_SUM, reduceInLoops, termsOf } from "./reductions.js";
 import { mapped, mergedStride, reshaped, transposed, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
@@ -18,7 +18,7 @@ const SMALL_PRODUCT = 256;
 const LARGE_PRODUCT = 4096;
 
 function callRoutine(
-  { builder, types }: Site,
+  { builder, types }: LoweringContext,
   depth: number,
   name: keyof Routines,
   work: number,
@@ -40,16 +40,17 @@ function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "
 }
 
 /** The contraction element by element. */
-function contractByElements(site: Site, params: Contraction): Value {
-  const [{ algebra }, [{ shape }], terms] = [site.builder, site.types, termsOf(site, params)];
+export function contractByElements(context: LoweringContext, params: Contraction): Value {
+  const [{ factory }, [{ shape }], terms] = [context.builder, context.types, termsOf(context, params)];
   const extents = terms.shape.slice(shape.length);
-  if (sizeOf(extents) > UNROLLED) return reduceInLoops(site, "add", terms);
+  if (!sizeOf(extents)) return uniformOf(shape, factory.constant(0, terms.dtype), terms.depth);
+  if (sizeOf(extents) > UNROLLED) return reduceInLoops(context, "add", terms);
   const places = extents.reduce<Index[][]>(
     (all, extent) => all.flatMap((place) => range(extent).map((i) => [...place, fixedIndex(i)])),
     [[]],
   );
   const at: Value["at"] = (outer) =>
-    places.map((inner) => terms.at([...outer, ...inner])).reduce((sum, next) => algebra.apply("add", sum, next));
+    places.map((inner) => terms.at([...outer, ...inner])).reduce((sum, next) => factory.apply("add", sum, next));
   const flat = shape.length === 1 ? (position: Index) => at([position]) : undefined;
   return { ...terms, shape, cost: places.length + terms.cost - 1, at, flat };
 }
@@ -57,7 +58,7 @@ function contractByElements(site: Site, params: Contraction): Value {
 /** `x` with each group of letters merged into one axis; it is copied only if its strides do not allow that. */
 function grouped(builder: Builder, x: Value, letters: string, groups: string[][]): Stored {
   const ordered = transposed(
-    builder.algebra,
+    builder.factory,
     builder.strided(x),
     groups.flat().map((letter) => letters.indexOf(letter)),
   );
@@ -66,7 +67,7 @@ function grouped(builder: Builder, x: Value, letters: string, groups: string[][]
   const stored = axes.every((group) => (mergedStride(ordered, group) ?? -1) >= 0) ? ordered : builder.dense(ordered);
   const shape = axes.map((group) => sizeOf(group.map((axis) => stored.shape[axis])));
   return viewOf(
-    builder.algebra,
+    builder.factory,
     shape,
     { ...stored.view, strides: axes.map((group) => mergedStride(stored, group)!) },
     x.depth,
@@ -74,14 +75,14 @@ function grouped(builder: Builder, x: Value, letters: string, groups: string[][]
 }
 
 /** `c[i] = a[i] · b[i]` for matrices with a leading batch axis, by the routine that suits their shapes and strides. */
-function multiply(site: Site, a: Stored, b: Stored, c: Stored, member: Index, depth: number): void {
+function multiply(context: LoweringContext, a: Stored, b: Stored, c: Stored, member: Index, depth: number): void {
   const [[, m, k], [, , n]] = [a.shape, b.shape];
   const [[, aRow, aColumn], [, bRow, bColumn]] = [a.view.strides, b.view.strides];
   const [A, B, C] = [a, b, c].map(({ view }) =>
-    site.builder.algebra.load(view.buffer, combine(view.start, [member], view.strides)),
+    context.builder.factory.load(view.buffer, combine(view.start, [member], view.strides)),
   );
   const [left, right, out] = [{ reads: A }, { reads: B }, { writes: C }];
-  const call = (name: keyof Routines, ...args: Argument[]): void => callRoutine(site, depth, name, m * n * k, args);
+  const call = (name: keyof Routines, ...args: Argument[]): void => callRoutine(context, depth, name, m * n * k, args);
   if (n === 1 && bRow === 1 && aColumn === 1) call("matvec", m, k, left, aRow, right, out);
   else if (n === 1 && bRow === 1 && aRow === 1) call("vecmat", k, m, right, left, aColumn, out);
   else if (m === 1 && aColumn === 1 && bColumn === 1) call("vecmat", k, n, left, right, bRow, out);
@@ -98,40 +99,40 @@ function longestSum(m: number, n: number): number {
 }
 
 /** As `multiply` for a whole batch. */
-function multiplyAll(site: Site, a: Stored, b: Stored, c: Stored, depth: number): void {
-  const { builder } = site;
-  if (c.shape[0] === 1) return multiply(site, a, b, c, fixedIndex(0), depth);
-  const counter = builder.algebra.counter("member", c.shape[0]);
-  const body = builder.block(() => multiply(site, a, b, c, indexOf(counter), builder.depth));
+function multiplyAll(context: LoweringContext, a: Stored, b: Stored, c: Stored, depth: number): void {
+  const { builder } = context;
+  if (c.shape[0] === 1) return multiply(context, a, b, c, fixedIndex(0), depth);
+  const counter = builder.factory.counter("member", c.shape[0]);
+  const body = builder.block(() => multiply(context, a, b, c, indexOf(counter), builder.depth));
   builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
 }
 
 /** As `multiplyAll`, with the sum taken `size` terms at a time and those parts added up in float64. */
-function multiplyInParts(site: Site, a: Stored, b: Stored, c: Stored, size: number): void {
-  const { builder, depth } = site;
-  const { algebra } = builder;
+function multiplyInParts(context: LoweringContext, a: Stored, b: Stored, c: Stored, size: number): void {
+  const { builder, depth } = context;
+  const { factory } = builder;
   const k = a.shape[2];
   const wide = { shape: c.shape, dtype: "float64" } as const;
   const total = builder.write(builder.allocate(wide, depth), uniformOf(c.shape, builder.constant(0, "float64"), 0));
   const addPart = (start: Index, length: number, inner: number): void => {
     const cut = ({ shape, view }: Stored, axis: number): Stored =>
       viewOf(
-        algebra,
+        factory,
         shape.with(axis, length),
         { ...view, start: combine(view.start, [start], [view.strides[axis]]) },
         inner,
       );
     const part = builder.allocate(c, inner);
-    multiplyAll(site, cut(a, 2), cut(b, 1), part, inner);
-    builder.nest(inner, c.shape, (at) => [total.at(at), algebra.convert(part.at(at), "float64")], true);
+    multiplyAll(context, cut(a, 2), cut(b, 1), part, inner);
+    builder.nest(inner, c.shape, (at) => [total.at(at), factory.convert(part.at(at), "float64")], "add");
   };
-  const counter = algebra.counter("part", Math.floor(k / size));
+  const counter = factory.counter("part", Math.floor(k / size));
   const body = builder.block(() => addPart(combine(fixedIndex(0), [indexOf(counter)], [size]), size, builder.depth));
   builder.emit(depth, { kind: "loop", counter, reverse: false, counted: false, blocks: [body] });
   if (k % size) addPart(fixedIndex(k - (k % size)), k % size, depth);
   builder.write(
     c,
-    mapped(c, [total], depth, (sum) => algebra.convert(sum, c.dtype)),
+    mapped(c, [total], depth, (sum) => factory.convert(sum, c.dtype)),
   );
 }
 
@@ -142,33 +143,32 @@ function isGram({ shape: [count, m], view: a }: Stored, { shape: [, , n], view: 
 }
 
 /** The symmetric matrix whose lower triangle is that of `x`, or with `above`, the one that has that value there. */
-function fromLower({ algebra }: Builder, x: Stored, above?: Expression): Value {
+function fromLower({ factory }: Builder, x: Stored, above?: Expression): Value {
   const at: Value["at"] = ([i, j]) =>
-    algebra.apply(
+    factory.apply(
       "select",
-      algebra.apply("le", algebra.valueOf(j), algebra.valueOf(i)),
+      factory.apply("le", factory.valueOf(j), factory.valueOf(i)),
       x.at([i, j]),
       above ?? x.at([j, i]),
     );
   return { shape: x.shape, dtype: x.dtype, depth: x.depth, cost: 2, at };
 }
 
-const contract: Rule<Contraction> = (site, params) => {
+const contract: Rule<Contraction> = (context, params) => {
   const {
     builder,
     operands,
-    types: [{ shape, dtype }],
+    types: [{ dtype }],
     depth,
-  } = site;
-  const { algebra } = builder;
+  } = context;
+  const { factory } = builder;
   const { batch, rows, columns, summed } = rolesOf(params);
   const lengths = extentsOf(operands, params);
   const extents = (letters: string[]): number[] => letters.map((letter) => lengths.get(letter)!);
   const [count, m, n, k] = [batch, rows, columns, summed].map((letters) => sizeOf(extents(letters)));
-  if (k === 0) return uniformOf(shape, builder.constant(0, dtype), depth);
   const worthACall =
     count === 1 ? m * n > 1 && m * n * k > SMALL_PRODUCT : Math.min(m, n) > 1 && m * n * k >= LARGE_PRODUCT;
-  if (k <= UNROLLED || k > MAX_ELEMENTS || !isFloat(dtype) || !worthACall) return contractByElements(site, params);
+  if (k <= UNROLLED || k > MAX_ELEMENTS || !isFloat(dtype) || !worthACall) return contractByElements(context, params);
   // A routine writes rows of the left operand by columns of the right, so the side whose letters come first goes left.
   if (
     rows.length &&
@@ -176,7 +176,7 @@ const contract: Rule<Contraction> = (site, params) => {
     params.out.indexOf(columns[0]) < params.out.indexOf(rows[0])
   ) {
     return contract(
-      { ...site, operands: operands.toReversed() },
+      { ...context, operands: operands.toReversed() },
       { ...params, left: params.right, right: params.left },
     );
   }
@@ -185,9 +185,9 @@ const contract: Rule<Contraction> = (site, params) => {
   const b = grouped(builder, operands[1], params.right, [batch, summed, columns]);
   const order = [...batch, ...rows, ...columns];
   const arranged = (c: Value): Value => {
-    const whole = reshaped(algebra, c, extents(order)) ?? reshaped(algebra, builder.dense(c), extents(order))!;
+    const whole = reshaped(factory, c, extents(order)) ?? reshaped(factory, builder.dense(c), extents(order))!;
     return transposed(
-      algebra,
+      factory,
       whole,
       [...params.out].map((letter) => order.indexOf(letter)),
     );
@@ -196,20 +196,20 @@ const contract: Rule<Contraction> = (site, params) => {
   if (isGram(a, b) && !long) {
     const c = builder.allocate({ shape: [n, n], dtype }, depth);
     const args = [k, n, { reads: builder.start(b) }, b.view.strides[1], { writes: builder.start(c) }, Update.set];
-    callRoutine(site, depth, "gram", (n * n * k) / 2, args);
+    callRoutine(context, depth, "gram", (n * n * k) / 2, args);
     return arranged(fromLower(builder, c));
   }
   const inOrder = order.join("") === params.out;
-  const result = inOrder ? site.destination() : builder.allocate({ shape: extents(order), dtype }, depth);
-  const c = reshaped(algebra, result, [count, m, n]) as Stored;
-  if (long) multiplyInParts(site, a, b, c, longestSum(m, n));
-  else multiplyAll(site, a, b, c, depth);
+  const result = inOrder ? context.destination() : builder.allocate({ shape: extents(order), dtype }, depth);
+  const c = reshaped(factory, result, [count, m, n]) as Stored;
+  if (long) multiplyInParts(context, a, b, c, longestSum(m, n));
+  else multiplyAll(context, a, b, c, depth);
   return inOrder ? result : arranged(c);
 };
 
 /** A matrix that stays the same over many products is packed for them once, in the block where it is known. */
-const sparseProduct: Rule<CoreParams["sparseProduct"]> = (site, { length: m }) => {
-  const { builder, operands, depth } = site;
+const sparseProduct: Rule<CoreParams["sparseProduct"]> = (context, { length: m }) => {
+  const { builder, operands, depth } = context;
   const [
     values,
     ,
@@ -221,49 +221,49 @@ const sparseProduct: Rule<CoreParams["sparseProduct"]> = (site, { length: m }) =
   ] = operands;
   const [count, width] = [values.shape[0], sizeOf(rest)];
   const [v, rows, columns, x] = operands.map((operand) => ({ reads: builder.start(builder.dense(operand)) }));
-  const result = site.destination();
+  const result = context.destination();
   const y = { writes: builder.start(result) };
   const known = Math.max(...operands.slice(0, 3).map((operand) => operand.depth));
   if (known === depth)
-    callRoutine(site, depth, "sparseProduct", count * width, [m, width, count, v, rows, columns, x, y]);
+    callRoutine(context, depth, "sparseProduct", count * width, [m, width, count, v, rows, columns, x, y]);
   else {
     const words = Math.ceil(packedSparseBytes(m, n, width, count, dtype as FloatType) / 4);
     const packed = builder.start(builder.allocate({ shape: [words], dtype: "int32" }, known));
-    callRoutine(site, known, "packSparse", count, [m, n, width, count, v, rows, columns, { writes: packed }]);
-    callRoutine(site, depth, "packedProduct", count * width, [m, n, width, { reads: packed }, x, y]);
+    callRoutine(context, known, "packSparse", count, [m, n, width, count, v, rows, columns, { writes: packed }]);
+    callRoutine(context, depth, "packedProduct", count * width, [m, n, width, { reads: packed }, x, y]);
   }
   return result;
 };
 
-const cholesky: Rule<CoreParams["cholesky"]> = (site) => {
+const cholesky: Rule<CoreParams["cholesky"]> = (context) => {
   const {
     builder,
     operands: [a],
     depth,
-  } = site;
+  } = context;
   const [n] = a.shape;
-  const { algebra } = builder;
+  const { factory } = builder;
   const factor = builder.write(builder.allocate(a, depth), a);
   const corner = builder.start(factor);
-  callRoutine(site, depth, "cholesky", n ** 3 / 6, [n, { updates: corner }]);
+  callRoutine(context, depth, "cholesky", n ** 3 / 6, [n, { updates: corner }]);
   // A failure leaves NaN in the corner, and must give NaN above the diagonal too.
   return fromLower(
     builder,
     factor,
-    algebra.apply("select", algebra.apply("eq", corner, corner), builder.constant(0, a.dtype), corner),
+    factory.apply("select", factory.apply("eq", corner, corner), builder.constant(0, a.dtype), corner),
   );
 };
 
-const solveLower: Rule<CoreParams["solveLower"]> = (site, params) => {
+const solveLower: Rule<CoreParams["solveLower"]> = (context, params) => {
   const {
     builder,
     operands: [l, b],
     depth,
-  } = site;
+  } = context;
   const [n, width] = b.shape;
   const factor = { reads: builder.start(builder.dense(l)) };
-  const result = builder.write(site.destination(), b);
-  callRoutine(site, depth, "solveLower", (n * n * width) / 2, [
+  const result = builder.write(context.destination(), b);
+  callRoutine(context, depth, "solveLower", (n * n * width) / 2, [
     n,
     width,
     factor,

@@ -5,11 +5,11 @@ import type { Contraction, CoreParams, ReductionName } from "../../trace/ops.js"
 import { combiners, extentsOf, keptAxes, neutral, type Combiner } from "../../trace/primitives/reductions.js";
 import { sizeOf } from "../../trace/shape.js";
 import type { Expression, Index } from "../loops/expression.js";
-import type { Rule, Site } from "./builder.js";
+import type { Rule, LoweringContext } from "./builder.js";
 import { reshaped, transposed, uniformOf, type Value } from "./value.js";
 
-/** Combines the trailing axes of `terms`, which are not empty, into the one result of `site`. */
-export type ReduceTrailing = (site: Site, combiner: Combiner, terms: Value) => Value;
+/** Combines the trailing axes of `terms`, which are not empty, into the one result of `context`. */
+export type ReduceTrailing = (context: LoweringContext, combiner: Combiner, terms: Value) => Value;
 
 /** Longer float32 sums are accumulated in float64, since their rounding errors grow with their length. */
 export const LONG_SUM = 1024;
@@ -20,12 +20,12 @@ export const reduceInLoops: ReduceTrailing = (
   combiner,
   terms,
 ) => {
-  const { algebra } = builder;
+  const { factory } = builder;
   const extents = terms.shape.slice(shape.length);
   const wide = combiner === "add" && dtype === "float32" && sizeOf(extents) > LONG_SUM ? "float64" : dtype;
   const at: Value["at"] = (outer) => {
-    const term = (inner: Index[]): Expression => algebra.convert(terms.at([...outer, ...inner]), wide);
-    return algebra.convert(builder.reduce(combiner, extents, term), dtype);
+    const term = (inner: Index[]): Expression => factory.convert(terms.at([...outer, ...inner]), wide);
+    return factory.convert(builder.reduce(combiner, extents, term), dtype);
   };
   return builder.write(destination(), { shape, dtype, depth, cost: sizeOf(extents), at });
 };
@@ -33,21 +33,21 @@ export const reduceInLoops: ReduceTrailing = (
 export function reductionRules(reduce: ReduceTrailing): { [Name in ReductionName]: Rule<CoreParams[Name]> } {
   const rule =
     (name: ReductionName): Rule<CoreParams[ReductionName]> =>
-    (site, { axes }) => {
-      const { builder, operands, types, depth } = site;
+    (context, { axes }) => {
+      const { builder, operands, types, depth } = context;
       const [[x], [{ shape, dtype }], combiner] = [operands, types, combiners[name]];
       const count = sizeOf(axes.map((axis) => x.shape[axis]));
       if (!count) return uniformOf(shape, builder.constant(neutral(combiner), dtype), depth);
-      const ordered = transposed(builder.algebra, x, [...keptAxes(x.shape, axes), ...axes]);
+      const ordered = transposed(builder.factory, x, [...keptAxes(x.shape, axes), ...axes]);
       // One loop is faster than several, but its counter is an int32.
-      const merged = count <= MAX_ELEMENTS ? reshaped(builder.algebra, ordered, [...shape, count]) : undefined;
-      return reduce(site, combiner, merged ?? ordered);
+      const merged = count <= MAX_ELEMENTS ? reshaped(builder.factory, ordered, [...shape, count]) : undefined;
+      return reduce(context, combiner, merged ?? ordered);
     };
   return { reduceSum: rule("reduceSum"), reduceMax: rule("reduceMax"), reduceMin: rule("reduceMin") };
 }
 
 /** The products that a contraction sums, with the axes of its result first and the summed ones after them. */
-export function termsOf({ builder, operands, types: [{ dtype }], depth }: Site, params: Contraction): Value {
+export function termsOf({ builder, operands, types: [{ dtype }], depth }: LoweringContext, params: Contraction): Value {
   const letters = [...params.out, ...[...params.left].filter((letter) => !params.out.includes(letter))];
   const extents = extentsOf(operands, params);
   const shape = letters.map((letter) => extents.get(letter)!);
@@ -55,7 +55,7 @@ export function termsOf({ builder, operands, types: [{ dtype }], depth }: Site, 
   const at: Value["at"] = (coordinates) => {
     const element = (x: Value, own: string): Expression =>
       x.at([...own].map((letter) => coordinates[letters.indexOf(letter)]));
-    return builder.algebra.apply("mul", element(a, params.left), element(b, params.right));
+    return builder.factory.apply("mul", element(a, params.left), element(b, params.right));
   };
   return { shape, dtype, depth, cost: 1 + Math.max(a.cost, b.cost), at };
 }

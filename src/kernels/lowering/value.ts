@@ -2,7 +2,7 @@
 import { isFloat } from "../../trace/dtype.js";
 import { range, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey } from "../loops/expression.js";
-import type { Algebra, Buffer, Expression, Index } from "../loops/expression.js";
+import type { ExpressionFactory, Buffer, Expression, Index } from "../loops/expression.js";
 
 /** Elements in memory: the one at some coordinates lies at `start + Σ strides · coordinates`. */
 export interface View {
@@ -44,14 +44,14 @@ export function mergedStride(
   return undefined;
 }
 
-export function viewOf(algebra: Algebra, shape: Shape, view: View, depth: number): Stored {
+export function viewOf(factory: ExpressionFactory, shape: Shape, view: View, depth: number): Stored {
   const { buffer, start, strides } = view;
-  const at: Value["at"] = (coordinates) => algebra.load(buffer, combine(start, coordinates, strides));
+  const at: Value["at"] = (coordinates) => factory.load(buffer, combine(start, coordinates, strides));
   const value = { shape, dtype: buffer.dtype, depth, cost: 0, at, view };
   const stride = mergedStride(value);
   return stride === undefined
     ? value
-    : { ...value, flat: (position) => algebra.load(buffer, combine(start, [position], [stride])) };
+    : { ...value, flat: (position) => factory.load(buffer, combine(start, [position], [stride])) };
 }
 
 export function uniformOf(shape: Shape, uniform: Expression, depth: number): Value {
@@ -100,7 +100,7 @@ export interface Source {
 }
 
 /** The elements of `x` at other coordinates, as in a broadcast, a transpose or a slice. Nothing is moved. */
-export function remapped(algebra: Algebra, x: Value, shape: Shape, sources: readonly Source[]): Value {
+export function remapped(factory: ExpressionFactory, x: Value, shape: Shape, sources: readonly Source[]): Value {
   if (x.uniform) return uniformOf(shape, x.uniform, x.depth);
   const locate = (coordinates: readonly Index[]): Index[] =>
     sources.map(({ axis, start = 0, step = 1 }) => combine(fixedIndex(start), [coordinates[axis] ?? ORIGIN], [step]));
@@ -109,17 +109,17 @@ export function remapped(algebra: Algebra, x: Value, shape: Shape, sources: read
   const strideOn = (axis: number): number =>
     sources.reduce((sum, source, i) => sum + (source.axis === axis ? (source.step ?? 1) * strides[i] : 0), 0);
   return viewOf(
-    algebra,
+    factory,
     shape,
     { buffer, start: combine(start, locate([]), strides), strides: range(shape.length).map(strideOn) },
     x.depth,
   );
 }
 
-export function transposed<Kind extends Value>(algebra: Algebra, x: Kind, axes: readonly number[]): Kind {
+export function transposed<Kind extends Value>(factory: ExpressionFactory, x: Kind, axes: readonly number[]): Kind {
   if (axes.every((axis, i) => axis === i)) return x;
   return remapped(
-    algebra,
+    factory,
     x,
     axes.map((axis) => x.shape[axis]),
     axes.map((_, axis) => ({ axis: axes.indexOf(axis) })),
@@ -127,19 +127,19 @@ export function transposed<Kind extends Value>(algebra: Algebra, x: Kind, axes: 
 }
 
 /** `x` in another shape, if its elements can be found without moving them. */
-export function reshaped(algebra: Algebra, x: Value, shape: Shape): Value | undefined {
+export function reshaped(factory: ExpressionFactory, x: Value, shape: Shape): Value | undefined {
   if (x.uniform) return uniformOf(shape, x.uniform, x.depth);
   const { flat, view } = x;
   if (view && flat) {
     const stride = mergedStride({ ...x, view })!;
-    return viewOf(algebra, shape, { ...view, strides: stridesOf(shape).map((unit) => unit * stride) }, x.depth);
+    return viewOf(factory, shape, { ...view, strides: stridesOf(shape).map((unit) => unit * stride) }, x.depth);
   }
   if (flat) return { ...x, shape, at: (coordinates) => flat(combine(ORIGIN, coordinates, stridesOf(shape))) };
   const [from, to] = [x.shape, shape].map((extents) => range(extents.length).filter((axis) => extents[axis] !== 1));
   if (from.length !== to.length || from.some((axis, i) => x.shape[axis] !== shape[to[i]]) || !sizeOf(shape))
     return undefined;
   return remapped(
-    algebra,
+    factory,
     x,
     shape,
     x.shape.map((_, axis) => ({ axis: to[from.indexOf(axis)] ?? -1 })),

@@ -1,5 +1,5 @@
 /** A node or model as JSON that refers to tensors, and back. */
-import { isRecord, type Snapshot } from "../../nodes/driver/cell.js";
+import { isRecord, type Snapshot } from "../../driver/cell.js";
 import { EstimatorNode } from "../../nodes/host.js";
 import { nodeRules, type AnyNode } from "../../nodes/node.js";
 import { NDArray } from "../../trace/index.js";

@@ -1,6 +1,6 @@
 /** The built-in nodes as files name them, and the arrays that each must have. */
 import { F, Identity, Input, Output, ReLU, Sigmoid, Softmax, Softplus, Tanh } from "../../nodes/activations.js";
-import { isRecord, type Snapshot } from "../../nodes/driver/cell.js";
+import { isRecord, type Snapshot } from "../../driver/cell.js";
 import { ES2N } from "../../nodes/es2n.js";
 import { EuSN } from "../../nodes/eusn.js";
 import { EstimatorNode, HostNode } from "../../nodes/host.js";

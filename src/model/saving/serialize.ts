@@ -1,5 +1,5 @@
-import { isRecord } from "../../nodes/driver/cell.js";
-import { checkAvailable } from "../../nodes/driver/sizing.js";
+import { isRecord } from "../../driver/cell.js";
+import { checkAvailable } from "../../driver/sizing.js";
 import { Node, type AnyNode } from "../../nodes/node.js";
 import { runnableRule } from "../../nodes/runnable.js";
 import { dataOf } from "../../trace/array.js";

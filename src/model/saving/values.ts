@@ -1,7 +1,7 @@
 /** Options, parameters and states as JSON. Every object in it has one key, which says what it stands for. */
-import { frozen, isRecord } from "../../nodes/driver/cell.js";
-import { recipes, type InitializerFactory } from "../../nodes/initializers/define.js";
-import * as initializers from "../../nodes/initializers/public.js";
+import { frozen, isRecord } from "../../driver/cell.js";
+import { recipes, type InitializerFactory } from "../../initializers/define.js";
+import * as initializers from "../../initializers/public.js";
 import { dataOf } from "../../trace/array.js";
 import { ownDtype } from "../../trace/dtype.js";
 import { FormatError } from "../../trace/errors.js";

@@ -7,7 +7,7 @@ import type { Contraction, CoreParams, ReductionName } from "../ops.js";
 import { range, type ArrayType, type Shape } from "../shape.js";
 import { demand, linear, nonlinear, single, type SingleRules } from "./define.js";
 import { scalarOf } from "./elementwise.js";
-import { rowMajor, spreadOver, traverse, type Layout } from "./strided.js";
+import { rowMajor, spreadOver, traverse, type StridedLayout } from "./strided.js";
 
 type Axes = CoreParams[ReductionName];
 export type Combiner = "add" | "max" | "min";
@@ -105,7 +105,7 @@ export const contract = single<Contraction>({
   evaluate(out, inputs, params, { shape, dtype }) {
     const extents = extentsOf(inputs, params);
     const letters = [...extents.keys()];
-    const layout = (own: string, ownShape: Shape): Layout =>
+    const layout = (own: string, ownShape: Shape): StridedLayout =>
       spreadOver(
         rowMajor(ownShape),
         letters.length,

@@ -3,16 +3,16 @@ import type { Window } from "../ops.js";
 import { stridesOf, type Shape } from "../shape.js";
 
 /** Where the elements of some index space lie in flat storage. */
-export interface Layout {
+export interface StridedLayout {
   readonly offset: number;
   readonly strides: readonly number[];
 }
 
-export function rowMajor(shape: Shape): Layout {
+export function rowMajor(shape: Shape): StridedLayout {
   return { offset: 0, strides: stridesOf(shape) };
 }
 
-export function windowOf({ offset, strides }: Layout, { starts, steps }: Omit<Window, "sizes">): Layout {
+export function windowOf({ offset, strides }: StridedLayout, { starts, steps }: Omit<Window, "sizes">): StridedLayout {
   return {
     offset: starts.reduce((sum, start, axis) => sum + start * strides[axis], offset),
     strides: strides.map((stride, axis) => stride * steps[axis]),
@@ -20,14 +20,14 @@ export function windowOf({ offset, strides }: Layout, { starts, steps }: Omit<Wi
 }
 
 /** The layout seen from a space of `rank` axes, of which `axes` are the layout's own; it repeats along the others. */
-export function spreadOver({ offset, strides }: Layout, rank: number, axes: readonly number[]): Layout {
+export function spreadOver({ offset, strides }: StridedLayout, rank: number, axes: readonly number[]): StridedLayout {
   return { offset, strides: Array.from({ length: rank }, (_, axis) => strides[axes.indexOf(axis)] ?? 0) };
 }
 
 /** Calls `visit` at every index of `shape`, in row-major order, with its place in two or three layouts. */
 export function traverse(
   shape: Shape,
-  [a, b, c = b]: readonly Layout[],
+  [a, b, c = b]: readonly StridedLayout[],
   visit: (i: number, j: number, k: number) => void,
 ): void {
   const descend = (axis: number, i: number, j: number, k: number): void => {
@@ -42,9 +42,9 @@ export function traverse(
 export function copyStrided(
   shape: Shape,
   to: TypedArray,
-  toLayout: Layout,
+  toLayout: StridedLayout,
   from: TypedArray,
-  fromLayout: Layout,
+  fromLayout: StridedLayout,
 ): void {
   traverse(shape, [toLayout, fromLayout], (i, j) => (to[i] = from[j]));
 }

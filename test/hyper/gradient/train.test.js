@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { deserialize, ESN, grad, HostNode, link, mse, Node, np, NumericalError, Reservoir, Ridge } from "tracewell";
 import { serialize, Softmax, StateError, TraceError } from "tracewell";
 import { adam, clipByGlobalNorm, sgd, train } from "tracewell/hyper";
-import { compilations } from "../../../src/kernels/kernel.js";
+import { compilations } from "../../../src/kernels/runtime/kernel.js";
 import { expectClose, plain } from "../../close.js";
 
 class Smooth extends Node {

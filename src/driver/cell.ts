@@ -1,0 +1,258 @@
+import type { Backend } from "../kernels/backends/select.js";
+import { isFloat, type FloatType, type TypedArray } from "../trace/dtype.js";
+import { OptionError, ShapeError, StateError, TracewellError } from "../trace/errors.js";
+import { NDArray, np } from "../trace/index.js";
+import { describe } from "../trace/options.js";
+import { formatShape, sameShape } from "../trace/shape.js";
+import { treeMap } from "../trace/tree.js";
+
+/** All that a node remembers from one step to the next. `out`, of shape `[outputDim]`, is what it sends on. */
+export interface State {
+  readonly out: NDArray;
+  readonly [name: string]: NDArray;
+}
+
+/** What `_init` is told beside the number of inputs. */
+export interface InitContext {
+  /** The number of outputs, when the options or the targets of a fit settle it. */
+  readonly outputDim: number | undefined;
+  /** The precision that the node computes in. Its parameters and state are converted to it. */
+  readonly dtype: FloatType;
+}
+
+/** What `_init` returns. */
+export interface Initial<Params> {
+  readonly params?: Params;
+  /** The state before the first step, and after `reset()`. */
+  readonly state: State;
+  /** What a learning rule remembers, read back as `this.learner`. It keeps its own dtypes and outlives `reset()`. */
+  readonly learner?: Readonly<Record<string, NDArray>>;
+  /** Whether a node that has `_fit` can run before it is fitted. Default false. */
+  readonly fitted?: boolean;
+}
+
+/** What `_learn` returns: the next state, and the entries of `params` and `learner` that the step changed. */
+export interface Lesson<Params> {
+  readonly state: State;
+  readonly params?: Partial<Params>;
+  readonly learner?: Readonly<Record<string, NDArray>>;
+}
+
+/** Everything about an initialized node that can change. It is replaced whole, so holding one is a checkpoint. */
+export interface Snapshot {
+  readonly inputDim: number;
+  readonly outputDim: number;
+  readonly dtype: FloatType;
+  readonly params: object;
+  readonly learner: Readonly<Record<string, NDArray>>;
+  readonly state: State;
+  /** The state that `reset` goes back to. */
+  readonly initial: State;
+  readonly fitted: boolean;
+  /** What a fit found beside arrays: an estimator, or a report. */
+  readonly findings?: unknown;
+}
+
+/** What is known of a node before it sees data. */
+export interface Declared {
+  readonly name?: string;
+  readonly inputDim?: number;
+  readonly outputDim?: number;
+  readonly dtype?: FloatType;
+}
+
+/** The rows that an offline node is about to be fitted on. */
+export interface FitPlan {
+  readonly rows: number;
+  /** About how many multiply-adds it takes to produce one row again. */
+  readonly rowCost: number;
+  /** Where to solve. Default: on the backend that `setBackend` chose. */
+  readonly backend?: Backend;
+}
+
+/** Takes an offline node's rows in chunks. Rows may be views on kernel memory, valid only during `add`. */
+export interface Fitter {
+  /** Whether rows may come from several series in turn, rather than in order of time. */
+  readonly anyOrder?: boolean;
+  add(x: TypedArray, y: TypedArray, count: number): void | Promise<void>;
+  /** True when it is done, false when it wants the same rows again. */
+  endPass(): boolean | Promise<boolean>;
+  result(): { readonly params?: object; readonly findings?: unknown };
+  release?(): void;
+}
+
+/** The part of a node that its author writes. Its methods read `params` and `learner` from the node's own cell. */
+export interface Behaviour {
+  readonly supervised: boolean;
+  readonly epochs: number;
+  readonly options: object;
+  readonly _traceable: boolean;
+  /** Whether its class is one of the library's, rather than a user's node or subclass. */
+  readonly _builtIn: boolean;
+  /** Whether its output stays within limits, so that it needs no watching for divergence. */
+  readonly _bounded: boolean;
+  _init(inputDim: number, context: InitContext): Initial<object>;
+  _learn?(state: State, x: NDArray, y: NDArray): Lesson<object>;
+  _fit?(x: NDArray, y: NDArray): object;
+  _fitter?(plan: FitPlan): Fitter;
+  /** The author's `_step`, without the checks of the bound one. */
+  _bareStep(state: State, x: NDArray): State;
+}
+
+/** Whether `value` is a plain object, of this realm or another. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (Object.prototype.toString.call(value) !== "[object Object]") return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Freezes the records and lists of a tree, so that a change can only come as a new tree, which caches notice. */
+export function frozen<Tree>(tree: Tree): Tree {
+  if (Array.isArray(tree) || isRecord(tree)) {
+    Object.values(Object.freeze(tree)).forEach(frozen);
+  }
+  return tree;
+}
+
+const inPrecision = <Tree>(tree: Tree, dtype: FloatType): Tree =>
+  treeMap((leaf) => (isFloat(leaf.dtype) ? leaf.astype(dtype) : leaf), tree) as Tree;
+
+/** A node as the driver sees it: a behaviour, and the values that it currently works with. */
+export class Cell {
+  snapshot: Snapshot | undefined;
+  /** Set while a call that may change the node is under way. */
+  busy = false;
+  /** The cell that `behaviour` reads from: this one, unless this is a copy. */
+  readonly origin: Cell;
+
+  constructor(
+    readonly behaviour: Behaviour,
+    readonly label: string,
+    readonly declared: Declared,
+    origin?: Cell,
+  ) {
+    this.origin = origin ?? this;
+  }
+
+  /** The snapshot of a cell that is known to be initialized. */
+  get now(): Snapshot {
+    if (this.snapshot) return this.snapshot;
+    throw new StateError(`${this.label} has seen no data yet. Run or fit it, or call initialize(x), first.`);
+  }
+
+  get known(): Declared {
+    return this.snapshot ?? this.declared;
+  }
+
+  get online(): boolean {
+    return this.behaviour._learn !== undefined;
+  }
+
+  get offline(): boolean {
+    return !this.online && (this.behaviour._fitter ?? this.behaviour._fit) !== undefined;
+  }
+
+  get supervised(): boolean {
+    return (this.online || this.offline) && this.behaviour.supervised;
+  }
+
+  change(changes: Partial<Snapshot>): void {
+    this.snapshot = { ...this.now, ...changes };
+  }
+
+  /** `change({ state })`, spelled out: a spread would cost more than a small reservoir's whole step. */
+  moveTo(state: State): Snapshot {
+    const { inputDim, outputDim, dtype, params, learner, initial, fitted, findings } = this.now;
+    return (this.snapshot = { inputDim, outputDim, dtype, params, learner, state, initial, fitted, findings });
+  }
+
+  notFitted(): StateError {
+    return new StateError(`${this.label} has not been fitted. Call fit(x${this.supervised ? ", y" : ""}) first.`);
+  }
+
+  /** For an author who keeps in a field what the node keeps itself. */
+  notAField(key: string): OptionError {
+    return new OptionError(
+      `${this.label} cannot set its own ${key}. Return params, state and learner from _init, and pass name, ` +
+        `inputDim, outputDim and dtype to super({ ... }).`,
+    );
+  }
+
+  /** What `_init` gives for these sizes, checked and in the node's precision. */
+  create(inputDim: number, context: InitContext): Snapshot {
+    const hidden = ["name", "params", "state", "learner"].find((key) => Object.hasOwn(this.behaviour, key));
+    if (hidden) throw this.notAField(hidden);
+    const made = this.behaviour._init?.(inputDim, context) as Partial<Initial<object>> | undefined;
+    const out = made?.state?.out;
+    if (!made?.state || !(out instanceof NDArray) || out.ndim !== 1) {
+      throw new ShapeError(
+        `${this.label} needs an _init(inputDim) that returns { params, state }, where state.out is an array of shape ` +
+          `[outputDim], but state.out is ${describe(out)}.`,
+      );
+    }
+    if (out.size !== (context.outputDim ?? out.size)) {
+      throw new ShapeError(
+        `${this.label} makes ${out.size} outputs of ${inputDim} inputs, but its outputDim or its target asks for ` +
+          `${context.outputDim}. Make them agree.`,
+      );
+    }
+    const state = frozen(inPrecision({ ...made.state, out: out.astype(context.dtype) }, context.dtype));
+    return {
+      inputDim,
+      outputDim: out.size,
+      dtype: context.dtype,
+      params: frozen(inPrecision(made.params ?? {}, context.dtype)),
+      learner: frozen(made.learner ?? {}),
+      state,
+      initial: state,
+      fitted: made.fitted ?? !this.offline,
+    };
+  }
+
+  /**
+   * Calls the behaviour while it reads this cell's values, with `changes` on top. Lending values to the original
+   * object, rather than calling a clone of it, keeps private fields and arrow functions working in users' nodes.
+   */
+  lend<Result>(call: (behaviour: Behaviour) => Result, changes?: Partial<Snapshot>): Result {
+    const own = this.origin.snapshot;
+    this.origin.snapshot = { ...this.now, ...changes };
+    try {
+      return call(this.behaviour);
+    } catch (error) {
+      // An operation that fails does not know whose step it is in.
+      if (!(error instanceof TracewellError) || error.message.includes(this.label)) throw error;
+      throw new (error.constructor as typeof Error)(`${this.label}: ${error.message}`, { cause: error });
+    } finally {
+      this.origin.snapshot = own;
+    }
+  }
+
+  /** One step, which must give back a state like the one it took. */
+  step(state: State, x: NDArray, changes?: Partial<Snapshot>): State {
+    const next = this.lend((node) => node._bareStep({ ...state }, x.astype(this.now.dtype)), { ...changes, state });
+    return this.conform("the state from _step", next, state);
+  }
+
+  /** `tree` in the dtypes of `model`, or an error if its entries or shapes are others. Numbers become arrays. */
+  conform<Tree extends object>(what: string, tree: unknown, model: Tree): Tree {
+    const names = Object.keys(model);
+    const given = typeof tree === "object" && tree !== null && !(tree instanceof NDArray) ? tree : undefined;
+    if (!given || Object.keys(given).length !== names.length || !names.every((name) => name in given)) {
+      const found = given ? `{ ${Object.keys(given).join(", ")} }` : describe(tree);
+      throw new ShapeError(`${this.label}: ${what} must be a record { ${names.join(", ")} } but is ${found}.`);
+    }
+    const entries = Object.entries(model).map(([name, old]: [string, unknown]) => {
+      const value = (given as Record<string, unknown>)[name];
+      const like = (expected: NDArray, leaf: unknown): NDArray => {
+        const array = np.array(leaf as NDArray, { dtype: expected.dtype });
+        if (sameShape(array.shape, expected.shape)) return array;
+        throw new ShapeError(
+          `${this.label}: "${name}" in ${what} must keep its shape ${formatShape(expected.shape)} ` +
+            `but has shape ${formatShape(array.shape)}.`,
+        );
+      };
+      return [name, old instanceof NDArray ? like(old, value) : treeMap(like, old, value)];
+    });
+    return Object.fromEntries(entries) as Tree;
+  }
+}

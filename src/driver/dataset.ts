@@ -1,0 +1,107 @@
+import { GraphError, ShapeError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import { isMap } from "../trace/realm.js";
+import { formatShape } from "../trace/shape.js";
+import { isRecord, type Cell } from "./cell.js";
+import type { Feed, Graph } from "./graph.js";
+import { readSeries, type Layout, type Reading } from "./series.js";
+import { initializeGraph, precision } from "./sizing.js";
+
+/** One series, as a `[time, features]` array for each cell that gets an input or a target. */
+export interface Episode {
+  readonly length: number;
+  readonly inputs: Feed;
+  readonly targets: Feed;
+}
+
+export interface Dataset {
+  readonly layout: Layout;
+  readonly episodes: readonly Episode[];
+}
+
+/** Whether `value` says which node gets what, being a record by name or a Map by node. */
+export const isAddressed = (value: unknown): value is object => isMap(value) || isRecord(value);
+
+/** Who gets what: the nodes that `value` names, or else all of `receivers` get the same. */
+export function address(graph: Graph, value: unknown, receivers: readonly Cell[]): Map<Cell, unknown> {
+  if (value === undefined || value === null) return new Map();
+  if (!isAddressed(value)) return new Map(receivers.map((cell) => [cell, value]));
+  const entries: [unknown, unknown][] = isMap(value) ? [...value] : Object.entries(value);
+  return new Map(entries.map(([reference, item]) => [graph.find(reference), item]));
+}
+
+export function inputReading(graph: Graph, cell: Cell): Reading {
+  return { subject: `${cell.label}: the input`, dtype: precision(graph, cell) };
+}
+
+interface Column {
+  readonly cell: Cell;
+  readonly role: "input" | "target";
+  readonly layout: Layout;
+  readonly series: readonly NDArray[];
+}
+
+/** Whether `targets` have one row for each of several series, rather than one for each step. */
+function areLabels(inputs: Column, targets: Column): boolean {
+  const count = inputs.series.length;
+  if (inputs.role !== "input" || targets.role !== "target" || inputs.layout === "one") return false;
+  if (inputs.series.every(({ shape }, i) => shape[0] === targets.series[i]?.shape[0])) return false;
+  if (targets.layout === "one") return targets.series[0].shape[0] === count;
+  return targets.series.length === count && targets.series.every(({ shape }) => shape[0] === 1);
+}
+
+function checkAligned(graph: Graph, first: Column, other: Column): void {
+  if (areLabels(first, other)) {
+    throw new ShapeError(
+      `${graph.label}: the input has ${first.series.length} series and the target has one label for each, but a fit ` +
+        `needs a target for each step. To classify series, fit the readout on one row of each: ` +
+        `readout.fit(reservoir.run(series, { reduce: "last" }), labels). Or repeat each label at every step.`,
+    );
+  }
+  const [a, b] = [first, other].map(({ role, cell }) => `the ${role}${graph.cells[1] ? ` of ${cell.label}` : ""}`);
+  if (first.series.length !== other.series.length) {
+    throw new ShapeError(
+      `${graph.label}: ${a} has ${first.series.length} series but ${b} has ${other.series.length}. ` +
+        `Give the same number of each. A list of typed or 1-D arrays counts as several series.`,
+    );
+  }
+  first.series.forEach(({ shape }, i) => {
+    const theirs = other.series[i].shape;
+    if (shape[0] === theirs[0]) return;
+    const transposed = shape[1] === theirs[0] || shape[0] === theirs[1];
+    throw new ShapeError(
+      `${graph.label}: ${a} has ${shape[0]} steps but ${b} has ${theirs[0]}` +
+        `${first.layout === "one" ? "" : ` in series ${i}`}: their shapes are ${formatShape(shape)} and ` +
+        `${formatShape(theirs)}. ${transposed ? "Time goes first; transpose one." : "Cut them to the same length."}`,
+    );
+  });
+}
+
+/** Reads and checks the data of a call, and initializes the graph for it. */
+export function readDataset(graph: Graph, x: unknown, y: unknown, borrow: boolean): Dataset {
+  const supervised = graph.cells.filter((cell) => cell.supervised);
+  if (y !== undefined && y !== null && supervised.length === 0) {
+    throw new GraphError(`${graph.label} has no node that takes a target. Pass null for y, before any options.`);
+  }
+  const columns: Column[] = [];
+  for (const [cell, value] of address(graph, x, graph.inputs)) {
+    columns.push({ cell, role: "input", ...readSeries({ ...inputReading(graph, cell), borrow }, value) });
+  }
+  for (const [cell, value] of address(graph, y, supervised)) {
+    if (!cell.supervised) throw new GraphError(`${cell.label} takes no target. Give targets to readouts only.`);
+    const reading = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true, borrow };
+    columns.push({ cell, role: "target", ...readSeries(reading, value) });
+  }
+  const first = columns.at(0);
+  if (!first) throw new GraphError(`${graph.label} was given no data. To run it without input, use generate(steps).`);
+  for (const column of columns) checkAligned(graph, first, column);
+  const feed = (wanted: Column["role"], i: number): Feed =>
+    new Map(columns.filter(({ role }) => role === wanted).map(({ cell, series }) => [cell, series[i]]));
+  const episodes = first.series.map(({ shape }, i) => ({
+    length: shape[0],
+    inputs: feed("input", i),
+    targets: feed("target", i),
+  }));
+  initializeGraph(graph, episodes[0].inputs, episodes[0].targets);
+  return { layout: first.layout, episodes };
+}

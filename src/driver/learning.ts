@@ -1,0 +1,225 @@
+import { dataOf, wrap } from "../trace/array.js";
+import { DataError, GraphError, NumericalError, OptionError, ShapeError } from "../trace/errors.js";
+import { cond, np, type NDArray } from "../trace/index.js";
+import { describe } from "../trace/options.js";
+import { stage } from "../trace/stage.js";
+import { flatten, treeMap } from "../trace/tree.js";
+import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
+import { readDataset, type Dataset, type Episode } from "./dataset.js";
+import type { Feed, Graph, GraphState, Signals } from "./graph.js";
+import { hasWhileLoop } from "./loops.js";
+import { allFinite } from "./series.js";
+import { checkFitted } from "./sizing.js";
+import type { Job } from "./sweep.js";
+
+/** The entries of an online node's parameters and learner state that its rule changes. */
+export type Plastic = Pick<Snapshot, "params" | "learner">;
+
+/** What a training loop carries. The weights that do not learn stay outside it, laid out once for the whole loop. */
+export interface Carry {
+  readonly state: GraphState;
+  readonly plastic: ReadonlyMap<Cell, Plastic>;
+}
+
+/** What a training loop reads at one step. `usable` is there for the online cells that skip some steps. */
+export interface Row {
+  readonly inputs: Feed;
+  readonly targets: Feed;
+  readonly usable?: Feed;
+}
+
+function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
+  if (cells.every((cell) => !cell.supervised)) return;
+  throw new GraphError(`${label} learns from targets but got none. Pass them after the input: fit(x, y).`);
+}
+
+/** The data of a training call, and the cells among `candidates` that it can train. The others must work as they are. */
+export function readLessons(
+  job: Job,
+  graph: Graph,
+  candidates: readonly Cell[],
+  x: unknown,
+  y: unknown,
+): Dataset & { cells: Cell[] } {
+  // Targets are checked first, or a readout without a size would ask for the very fit that is being called.
+  if (y === undefined || y === null) checkUnsupervised(graph, candidates);
+  const dataset = readDataset(graph, x, y, job.synchronous);
+  const cells = candidates.filter((cell) => !cell.supervised || dataset.episodes[0].targets.has(cell));
+  if (cells.length === 0) checkUnsupervised(graph, candidates);
+  checkFitted(graph, cells);
+  return { ...dataset, cells };
+}
+
+/** For each series, 1 at the steps that `cell` is to learn from: those after the warmup that have a whole target. */
+export function usableSteps(cell: Cell, episodes: readonly Episode[], warmup: number): Uint8Array[] {
+  return episodes.map(({ length, targets }, i) => {
+    if (warmup >= length) {
+      throw new OptionError(
+        `${cell.label}: warmup is ${warmup} but ${episodes.length > 1 ? `series ${i}` : "the series"} has only ` +
+          `${length} steps, which leaves none to learn from. Lower warmup.`,
+      );
+    }
+    const usable = new Uint8Array(length).fill(1, warmup);
+    const target = targets.get(cell);
+    if (target && !allFinite(dataOf(target))) {
+      const width = target.shape[1];
+      dataOf(target).forEach((value, at) => Number.isNaN(value) && (usable[Math.floor(at / width)] = 0));
+    }
+    return usable;
+  });
+}
+
+/** The start and the end of each unbroken run of ones. */
+export function runsOf(flags: Uint8Array): [number, number][] {
+  const runs: [number, number][] = [];
+  for (let start = flags.indexOf(1); start >= 0;) {
+    const gap = flags.indexOf(0, start);
+    runs.push([start, gap < 0 ? flags.length : gap]);
+    start = gap < 0 ? gap : flags.indexOf(1, gap);
+  }
+  return runs;
+}
+
+export const lengthOf = (runs: readonly [number, number][]): number =>
+  runs.reduce((sum, [start, end]) => sum + end - start, 0);
+
+/** How many steps are usable. There must be one. */
+export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
+  const rows = lengthOf(usable.flatMap(runsOf));
+  if (rows > 0) return rows;
+  throw new DataError(`${cell.label} has nothing to learn from: every target after the warmup is NaN.`);
+}
+
+/** Each series as the rows of a training loop. */
+export function trainingSeries(
+  episodes: readonly Episode[],
+  usable: ReadonlyMap<Cell, readonly Uint8Array[]>,
+): { length: number; inputs: Feed; rows: Row }[] {
+  const skipping = [...usable].filter(([cell, steps]) => cell.online && steps.some((one) => one.includes(0)));
+  return episodes.map(({ length, inputs, targets }, i) => ({
+    length,
+    inputs,
+    rows: { inputs, targets, usable: new Map(skipping.map(([cell, steps]) => [cell, wrap(steps[i], [length])])) },
+  }));
+}
+
+export const merged = ({ now }: Cell, { params, learner }: Partial<Plastic> = {}): Plastic => ({
+  params: { ...now.params, ...params },
+  learner: { ...now.learner, ...learner },
+});
+
+const pick = <Tree extends object>(tree: Tree, names: readonly string[]): Tree =>
+  Object.fromEntries(Object.entries(tree).filter(([name]) => names.includes(name))) as Tree;
+
+function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
+  const { dtype } = cell.now;
+  const target = y?.astype(dtype) ?? np.zeros([0], { dtype });
+  const lesson = cell.lend((node) => node._learn!({ ...state }, x, target), { ...values, state });
+  const odd = Object.entries(lesson ?? {}).find(
+    ([name, part]) => part !== undefined && !(["state", "params", "learner"].includes(name) && isRecord(part)),
+  );
+  if (lesson?.state && !odd) return lesson;
+  const found = odd ? `${describe(odd[1])} as ${odd[0]}` : describe(lesson);
+  throw new ShapeError(`${cell.label}: _learn must return { state, params }, both records, but returned ${found}.`);
+}
+
+/** The names of the entries that each behaviour's rule returns, found by tracing it once. */
+const returned = new WeakMap<object, Record<keyof Plastic, string[]>>();
+/** The behaviours whose rule has a `whileLoop`, found in the same trace. */
+const looping = new WeakSet<object>();
+
+export function plasticPart(cell: Cell): Plastic {
+  const { now, behaviour } = cell;
+  if (!returned.has(behaviour)) {
+    const probe = (state: State, x: NDArray, y: NDArray): null => {
+      const { params = {}, learner = {} } = learn(cell, now, state, x, cell.supervised ? y : undefined);
+      returned.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
+      return null;
+    };
+    const { program } = stage(cell.label, probe, [
+      now.state,
+      np.zeros([now.inputDim], { dtype: now.dtype }),
+      now.state.out,
+    ]);
+    if (hasWhileLoop(program)) looping.add(behaviour);
+  }
+  const { params, learner } = returned.get(behaviour)!;
+  return { params: pick(now.params, params), learner: pick(now.learner, learner) };
+}
+
+export function startLearning(state: GraphState, cells: readonly Cell[]): Carry {
+  return { state, plastic: new Map(cells.map((cell) => [cell, plasticPart(cell)])) };
+}
+
+/** One step of an online cell, which only runs where `usable` is false. */
+function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
+  const values = merged(cell, plastic);
+  const learning = (): [State, Plastic] => {
+    const lesson = learn(cell, values, state, x, row.targets.get(cell));
+    return [
+      cell.conform("the state from _learn", lesson.state, state),
+      {
+        params: cell.conform("the params from _learn", lesson.params ?? {}, plastic.params),
+        learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
+      },
+    ];
+  };
+  const usable = row.usable?.get(cell);
+  if (!usable) return learning();
+  const running = (): [State, Plastic] => [cell.step(state, x, values), plastic];
+  // A selection is faster than a branch, but a loop might never end on the NaN that marks a missing target.
+  if (looping.has(cell.behaviour)) return cond(usable, learning, running) as [State, Plastic];
+  return treeMap((yes, no) => np.where(usable, yes, no), learning(), running());
+}
+
+/**
+ * One step of a graph whose plastic cells learn. When `forced`, a cell with a target sends that instead of its output,
+ * and where the target is missing, what it sent last. The cells in `resting` keep their state. Also returns the input
+ * that each cell got, and the signals of those that stepped.
+ */
+export function trainingStep(
+  graph: Graph,
+  carry: Carry,
+  row: Row,
+  forced: boolean,
+  resting?: ReadonlySet<Cell>,
+): [Carry, Feed, Signals] {
+  const plastic = new Map(carry.plastic);
+  const received = new Map<Cell, NDArray>();
+  const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
+  const state = graph.advance(carry.state, row.inputs, (cell, before, x) => {
+    received.set(cell, x);
+    if (resting?.has(cell)) return before;
+    const target = forced ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
+    let after = before;
+    if (plastic.has(cell)) {
+      const [next, learned] = learningStep(cell, plastic.get(cell)!, before, x, row);
+      plastic.set(cell, learned);
+      after = next;
+    } else if (!target || cell.online) after = cell.step(before, x);
+    if (after !== before) {
+      signals.inputs.set(cell, x);
+      signals.outputs.set(cell, after.out);
+    }
+    return target ? { ...after, out: np.where(np.equal(target, target), target, before.out) } : after;
+  });
+  return [{ state, plastic }, received, signals];
+}
+
+/** Gives a cell what it has learned. Weights that are not finite are refused, since they could never recover. */
+export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
+  const { params = {}, learner = {} } = learned;
+  if (!flatten([params, learner])[0].every((leaf) => allFinite(dataOf(leaf)))) {
+    throw new NumericalError(
+      `${cell.label} diverged: what it learned is not finite. Scale the data down, or ` +
+        `${cell.online ? "make it learn more slowly" : "regularize the fit"}.`,
+    );
+  }
+  cell.change({ ...frozen(merged(cell, learned)), findings: learned.findings, fitted: true });
+}
+
+/** What an offline fit returned, as parameters of the same shapes and dtypes as before. */
+export function checkedParams(cell: Cell, params: object = {}): object {
+  const [own, names] = [cell.now.params, Object.keys(params)];
+  return cell.conform("the params from _fit", params, names.every((name) => name in own) ? pick(own, names) : own);
+}

@@ -1,0 +1,207 @@
+// Watches a call for outputs that are not finite and for saturated reservoirs.
+import { dataOf } from "../trace/array.js";
+import { NumericalError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import { warn } from "../trace/warnings.js";
+import type { Cell } from "./cell.js";
+import type { Feed, Graph, Signals } from "./graph.js";
+import { canSaturate, checkSaturation } from "./saturation.js";
+import { allFinite } from "./series.js";
+import type { Stretch } from "./sweep.js";
+import type { Task } from "./task.js";
+
+/** The calls that are watched. */
+export type Call = "run" | "fit" | "partialFit" | "generate" | "step";
+
+/** How many steps of a call are sampled for saturation. */
+const SAMPLES = 32;
+/** Multiples of the golden ratio spread evenly, and fall in step with no period of the data. */
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
+
+/** Up to this width, searching an output costs less than reducing it in the loop. */
+const NARROW = 16;
+
+function remedy(cell: Cell, call: Call): string {
+  if (call === "generate") {
+    return "The closed loop is unstable: raise the readout's ridge, fit on noisy inputs, or lower sr.";
+  }
+  if (cell.online && cell.supervised) return "Scale the data down, or make it learn more slowly.";
+  if ("W" in cell.now.params) return "Lower sr or inputScaling, or use a bounded activation such as tanh.";
+  return "Scale its input down, and weaken any feedback. setDebugNaNs(true) finds the operation that makes a NaN.";
+}
+
+const describeDivergence = (cell: Cell, place: string): string =>
+  `The output of ${cell.label} stopped being finite ${place}.`;
+
+function warnOfDivergence(cell: Cell, call: Call, place: string): void {
+  warn("numerical", `${describeDivergence(cell, place)} ${remedy(cell, call)}`, `${cell.label} diverged in ${call}`);
+}
+
+/** The first output that was not finite. */
+interface Divergence {
+  readonly cell: Cell;
+  readonly series: number;
+  readonly step: number;
+}
+
+/** Watches one call that sweeps over series. Its loop emits a few more values a step, which are read chunk by chunk. */
+export class Monitor {
+  #lengths: readonly number[] = [];
+  /** The cells whose whole input is the data, which is sampled without the loop. */
+  #fedDirectly: readonly Cell[] = [];
+  /** The steps to sample, by series. */
+  readonly #sampled = new Map<number, Set<number>>();
+  readonly #samples = new Map<Cell, Map<string, ArrayLike<number>>>();
+  #divergence: Divergence | undefined;
+
+  constructor(
+    readonly graph: Graph,
+    readonly call: Call,
+  ) {}
+
+  /** Starts a pass over these series. */
+  begin(all: readonly { readonly length: number; readonly inputs?: Feed }[]): void {
+    const lengths = (this.#lengths = all.map(({ length }) => length));
+    const total = lengths.reduce((sum, length) => sum + length);
+    for (let k = 0; k < Math.min(SAMPLES, total); k++) {
+      let [series, step] = [0, total <= SAMPLES ? k : Math.floor(((k * GOLDEN) % 1) * total)];
+      while (step >= lengths[series]) step -= lengths[series++];
+      this.#sampled.set(series, (this.#sampled.get(series) ?? new Set<number>()).add(step));
+    }
+    const fed = [...(all[0].inputs?.keys() ?? [])];
+    this.#fedDirectly = fed.filter((cell) => this.graph.into(cell).length === 0 && canSaturate(cell));
+    for (const cell of this.#fedDirectly) {
+      for (const [series, steps] of this.#sampled) {
+        for (const step of steps) this.#sample(cell, series, step, all[series].inputs!.get(cell)!, step);
+      }
+    }
+  }
+
+  #sample(cell: Cell, series: number, step: number, rows: NDArray, row: number): void {
+    const width = cell.now.inputDim;
+    if (!this.#samples.has(cell)) this.#samples.set(cell, new Map());
+    this.#samples.get(cell)!.set(`${series} ${step}`, dataOf(rows).slice(row * width, (row + 1) * width));
+  }
+
+  /**
+   * What a step emits for `observe`: reservoirs' inputs, and outputs. A wide output, or one that is not `emitted`
+   * anyway, is reduced to one number that is finite if all its values are.
+   */
+  probe({ inputs, outputs }: Signals, emitted: ReadonlySet<NDArray>): Signals {
+    const unbounded = [...outputs].filter(([cell]) => !cell.behaviour._bounded);
+    const check = (out: NDArray): NDArray => (out.size <= (emitted.has(out) ? NARROW : 1) ? out : out.sub(out).sum());
+    return {
+      inputs: new Map([...inputs].filter(([cell]) => canSaturate(cell) && !this.#fedDirectly.includes(cell))),
+      outputs: new Map(unbounded.map(([cell, out]) => [cell, check(out)])),
+    };
+  }
+
+  observe({ start, count, lanes, members, ys }: Stretch<Signals>): void {
+    for (const [cell, checks] of ys.outputs) {
+      const data = dataOf(checks);
+      if (allFinite(data)) continue;
+      const width = data.length / (count * lanes);
+      members.forEach((series, lane) => {
+        const steps = Math.min(count, this.#lengths[series] - start);
+        let t = 0;
+        while (t < steps && allFinite(data.subarray((t * lanes + lane) * width, (t * lanes + lane + 1) * width))) t++;
+        const known = this.#divergence;
+        // Cells come in the order in which they step, so a tie goes to the one that passed it on to the others.
+        const earlier = !known || (series - known.series || start + t - known.step) < 0;
+        if (t < steps && earlier) this.#divergence = { cell, series, step: start + t };
+      });
+    }
+    for (const [cell, inputs] of ys.inputs) {
+      members.forEach((series, lane) => {
+        for (const step of this.#sampled.get(series) ?? []) {
+          const t = step - start;
+          if (t >= 0 && t < count) this.#sample(cell, series, step, inputs, t * lanes + lane);
+        }
+      });
+    }
+  }
+
+  #place({ series, step }: Divergence): string {
+    return `at step ${step}${this.#lengths.length > 1 ? ` of series ${series}` : ""} in ${this.call}`;
+  }
+
+  /** `task`, followed by its warnings. If it fails on values that are not finite, the error says where they began. */
+  *watch<Result>(task: Task<Result>): Task<Result> {
+    let result: Result;
+    try {
+      result = yield* task;
+    } catch (cause) {
+      const found = this.#divergence;
+      if (!found || !(cause instanceof NumericalError)) throw cause;
+      throw new NumericalError(`${cause.message} ${describeDivergence(found.cell, this.#place(found))}`, { cause });
+    }
+    const found = this.#divergence;
+    // A bounded cell is not probed. It fails only if its drive overflows, and then keeps the NaN to the end.
+    const stuck = this.graph.order.find(({ behaviour, now }) => behaviour._bounded && !isFinite(now.state.out));
+    if (found && (!stuck || this.graph.upstream(stuck).has(found.cell))) {
+      warnOfDivergence(found.cell, this.call, this.#place(found));
+    } else if (stuck) {
+      warnOfDivergence(stuck, this.call, found ? this.#place(found) : `by step ${this.#lengths.at(-1)! - 1}`);
+    } else for (const [cell, samples] of this.#samples) checkSaturation(cell, [...samples.values()]);
+    return result;
+  }
+}
+
+/** For the few values of one step, a loop is faster than the three searches of `allFinite`. */
+function isFinite(array: NDArray): boolean {
+  const data = dataOf(array);
+  for (let i = 0; i < data.length; i++) if (data[i] - data[i] !== 0) return false;
+  return true;
+}
+
+/** After its first steps, a stream is sampled this rarely. It is a prime, to fall in step with few periods. */
+const SAMPLING_PERIOD = 509;
+
+/** Watches steps that are taken one call at a time. */
+export class StepMonitor {
+  /** The cells that can diverge, by position in `graph.cells` and in the order in which they step. */
+  readonly #unbounded: readonly number[];
+  readonly #samples: ReadonlyMap<Cell, ArrayLike<number>[]>;
+  #calls = 0;
+  #step = 0;
+  #diverged = false;
+
+  constructor(
+    readonly graph: Graph,
+    readonly call: Call,
+  ) {
+    const watched = graph.order.filter((cell) => !cell.behaviour._bounded || graph.outputs.includes(cell));
+    this.#unbounded = watched.map((cell) => graph.cells.indexOf(cell));
+    this.#samples = new Map(graph.cells.filter(canSaturate).map((cell) => [cell, []]));
+  }
+
+  /** Counts from 0 again, because another call has changed the state. */
+  restart(): void {
+    this.#step = 0;
+    this.#diverged = false;
+  }
+
+  /** Checks a step before the graph takes on its `states`, which are in the order of `graph.cells`. */
+  observe(states: readonly { readonly out: NDArray }[], inputs: () => Feed): void {
+    let finite = true;
+    for (let k = 0; k < this.#unbounded.length; k++) finite &&= isFinite(states[this.#unbounded[k]].out);
+    const due = finite ? this.#calls < SAMPLES || this.#calls % SAMPLING_PERIOD === 0 : !this.#diverged;
+    if (due) this.#examine(states, inputs());
+    this.#diverged = !finite;
+    this.#calls++;
+    this.#step++;
+  }
+
+  /** Names the first cell whose output is not finite, or else samples the reservoirs' inputs. */
+  #examine(states: readonly { readonly out: NDArray }[], inputs: Feed): void {
+    const { graph, call } = this;
+    const outOf = (cell: Cell): NDArray => states[graph.cells.indexOf(cell)].out;
+    const first = graph.order.find((cell) => !isFinite(outOf(cell)));
+    if (first) return warnOfDivergence(first, call, `at step ${this.#step} of these calls of ${call}`);
+    const buffers = graph.delayed.map(({ line }) => line.buffer!);
+    for (const [cell, samples] of this.#samples) {
+      samples.push(dataOf(graph.inputOf(cell, inputs, buffers, outOf)));
+      if (samples.length === SAMPLES) checkSaturation(cell, samples.splice(0));
+    }
+  }
+}

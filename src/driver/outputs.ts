@@ -1,0 +1,99 @@
+import { dataOf, wrap } from "../trace/array.js";
+import { allocate, type TypedArray } from "../trace/dtype.js";
+import { GraphError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import type { Cell } from "./cell.js";
+import type { Graph } from "./graph.js";
+import type { Layout } from "./series.js";
+import type { Stretch } from "./sweep.js";
+
+/** Whose outputs a call returns, and whether as a record by name. */
+export interface Selection {
+  readonly cells: readonly Cell[];
+  readonly named: boolean;
+}
+
+/** The selection for the option `outputs`: a node or name, a list of them, or by default the graph's outputs. */
+export function select(graph: Graph, outputs?: unknown): Selection {
+  const cells = outputs === undefined ? graph.outputs : [outputs].flat().map((one) => graph.find(one));
+  const named = Array.isArray(outputs) || cells.length > 1;
+  const nameless = named && cells.find(({ declared }) => declared.name === undefined);
+  if (!nameless) return { cells, named };
+  throw new GraphError(
+    `${graph.label} returns several outputs as a record by name, but its ${nameless.label} has no name. ` +
+      `Give it the option name.`,
+  );
+}
+
+/** One value for each selected cell, as the caller gets them. */
+export function present<Value>({ cells, named }: Selection, values: readonly Value[]): Value | Record<string, Value> {
+  return named ? Object.fromEntries(cells.map(({ declared }, i) => [declared.name, values[i]])) : values[0];
+}
+
+export type Reduction = "last" | "mean";
+
+/** Gathers one cell's outputs from the chunks of a sweep. */
+export interface Collector {
+  add(stretch: Stretch<unknown>, ys: NDArray): void;
+  result(): NDArray | NDArray[];
+}
+
+/** Calls `visit` for each series in a stretch, with how many of its steps are there. */
+function eachLane(
+  { members, start, count }: Stretch<unknown>,
+  lengths: readonly number[],
+  visit: (series: number, lane: number, steps: number) => void,
+): void {
+  members.forEach((series, lane) => visit(series, lane, Math.min(count, lengths[series] - start)));
+}
+
+function everyStep({ label, now }: Cell, lengths: readonly number[], layout: Layout): Collector {
+  const { outputDim: width, dtype } = now;
+  const reserve = (steps: number): TypedArray => allocate(dtype, steps * width, `${label}: the output`);
+  const stack = layout === "stacked" ? reserve(lengths.length * lengths[0]) : undefined;
+  const kept = lengths.map((steps, i) => stack?.subarray(i * steps * width, (i + 1) * steps * width) ?? reserve(steps));
+  return {
+    add(stretch, ys) {
+      const { start, lanes } = stretch;
+      const data = dataOf(ys);
+      eachLane(stretch, lengths, (series, lane, steps) => {
+        const into = kept[series];
+        if (lanes === 1) return into.set(data.subarray(0, steps * width), start * width);
+        for (let t = 0; t < steps; t++) {
+          const [from, to] = [(t * lanes + lane) * width, (start + t) * width];
+          // Making a view costs as much as copying a few dozen values.
+          if (width > 32) into.set(data.subarray(from, from + width), to);
+          else for (let j = 0; j < width; j++) into[to + j] = data[from + j];
+        }
+      });
+    },
+    result() {
+      if (stack) return wrap(stack, [lengths.length, lengths[0], width]);
+      const series = kept.map((data, i) => wrap(data, [lengths[i], width]));
+      return layout === "one" ? series[0] : series;
+    },
+  };
+}
+
+function oneRowEach({ now }: Cell, lengths: readonly number[], layout: Layout, reduction: Reduction): Collector {
+  const { outputDim: width, dtype } = now;
+  const sums = allocate("float64", lengths.length * width);
+  return {
+    add(stretch, ys) {
+      const data = dataOf(ys);
+      eachLane(stretch, lengths, (series, lane, steps) => {
+        const weight = reduction === "mean" ? 1 / lengths[series] : 1;
+        const first = reduction === "mean" ? 0 : Math.max(0, lengths[series] - 1 - stretch.start);
+        for (let t = first; t < steps; t++) {
+          const from = (t * stretch.lanes + lane) * width;
+          for (let j = 0; j < width; j++) sums[series * width + j] += weight * data[from + j];
+        }
+      });
+    },
+    result: () => wrap(sums, layout === "one" ? [width] : [lengths.length, width]).astype(dtype),
+  };
+}
+
+export function collector(cell: Cell, lengths: readonly number[], layout: Layout, reduction?: Reduction): Collector {
+  return reduction ? oneRowEach(cell, lengths, layout, reduction) : everyStep(cell, lengths, layout);
+}

@@ -1,0 +1,109 @@
+import { GraphError, ShapeError } from "../trace/errors.js";
+import type { NDArray } from "../trace/index.js";
+import { warn } from "../trace/warnings.js";
+import type { Cell } from "./cell.js";
+import { readDataset } from "./dataset.js";
+import type { Act, Feed, Graph, GraphState, Signals } from "./graph.js";
+import { collector, present, select, type Reduction, type Selection } from "./outputs.js";
+import type { Layout } from "./series.js";
+import { checkFitted, initializeGraph } from "./sizing.js";
+import { sweep, type Job, type Sweep } from "./sweep.js";
+import type { Task } from "./task.js";
+
+/** What a call keeps of the outputs. */
+export interface Wanted {
+  readonly outputs?: unknown;
+  readonly reduce?: Reduction;
+}
+
+export const outputsOf = ({ cells }: Selection, [, states]: GraphState): NDArray[] =>
+  cells.map((cell) => states.get(cell)!.out);
+
+/** Plain JavaScript cannot be batched, so a graph that calls it takes its series one at a time. */
+export const canBatch = (graph: Graph): boolean => graph.cells.every(({ behaviour }) => behaviour._traceable);
+
+/** Runs a pass whose step emits the selected outputs. Returns the last carry, and the outputs for the caller. */
+export function* record<Carry, Row>(
+  job: Job,
+  pass: Sweep<Carry, Row, NDArray[]>,
+  selection: Selection,
+  layout: Layout,
+  reduction?: Reduction,
+): Task<[Carry, unknown]> {
+  const lengths = pass.series.map(({ length }) => length);
+  const collectors = selection.cells.map((cell) => collector(cell, lengths, layout, reduction));
+  const end = yield* sweep(job, {
+    ...pass,
+    consume: (stretch) => collectors.forEach((one, i) => one.add(stretch, stretch.ys[i])),
+  });
+  const results = collectors.map((one) => one.result());
+  return [end, present(selection, results)];
+}
+
+function* play(
+  job: Job,
+  graph: Graph,
+  advance: (state: GraphState, inputs: Feed, act: Act) => GraphState,
+  series: Sweep<GraphState, Feed, NDArray[]>["series"],
+  layout: Layout,
+  { outputs, reduce }: Wanted,
+): Task<unknown> {
+  const selection = select(graph, outputs);
+  const init = graph.state;
+  const step = (state: GraphState, row: Feed): [GraphState, NDArray[], Signals] => {
+    const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
+    const next = advance(state, row, (cell, before, x) => {
+      const after = cell.step(before, x);
+      signals.inputs.set(cell, x);
+      signals.outputs.set(cell, after.out);
+      return after;
+    });
+    return [next, outputsOf(selection, next), signals];
+  };
+  const handOver = canBatch(graph) ? undefined : (): GraphState => init;
+  const [end, result] = yield* record(job, { step, init, series, handOver }, selection, layout, reduce);
+  graph.state = end;
+  return result;
+}
+
+export function* run(job: Job, graph: Graph, x: unknown, wanted: Wanted): Task<unknown> {
+  const { layout, episodes } = readDataset(graph, x, null, job.synchronous);
+  checkFitted(graph);
+  const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs, inputs }));
+  return yield* play(job, graph, graph.advance.bind(graph), series, layout, wanted);
+}
+
+/** The cell whose output comes back as the input: the one named, or else the only output or only readout among them. */
+export function loopSource(graph: Graph, from?: unknown): Cell {
+  if (from !== undefined) return graph.find(from);
+  const candidates = graph.outputs.length > 1 ? graph.outputs.filter((cell) => cell.supervised) : graph.outputs;
+  if (candidates.length === 1) return candidates[0];
+  throw new GraphError(`${graph.label} has several outputs. Say which one feeds its input with the option from.`);
+}
+
+/** The pure step of a graph that feeds on its own last output. A graph that takes no input just steps. */
+export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, act?: Act) => GraphState {
+  initializeGraph(graph);
+  checkFitted(graph);
+  const open = graph.cells.flatMap((cell) => {
+    const width = graph.into(cell).reduce((left, wire) => left - wire.from.now.outputDim, cell.now.inputDim);
+    return width > 0 ? [{ cell, width }] : [];
+  });
+  if (open.length === 0 && from !== undefined) {
+    warn("argument", `${graph.label} takes no input, so its closed loop ignores the option from.`);
+  }
+  const source = open.length > 0 ? loopSource(graph, from) : graph.outputs[0];
+  for (const { cell, width } of open) {
+    if (width === source.now.outputDim) continue;
+    throw new ShapeError(
+      `${graph.label} cannot feed on its output: ${cell.label} takes ${width} features a step but ${source.label} ` +
+        `gives ${source.now.outputDim}. Fit it to predict its next input, with every feature.`,
+    );
+  }
+  return (state, act) => graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])), act);
+}
+
+export function* generate(job: Job, graph: Graph, length: number, wanted: Wanted & { from?: unknown }): Task<unknown> {
+  const advance = closedLoop(graph, wanted.from);
+  return yield* play(job, graph, (state, _, act) => advance(state, act), [{ length, rows: new Map() }], "one", wanted);
+}

@@ -1,0 +1,286 @@
+// Nests as SIMD code. Every value is a vector: one loop runs across the lanes, and what does not depend on its counter
+// is the same in all of them. The last, partial vector runs the same operations, so an element's result never depends
+// on its position.
+import { castNumber, type DType } from "../../../trace/dtype.js";
+import { neutral } from "../../../trace/primitives/reductions.js";
+import { range } from "../../../trace/shape.js";
+import { bytesOf, invariants, strideAlong, subexpressions } from "../../loops/expression.js";
+import type { Counter, Expression, Load, Operation, Reduce } from "../../loops/expression.js";
+import type { BufferLayout } from "../../loops/layout.js";
+import { rootsOf, type Nest } from "../../loops/program.js";
+import { f64x2, forRange, i32, i32x4, i8x16, v128, when } from "./assembler/index.js";
+import type * as wasm from "./assembler/index.js";
+import type { Vector } from "./elementary.js";
+import { constantVector, convertVector, operationsOn, shiftBy } from "./operations.js";
+import { copiesFor, lanesFor } from "./strategy.js";
+
+type Int = wasm.Expression<"i32">;
+
+/** What the functions of one module share. */
+export interface ModuleContext {
+  readonly layout: BufferLayout;
+  readonly fma: boolean;
+  /** Calls the reference of an operation, on float64 scalars. */
+  reference(name: Operation, operands: wasm.Expression<"f64">[]): wasm.Expression<"f64">;
+}
+
+/** What is known inside some loops. */
+interface Scope {
+  readonly code: wasm.Statement[];
+  /** The value of each counter; for the one that runs across the lanes, its value in lane 0. */
+  readonly counters: ReadonlyMap<Counter, Int>;
+  readonly values: Map<Expression, Vector>;
+  readonly across?: Counter;
+  /** The lanes that hold elements. */
+  readonly active: number;
+}
+
+/** Independent partial results hide the latency of a reduction's additions. */
+const PARTIALS = 4;
+
+const access = {
+  4: { splat: v128.load32_splat, first: v128.load32_zero, next: v128.load32_lane, store: v128.store32_lane },
+  8: { splat: v128.load64_splat, first: v128.load64_zero, next: v128.load64_lane, store: v128.store64_lane },
+};
+
+export class NestWriter {
+  #scope: Scope;
+  readonly #tables: Partial<Record<DType, ReturnType<typeof operationsOn>>> = {};
+
+  /** Writes into a function that has `base` and the enclosing loops' `counters` at hand. */
+  constructor(
+    private readonly surroundings: ModuleContext,
+    private readonly fn: wasm.FunctionBuilder,
+    private readonly base: Int,
+    counters: ReadonlyMap<Counter, Int>,
+  ) {
+    this.#scope = { code: [], counters, values: new Map(), active: 1 };
+  }
+
+  /** The address of the element that `load` names in one lane, as a value and a constant to add. */
+  address(load: Load, lane = 0): [Int, number] {
+    const size = bytesOf(load.dtype);
+    let [pointer, offset] = [this.base, this.surroundings.layout.offsetOf(load.buffer) + size * load.index.offset];
+    for (const [term, stride] of load.index.terms) {
+      if (term === this.#scope.across) offset += size * stride * lane;
+      const value =
+        term.kind === "counter" ? this.#scope.counters.get(term)! : i32x4.extract_lane(this.#vector(term), lane);
+      pointer = i32.add(pointer, i32.mul(value, size * stride));
+    }
+    // An instruction's own offset does not wrap, so it cannot make up for a pointer that went below zero.
+    const rising =
+      offset >= 0 && load.index.terms.every(([{ bounds }, stride]) => stride > 0 && bounds && bounds[0] >= 0);
+    return rising ? [pointer, offset] : [i32.add(pointer, offset), 0];
+  }
+
+  /** The code of a nest. With `part`, its outermost counter runs over that range only, which starts on a whole `STEP`. */
+  nest(nest: Nest, part?: readonly [from: Int, to: Int]): wasm.Statement {
+    const roots = rootsOf(nest);
+    const written = nest.stores.filter(({ transient }) => !transient);
+    const targets = nest.stores.map(({ target }) => target);
+    const iteration = (writes: wasm.Statement[]): void => {
+      for (const { target, value, combiner } of nest.stores) {
+        const vector = this.#vector(value);
+        this.#scope.values.set(
+          target,
+          combiner ? this.#apply(combiner, target.dtype, [this.#load(target), vector]) : vector,
+        );
+      }
+      for (const { target } of written) writes.push(this.#store(target, this.#scope.values.get(target)!));
+    };
+    const descend = ([counter, ...inner]: readonly Counter[], bounds?: readonly [Int, Int]): void => {
+      if (!counter) return iteration(this.#scope.code);
+      if (inner.length) return this.#loop(counter, roots, 1, 1, () => descend(inner), bounds);
+      const lanes = lanesFor(counter, roots, targets);
+      const copies = lanes > 1 ? copiesFor(nest) : 1;
+      this.#loop(counter, roots, lanes, copies, (_, writes) => iteration(writes), bounds);
+    };
+    return this.#within({}, () => descend(nest.counters, part));
+  }
+
+  #within(changes: Partial<Scope>, body: () => void): wasm.Statement {
+    const outer = this.#scope;
+    const { code } = (this.#scope = { ...outer, code: [], values: new Map(outer.values), ...changes });
+    body();
+    this.#scope = outer;
+    return code;
+  }
+
+  /**
+   * A loop over `counter`, in steps of `copies` vectors of `lanes` elements. `body` is told which copy it is. What it
+   * adds to `writes` comes after all the copies, which leaves the engine free to interleave their arithmetic.
+   */
+  #loop(
+    counter: Counter,
+    roots: readonly Expression[],
+    lanes: number,
+    copies: number,
+    body: (copy: number, writes: wasm.Statement[]) => void,
+    part?: readonly [Int, Int],
+  ): void {
+    const { code, counters } = this.#scope;
+    for (const invariant of invariants(roots, [...counters.keys()]))
+      if (invariant.kind !== "counter") this.#vector(invariant);
+    /** The copies for `count` elements, each given the counter's value by `at`. */
+    const group = (count: number, at: (offset: number) => Int): wasm.Statement => {
+      const writes: wasm.Statement[] = [];
+      const steps = range(Math.ceil(count / lanes)).map((copy) => {
+        const across = lanes > 1 && { across: counter, active: Math.min(lanes, count - copy * lanes) };
+        return this.#within({ counters: new Map(counters).set(counter, at(copy * lanes)), ...across }, () =>
+          body(copy, writes),
+        );
+      });
+      return [steps, writes];
+    };
+
+    const { extent } = counter;
+    const step = lanes * copies;
+    const whole = extent === step && !part ? 0 : extent - (extent % step);
+    if (whole) {
+      const i = this.fn.local("i32");
+      const steps = group(step, (offset) => (offset ? i32.add(i, offset) : i));
+      code.push(forRange(i, part?.[0] ?? 0, part ? i32.sub(part[1], i32.rem_u(part[1], step)) : whole, step, steps));
+    }
+    const rest = group(extent - whole, (offset) => i32.const(whole + offset));
+    code.push(part ? when(i32.eq(part[1], extent), rest) : rest);
+  }
+
+  readonly #keep = (vector: Vector): Vector => {
+    const local = this.fn.local("v128");
+    this.#scope.code.push(local.set(vector));
+    return local;
+  };
+
+  #varies({ counters }: Expression): boolean {
+    return counters.includes(this.#scope.across!);
+  }
+
+  #vector(expression: Expression): Vector {
+    let vector = this.#scope.values.get(expression);
+    if (!vector) this.#scope.values.set(expression, (vector = this.#keep(this.#compute(expression))));
+    return vector;
+  }
+
+  #compute(expression: Expression): Vector {
+    const { dtype, operands } = expression;
+    switch (expression.kind) {
+      case "constant":
+        return constantVector(expression.value, dtype);
+      case "counter": {
+        const first = i32x4.splat(this.#scope.counters.get(expression)!);
+        return this.#varies(expression) ? i32x4.add(first, v128.const(Int32Array.of(0, 1, 2, 3))) : first;
+      }
+      case "load":
+        return dtype === "bool" ? i32x4.neg(this.#load(expression)) : this.#load(expression);
+      case "convert":
+        return convertVector(this.#vector(operands[0]), operands[0].dtype, dtype, this.#keep);
+      case "reduce":
+        return this.#reduce(expression);
+      case "operation": {
+        const last = operands[operands.length - 1];
+        const vectors = operands.map((operand) => this.#vector(operand));
+        const shifted = last.kind === "constant" ? shiftBy(expression.name, vectors[0], last.value) : undefined;
+        return shifted ?? this.#apply(expression.name, last.dtype, vectors, this.#varies(expression));
+      }
+    }
+  }
+
+  #apply(name: Operation, dtype: DType, operands: Vector[], varies = true): Vector {
+    const native = (this.#tables[dtype] ??= operationsOn(dtype, this.surroundings.fma, this.#keep))[name];
+    if (native) return native(...(operands as [Vector, Vector, Vector]));
+    // Two lanes at a time, as float64.
+    const wide = dtype === "float64";
+    const pair = (first: number): Vector => {
+      const halves = operands.map((x) =>
+        wide ? x : this.#keep(f64x2.promote_low_f32x4(i8x16.shuffle(x, x, [first / 2, 0]))),
+      );
+      const lane = (i: number) =>
+        this.surroundings.reference(
+          name,
+          halves.map((x) => f64x2.extract_lane(x, i)),
+        );
+      const low = f64x2.splat(lane(0));
+      const both = varies && first + 1 < this.#scope.active ? f64x2.replace_lane(low, 1, lane(1)) : low;
+      return wide ? both : convertVector(both, "float64", dtype, this.#keep);
+    };
+    return varies && this.#scope.active > 2 ? i8x16.shuffle(pair(0), pair(2), [0, 2]) : pair(0);
+  }
+
+  /** How many of the active lanes one access of 8 or 16 bytes can move. */
+  #together(load: Load): number {
+    const [{ across, active }, size] = [this.#scope, bytesOf(load.dtype)];
+    return across && strideAlong(load, across) === 1 && active > 1 ? (active * size === 16 ? active : 2) : 0;
+  }
+
+  #load(load: Load): Vector {
+    const size = bytesOf(load.dtype) as 4 | 8;
+    if (!this.#varies(load)) return access[size].splat(...this.address(load));
+    const together = this.#together(load);
+    let vector = (together * size === 16 ? v128.load : access[together ? 8 : size].first)(...this.address(load));
+    for (let lane = together || 1; lane < this.#scope.active; lane++) {
+      const [pointer, offset] = this.address(load, lane);
+      vector = access[size].next(pointer, vector, lane, offset);
+    }
+    return vector;
+  }
+
+  #store(target: Load, value: Vector): wasm.Statement {
+    const size = bytesOf(target.dtype) as 4 | 8;
+    const vector = this.#keep(target.dtype === "bool" ? i32x4.neg(value) : value);
+    const together = this.#together(target);
+    const stores: wasm.Statement[] = [];
+    for (let lane = 0; lane < this.#scope.active; lane += (lane === 0 && together) || 1) {
+      const [pointer, offset] = this.address(target, lane);
+      const bytes = lane === 0 && together ? together * size : size;
+      stores.push(
+        bytes === 16
+          ? v128.store(pointer, vector, offset)
+          : access[bytes as 4 | 8].store(pointer, vector, lane, offset),
+      );
+    }
+    return stores;
+  }
+
+  /** Each lane reduces for itself if the reduction varies across them. Otherwise they share the work. */
+  #reduce(reduce: Reduce): Vector {
+    const { combiner, counter, dtype, operands } = reduce;
+    const shared = !this.#varies(reduce);
+    const lanes = shared ? lanesFor(counter, operands, []) : 1;
+    const copies = counter.extent >= 4 * PARTIALS * lanes && subexpressions(operands).size <= 16 ? PARTIALS : 1;
+    const identity = constantVector(castNumber(neutral(combiner), dtype), dtype);
+    const partials = this.fn.locals("v128", copies);
+    const combine = (a: Vector, b: Vector): Vector => this.#apply(combiner, dtype, [a, b]);
+    const words = bytesOf(dtype) / 4;
+    const accumulate = (copy: number): void => {
+      const { active } = this.#scope;
+      const term = this.#vector(operands[0]);
+      const mask = v128.const(Int32Array.from(range(4), (word) => -(word < active * words)));
+      const full = lanes === 1 || active * words === 4;
+      this.#scope.code.push(
+        partials[copy].set(combine(partials[copy], full ? term : v128.bitselect(term, identity, mask))),
+      );
+    };
+    const loop = this.#within(shared ? { across: undefined, active: 1 } : {}, () =>
+      this.#loop(counter, operands, lanes, copies, accumulate),
+    );
+    this.#scope.code.push(
+      partials.map((partial) => partial.set(identity)),
+      loop,
+    );
+
+    let total = this.#keep((partials as Vector[]).reduce(combine));
+    for (let distance = 2; lanes > 1 && distance >= words; distance /= 2) {
+      total = this.#keep(
+        combine(
+          total,
+          i8x16.shuffle(
+            total,
+            total,
+            range(4).map((word) => word ^ distance),
+          ),
+        ),
+      );
+    }
+    return total;
+  }
+}

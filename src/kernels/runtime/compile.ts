@@ -1,0 +1,46 @@
+import type { NDArray } from "../../trace/array.js";
+import { debuggingNaNs } from "../../trace/debug.js";
+import { interpret } from "../../trace/ir/interpret.js";
+import { fingerprint } from "../../trace/ir/print.js";
+import type { Program } from "../../trace/ir/program.js";
+import { resolveBackend, type Backend } from "../backends/select.js";
+import { Frame } from "./frame.js";
+import { kernelFor } from "./kernel.js";
+import { lower } from "../lowering/lower.js";
+import { download } from "./transfer.js";
+
+export interface Executable {
+  /** The inputs must have the program's types. */
+  run(inputs: readonly NDArray[]): NDArray[];
+}
+
+export interface CompileOptions {
+  readonly backend?: Backend;
+  /** So many leading inputs are weights: they stay in memory, with what is computed from them alone, until they change. */
+  readonly stable?: number;
+  /** Whether to keep the memory between calls. Default `true`. */
+  readonly resident?: boolean;
+}
+
+export function compile(
+  program: Program,
+  { backend: wanted, stable = 0, resident = true }: CompileOptions = {},
+): Executable {
+  const backend = resolveBackend(wanted);
+  if (!backend.instantiate) return { run: (inputs) => interpret(program, inputs) };
+  const kernel = kernelFor(backend, `${stable}:${fingerprint(program)}`, () => lower(program, stable, backend));
+  const home = new Frame(kernel);
+  return {
+    run(inputs) {
+      if (debuggingNaNs()) return interpret(program, inputs);
+      const frame = home.open();
+      try {
+        frame.load(inputs, stable);
+        kernel.main(frame.base, 0);
+        return program.outputs.map((type, i) => download(kernel.heap, frame.base + kernel.outputs[i], type));
+      } finally {
+        frame.close(resident && frame === home);
+      }
+    },
+  };
+}

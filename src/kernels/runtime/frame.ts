@@ -1,0 +1,83 @@
+import type { NDArray } from "../../trace/array.js";
+import { identityOf } from "../../trace/identity.js";
+import type { Kernel } from "./kernel.js";
+import type { Address } from "./machine.js";
+import { upload } from "./transfer.js";
+
+/** Frames keep their memory, and the weights in it, between calls. These bound what idle ones may hold. */
+const IDLE_BYTES = 64 << 20;
+const IDLE_FRAMES = 128;
+const LARGEST_KEPT = 256 << 20;
+
+const resident = new Set<Frame>();
+let clock = 0;
+
+/**
+ * The memory for a kernel's buffers. Finalizers do not run inside a synchronous loop, so nothing waits for one: a
+ * frame that is not in use loses its memory when others need room, and gets new memory when it is next opened.
+ */
+export class Frame {
+  base: Address = 0;
+  #busy = false;
+  #lastUsed = 0;
+  /** The identities of the stable inputs that are in memory, and whether the prelude has run on them. */
+  #held: number[] = [];
+  #prepared = false;
+
+  constructor(readonly kernel: Kernel) {}
+
+  /** This frame, ready for a call; or another, if a call is under way in it. `close` must follow. */
+  open(): Frame {
+    if (this.#busy) return new Frame(this.kernel).open();
+    if (!this.base) {
+      const { heap, layout, constants } = this.kernel;
+      Frame.#makeRoom();
+      this.base = heap.allocate(layout.bytes);
+      resident.add(this);
+      for (const [array, buffer] of constants) upload(heap, this.base + layout.offsetOf(buffer), array);
+    }
+    this.#busy = true;
+    return this;
+  }
+
+  close(keep = true): void {
+    this.#busy = false;
+    this.#lastUsed = ++clock;
+    if (!keep || this.kernel.layout.bytes > LARGEST_KEPT) this.#release();
+  }
+
+  /** Copies an array to the start of an input. */
+  write(input: number, array: NDArray): void {
+    const offset = this.kernel.inputs[input];
+    if (offset !== undefined) upload(this.kernel.heap, this.base + offset, array);
+  }
+
+  /** Fills the first inputs from `arrays`. The first `stable` are copied, and the prelude run, only if one is new. */
+  load(arrays: readonly NDArray[], stable: number): void {
+    for (let i = 0; i < stable; i++) {
+      const identity = identityOf(arrays[i]);
+      if (this.#held[i] === identity) continue;
+      this.#prepared = false;
+      this.write(i, arrays[i]);
+      this.#held[i] = identity;
+    }
+    if (!this.#prepared) this.kernel.prelude(this.base, 0);
+    this.#prepared = true;
+    for (let i = stable; i < arrays.length; i++) this.write(i, arrays[i]);
+  }
+
+  #release(): void {
+    this.kernel.heap.free(this.base);
+    resident.delete(this);
+    [this.base, this.#held, this.#prepared] = [0, [], false];
+  }
+
+  static #makeRoom(): void {
+    let bytes = 0;
+    const idle = [...resident].filter((frame) => !frame.#busy).sort((a, b) => b.#lastUsed - a.#lastUsed);
+    idle.forEach((frame, i) => {
+      if (i >= IDLE_FRAMES || bytes + frame.kernel.layout.bytes > IDLE_BYTES) frame.#release();
+      else bytes += frame.kernel.layout.bytes;
+    });
+  }
+}

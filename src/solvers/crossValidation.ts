@@ -1,0 +1,90 @@
+import { DataError } from "../trace/errors.js";
+import { NormalEquations } from "./direct.js";
+import type { Problem } from "./rows.js";
+import { toReadout, type Readout, type Solution } from "./solution.js";
+import { StreamingFit, type Passes } from "./stream.js";
+import { Sums } from "./sums.js";
+import { dot, type Workspace } from "./workspace.js";
+
+export interface CrossValidationOptions extends Problem {
+  /** The candidates. */
+  readonly ridges: readonly number[];
+  /** How many contiguous blocks of rows take turns to be held out; at least 2. */
+  readonly folds: number;
+}
+
+export interface CrossValidationResult extends Readout {
+  readonly solver: "cholesky";
+  /** The candidate with the least validation error; the first of them in a tie. */
+  readonly ridge: number;
+  /** Each candidate's mean squared error over all held-out rows and outputs. */
+  readonly errors: number[];
+}
+
+/** `Σ (y - x·w - b)²` over the rows behind `sums`, expanded so that the rows themselves are not needed. */
+function squaredError(space: Workspace, { gram, cross, totals }: Sums, { weights, intercepts }: Solution): number {
+  const features = gram.rows;
+  return space.scoped(() => {
+    const images = space.product(space.from(weights, features), gram).data;
+    const [crosses, { count, sum, targetSum, targetSquares }] = [cross.data, totals];
+    return intercepts.reduce((total, b, k) => {
+      const w = weights.subarray(k * features, (k + 1) * features);
+      const slope = dot(w, images, k * features) - 2 * dot(w, crosses, k * features);
+      const level = b * (b * count + 2 * dot(w, sum.data) - 2 * targetSum.data[k]);
+      return total + Math.max(0, targetSquares.data[k] + slope + level);
+    }, 0);
+  });
+}
+
+/** Fills the upper triangle from the lower. */
+function mirror({ gram: { data, rows } }: Sums): void {
+  for (let i = 0; i < rows; i++) for (let j = 0; j < i; j++) data[j * rows + i] = data[i * rows + j];
+}
+
+/**
+ * Chooses among ridges from one pass. Each block of time keeps its own sums: those of the other blocks train, and its
+ * own give the validation error. The chosen ridge is then fitted to all the rows.
+ */
+export class RidgeCrossValidation extends StreamingFit<CrossValidationOptions, CrossValidationResult> {
+  constructor(options: CrossValidationOptions) {
+    const { owner, rows, folds } = options;
+    if (rows < folds) {
+      throw new DataError(
+        `${owner} needs a row for each of its ${folds} folds but has ${rows}. Lower folds or warmup.`,
+      );
+    }
+    super(options);
+    this.buffer.boundary = Math.floor(rows / folds);
+  }
+
+  protected *solve(): Passes<CrossValidationResult> {
+    const { space, buffer, options } = this;
+    const { features, outputs, rows, ridges, folds, fitBias } = options;
+    const blocks = Array.from({ length: folds }, () => new Sums(space, features, outputs));
+    let fold = 0;
+    yield (block) => {
+      // The error is a small difference of these sums, so float32 would not do.
+      blocks[fold].add(block, "float64");
+      if (buffer.count < buffer.boundary) return;
+      buffer.boundary = ++fold === folds - 1 ? Infinity : Math.floor(((fold + 1) * rows) / folds);
+    };
+
+    const without = (heldOut?: Sums): NormalEquations => {
+      const sums = new Sums(space, features, outputs);
+      for (const block of blocks) if (block !== heldOut) sums.merge(block);
+      return new NormalEquations(space, sums, fitBias);
+    };
+    for (const block of blocks) mirror(block);
+    const errors = ridges.map(() => 0);
+    for (const heldOut of blocks) {
+      space.scoped(() => {
+        const equations = without(heldOut);
+        ridges.forEach((ridge, i) => {
+          errors[i] += squaredError(space, heldOut, equations.solve(ridge, false)) / (buffer.count * outputs);
+        });
+      });
+    }
+    const ridge = ridges[errors.reduce((best, error, i) => (error < errors[best] ? i : best), 0)];
+    return { ...toReadout(options, buffer, without().solve(ridge, true)), solver: "cholesky", ridge, errors };
+  }
+}

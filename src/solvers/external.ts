@@ -1,0 +1,41 @@
+import { resolveBackend } from "../kernels/backends/select.js";
+import { NormalEquations } from "./direct.js";
+import type { Problem } from "./rows.js";
+import { toReadout, type Readout } from "./solution.js";
+import { Sums } from "./sums.js";
+import { transpose, Workspace } from "./workspace.js";
+
+/** Sums over `count` rows of `x = row - shift` and `y = target - targetShift`. Without a bias the shifts must be 0. */
+export interface ExternalSums {
+  readonly count: number;
+  /** `[features]`. */
+  readonly shift: ArrayLike<number>;
+  /** `[outputs]`. */
+  readonly targetShift: ArrayLike<number>;
+  /** `Σ x`, `[features]`. */
+  readonly sum: ArrayLike<number>;
+  /** `Σ y`, `[outputs]`. */
+  readonly targetSum: ArrayLike<number>;
+  /** `Σ xᵀx`, `[features, features]`. Only the lower triangle is read. */
+  readonly gram: ArrayLike<number>;
+  /** `Σ xᵀy`, `[features, outputs]`. */
+  readonly cross: ArrayLike<number>;
+}
+
+/** The float64 direct solve from sums that were made elsewhere, as on a GPU. */
+export function solveSums(problem: Omit<Problem, "rows"> & { readonly ridge: number }, given: ExternalSums): Readout {
+  const { owner, features, outputs } = problem;
+  const space = new Workspace(resolveBackend().machine(), owner);
+  try {
+    const sums = new Sums(space, features, outputs);
+    sums.gram.data.set(given.gram);
+    sums.cross.data.set(transpose(given.cross, outputs));
+    sums.totals.sum.data.set(given.sum);
+    sums.totals.targetSum.data.set(given.targetSum);
+    sums.totals.count = given.count;
+    const origin = { shift: Float64Array.from(given.shift), targetShift: Float64Array.from(given.targetShift) };
+    return toReadout(problem, origin, new NormalEquations(space, sums, problem.fitBias).solve(problem.ridge, true));
+  } finally {
+    space.release();
+  }
+}
