@@ -5,6 +5,7 @@ import { jsMachine } from "./js/machine.js";
 export const interpreter: CpuBackend = {
   name: "interpreter",
   capabilities: { routines: true, fusedNests: false, inPlace: false, threads: false, hostCalls: true },
+  vectorBytes: 0,
   costs: SIMD128_COSTS,
   probe() {},
   machine: jsMachine,

@@ -104,6 +104,16 @@ export function indexKey({ offset, terms }: Index): string {
   return terms.reduce((key, [term, stride]) => `${key}+${term.id}*${stride}`, String(offset));
 }
 
+/** The least and the greatest value of an index, which are infinite if a term has no known bounds. */
+export function rangeOf({ offset, terms }: Index): Bounds {
+  let [least, greatest] = [offset, offset];
+  for (const [{ bounds = [-Infinity, Infinity] }, stride] of terms) {
+    least += stride * bounds[stride > 0 ? 0 : 1];
+    greatest += stride * bounds[stride > 0 ? 1 : 0];
+  }
+  return [least, greatest];
+}
+
 /** How far a load moves for each step of `counter`; `undefined` if it jumps about. */
 export function strideAlong({ index }: Load, counter: Counter): number | undefined {
   if (index.terms.some(([term]) => term !== counter && term.counters.includes(counter))) return undefined;
@@ -141,9 +151,10 @@ function findBounds(expression: Expression): Bounds | undefined {
   );
 }
 
-/** Makes expressions so that equal ones are the same object, which removes common subexpressions as it goes. */
+/** Makes expressions by hash-consing: equal ones are the same object, which eliminates common subexpressions. */
 export class ExpressionFactory {
   readonly #made = new Map<string, Expression>();
+  #buffers = 0;
 
   #intern<Kind extends Expression>(
     key: string,
@@ -163,6 +174,10 @@ export class ExpressionFactory {
       this.#made.set(key, expression);
     }
     return expression as Kind;
+  }
+
+  buffer(dtype: DType, size: number, external = false): Buffer {
+    return { id: this.#buffers++, dtype, size, external };
   }
 
   counter(name: string, extent: number): Counter {

@@ -1,67 +1,89 @@
-// Loop fusion, and the removal of stores that it leaves unread.
-import { storageOf, subexpressions, type Load } from "./expression.js";
-import {
-  accessesOf,
-  rootsOf,
-  statementsOf,
-  type Block,
-  type LoopProgram,
-  type Nest,
-  type Statement,
-} from "./program.js";
+// Loop fusion, and the removal of the stores that it leaves unread.
+import { sizeOf, stridesOf } from "../../trace/shape.js";
+import { areIndependent, conflicts } from "./dependence.js";
+import { combine, fixedIndex, indexOf, storageOf, subexpressions, type ExpressionFactory } from "./expression.js";
+import { accessesOf, isPermutable, reductionsOf, rootsOf, statementsOf } from "./program.js";
+import type { Block, LoopProgram, Nest, Statement } from "./program.js";
+import { reindex } from "./rewrite.js";
 
 /** How many statements back a nest looks for another to fuse with. */
 const LOOKBACK = 16;
-/** A nest with more stores or expressions than these runs out of registers, so nothing more is fused into it. */
+/** A nest with more stores, expressions or reductions than these runs out of registers, so nothing more joins it. */
 const MAX_STORES = 24;
 const MAX_EXPRESSIONS = 460;
+const MAX_REDUCTIONS = 6;
+/** One long loop is not broken into rows shorter than this for the sake of fusion. */
+const MIN_ROW = 16;
 
-function overlap(some: readonly Load[], others: readonly Load[]): Load[] {
-  return some.filter((load) => others.some(({ buffer }) => storageOf(buffer) === storageOf(load.buffer)));
-}
-
-function independent(first: Statement, second: Statement): boolean {
-  const [a, b] = [accessesOf(first), accessesOf(second)];
-  return !overlap(b.reads, a.writes).length && !overlap(b.writes, [...a.reads, ...a.writes]).length;
-}
-
-/** A reduction is vectorized in its own way, and an addition to memory is not done when its value is known. */
-function isPlain(nest: Nest): boolean {
-  if (nest.stores.some(({ combiner }) => combiner)) return false;
-  return !nest.counters.length || ![...subexpressions(rootsOf(nest))].some(({ kind }) => kind === "reduce");
-}
-
-/** Whether each iteration of `second` needs only the same iteration of `first`. */
-function joins(first: Nest, second: Nest): boolean {
-  const [a, b] = [accessesOf(first), accessesOf(second)];
+/** Whether two nests reduce over one counter and read some of the same elements, which one loop then loads once. */
+function areSiblings(first: Nest, second: Nest): boolean {
+  const reductions = [...reductionsOf(first), ...reductionsOf(second)];
+  const [{ counter }] = reductions;
+  const { reads } = accessesOf(first);
   return (
-    first.counters.length === second.counters.length &&
-    first.counters.every((counter, i) => counter === second.counters[i]) &&
-    first.stores.length < MAX_STORES &&
-    overlap(b.reads, a.writes).every((load) => a.writes.includes(load)) &&
-    !overlap(b.writes, first.counters.length ? [...a.reads, ...a.writes] : a.reads).length &&
-    subexpressions(rootsOf(first)).size < MAX_EXPRESSIONS &&
-    isPlain(first) &&
-    isPlain(second)
+    reductionsOf(first).length > 0 &&
+    reductionsOf(second).length > 0 &&
+    reductions.length <= MAX_REDUCTIONS &&
+    reductions.every((reduction) => reduction.counter === counter) &&
+    accessesOf(second).reads.some((load) => load.counters.includes(counter) && reads.includes(load)) &&
+    areIndependent(first, second)
   );
 }
 
-/** Joins each nest to an earlier one over the same counters, where nothing between them stands in the way. */
-export function fuseNests(block: Block): Block {
-  const merged: Block = [];
+/** Whether a nest writes each element once, and so has its final value in hand. */
+function isPlain(nest: Nest): boolean {
+  return isPermutable(nest) && nest.stores.every(({ combiner }) => !combiner);
+}
+
+/** Whether two nests over the same counters can be one: each iteration of `second` needs only the same of `first`. */
+function canFuse(first: Nest, second: Nest): boolean {
+  if (first.stores.length >= MAX_STORES || ![first, second].every(isPlain)) return false;
+  const loops = first.counters.length > 0;
+  // A reduction is vectorized in its own way, which elementwise work around it would not share.
+  const legal =
+    loops && (reductionsOf(first).length || reductionsOf(second).length)
+      ? areSiblings(first, second)
+      : conflicts(second, "reads", first, "writes").every((load) => accessesOf(first).writes.includes(load)) &&
+        !conflicts(second, "writes", first, "reads").length &&
+        !(loops && conflicts(second, "writes", first, "writes").length);
+  return legal && subexpressions(rootsOf(first)).size < MAX_EXPRESSIONS;
+}
+
+/** `nest` over the counters of `other`, if it has them or has one loop that can be broken into them. */
+function overCountersOf(factory: ExpressionFactory, nest: Nest, { counters }: Nest): Nest | undefined {
+  if (nest.counters.length === counters.length)
+    return counters.every((counter, i) => counter === nest.counters[i]) ? nest : undefined;
+  const extents = counters.map(({ extent }) => extent);
+  if (nest.counters.length !== 1 || nest.counters[0].extent !== sizeOf(extents) || extents.at(-1)! < MIN_ROW)
+    return undefined;
+  const position = combine(fixedIndex(0), counters.map(indexOf), stridesOf(extents));
+  return reindex(factory, nest, nest.counters[0], position, counters);
+}
+
+function fused(factory: ExpressionFactory, earlier: Nest, later: Nest): Nest | undefined {
+  const deeper = later.counters.length > earlier.counters.length ? later : earlier;
+  // Breaking up a loop costs a little, so it is done only where one nest reads what the other writes.
+  if (later.counters.length !== earlier.counters.length && areIndependent(earlier, later)) return undefined;
+  const [first, second] = [earlier, later].map((nest) => overCountersOf(factory, nest, deeper));
+  return first && second && canFuse(first, second)
+    ? { ...first, stores: [...first.stores, ...second.stores] }
+    : undefined;
+}
+
+/** Fuses each nest with an earlier one over the same range, where no statement between them stands in the way. */
+export function fuseNests(factory: ExpressionFactory, block: Block): Block {
+  const result: Block = [];
   const absorb = (nest: Nest): boolean => {
-    for (let i = merged.length - 1; i >= Math.max(0, merged.length - LOOKBACK); i--) {
-      const earlier = merged[i];
-      if (earlier.kind === "nest" && joins(earlier, nest)) {
-        merged[i] = { ...earlier, stores: [...earlier.stores, ...nest.stores] };
-        return true;
-      }
-      if (!independent(earlier, nest)) break;
+    for (let i = result.length - 1; i >= Math.max(0, result.length - LOOKBACK); i--) {
+      const earlier = result[i];
+      const both = earlier.kind === "nest" && fused(factory, earlier, nest);
+      if (both) return Boolean((result[i] = both));
+      if (!areIndependent(earlier, nest)) break;
     }
     return false;
   };
-  for (const statement of block) if (statement.kind !== "nest" || !absorb(statement)) merged.push(statement);
-  return merged;
+  for (const statement of block) if (statement.kind !== "nest" || !absorb(statement)) result.push(statement);
+  return result;
 }
 
 /** Marks the stores whose values are used within their own nest only. */

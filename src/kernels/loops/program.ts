@@ -5,7 +5,8 @@ import type { Equation } from "../../trace/ir/program.js";
 import type { Combiner } from "../../trace/primitives/reductions.js";
 import { sizeOf } from "../../trace/shape.js";
 import type { Routines } from "../runtime/machine.js";
-import { subexpressions, type Buffer, type Counter, type Expression, type Load } from "./expression.js";
+import { strideAlong, subexpressions } from "./expression.js";
+import type { Buffer, Counter, Expression, Load, Reduce } from "./expression.js";
 
 export interface Store {
   readonly target: Load;
@@ -24,6 +25,11 @@ export interface Nest {
   readonly kind: "nest";
   readonly counters: readonly Counter[];
   readonly stores: readonly Store[];
+  /**
+   * Set by the scheduler: the innermost loop should run across the lanes of vectors, and each lane then reduces for
+   * itself. Otherwise the innermost loop of each reduction should. Ignoring it changes only the order of additions.
+   */
+  readonly vectorized?: boolean;
 }
 
 /** An argument of a call: a number, or the address of an element. */
@@ -47,12 +53,14 @@ export interface HostCall {
 
 export type Call = RoutineCall | HostCall;
 
-/** A sequential loop. A `counted` one takes as many steps as the caller asks for, up to its counter's extent. */
+/** A loop around statements. A `counted` one takes as many steps as the caller asks for, up to its counter's extent. */
 export interface Loop {
   readonly kind: "loop";
   readonly counter: Counter;
   readonly reverse: boolean;
   readonly counted: boolean;
+  /** Its steps are independent, and may run on several threads. Each thread then needs its own private buffers. */
+  readonly parallel?: boolean;
   readonly blocks: readonly [body: Block];
 }
 
@@ -107,22 +115,60 @@ export function rootsOf({ stores }: Nest): Expression[] {
   return stores.flatMap(({ target, value }) => [value, ...target.operands]);
 }
 
-/** How many times a nest evaluates its innermost expression. */
-export function elementsOf(nest: Nest): number {
-  const reductions = [...subexpressions(rootsOf(nest))].filter((part) => part.kind === "reduce");
-  return (
-    sizeOf(nest.counters.map(({ extent }) => extent)) * Math.max(1, ...reductions.map(({ counter }) => counter.extent))
-  );
+const reductions = new WeakMap<Nest, Reduce[]>();
+
+/** The reductions of a nest that are not inside others. */
+export function reductionsOf(nest: Nest): readonly Reduce[] {
+  if (!reductions.has(nest)) {
+    const parts = [...subexpressions(rootsOf(nest), ({ kind }) => kind !== "reduce")];
+    reductions.set(
+      nest,
+      parts.filter((part) => part.kind === "reduce"),
+    );
+  }
+  return reductions.get(nest)!;
 }
 
-/** About how many arithmetic operations a block takes. A `while` counts once, and a call of the host as nothing. */
-export function workOf(block: Block): number {
-  const of = (statement: Statement): number => {
-    if (statement.kind === "nest") return elementsOf(statement) * subexpressions(rootsOf(statement)).size;
-    if (!("blocks" in statement)) return statement.kind === "routine" ? statement.work : 0;
-    return workOf(statement.blocks.flat()) * (statement.kind === "loop" ? statement.counter.extent : 1);
+/** The reductions of `nest` that can share the loop of `reduce`, which is among them. */
+export function siblingsOf(nest: Nest, reduce: Reduce): readonly Reduce[] {
+  const isSibling = ({ counter, counters, operands }: Reduce): boolean => {
+    const parts = subexpressions(operands);
+    return (
+      counter === reduce.counter &&
+      counters.length === reduce.counters.length &&
+      counters.every((other) => reduce.counters.includes(other)) &&
+      operands[0].kind !== "reduce" &&
+      !nest.stores.some(({ target }) => parts.has(target))
+    );
   };
-  return block.reduce((sum, statement) => sum + of(statement), 0);
+  const all = reductionsOf(nest);
+  return all.length > 1 && all.includes(reduce) && isSibling(reduce) ? all.filter(isSibling) : [reduce];
+}
+
+/** How many times a nest evaluates its innermost expression. */
+export function elementsOf(nest: Nest): number {
+  const termsOf = (part: Expression): number =>
+    part.kind === "reduce" ? part.counter.extent * termsOf(part.operands[0]) : 1;
+  return sizeOf(nest.counters.map(({ extent }) => extent)) * Math.max(1, ...reductionsOf(nest).map(termsOf));
+}
+
+/** Whether different values of `counter` write different elements. */
+export function isIndependentAlong({ stores }: Nest, counter: Counter): boolean {
+  return stores.every(({ target }) => strideAlong(target, counter));
+}
+
+/** Whether the iterations of a nest may run in any order. */
+export function isPermutable(nest: Nest): boolean {
+  return nest.counters.every((counter) => isIndependentAlong(nest, counter));
+}
+
+/** Applies `f` to every block in `block`, the innermost first, and then to `block` itself. */
+export function mapBlocks(block: Block, f: (block: Block) => Block): Block {
+  const within = (statement: Statement): Statement =>
+    "blocks" in statement
+      ? ({ ...statement, blocks: statement.blocks.map((inner) => mapBlocks(inner, f)) } as Statement)
+      : statement;
+  return f(block.map(within));
 }
 
 function findAccesses(statement: Statement): Accesses {

@@ -1,8 +1,10 @@
 // Lowers the primitives that move and index elements.
 import type { CoreParams, Window } from "../../trace/ops.js";
-import { indexOf, type Index } from "../loops/expression.js";
+import { sizeOf } from "../../trace/shape.js";
+import { indexOf, rangeOf, type Index } from "../loops/expression.js";
 import type { Builder, Rule } from "./builder.js";
-import { mapped, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
+import { fitsInPieces, normalized, unionOf } from "./pieces.js";
+import { mapped, offsetBy, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
 
 function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
   return remapped(
@@ -56,21 +58,53 @@ export const arrayRules = {
 
   slice: ({ builder, operands: [x] }, window) => windowed(builder, x, window),
 
-  embed({ builder, operands: [x], destination }, window) {
-    const result = zeroed(builder, destination());
-    builder.write(windowed(builder, result, window), x);
-    return result;
+  embed({ builder, operands: [x], depth, destination }, window) {
+    const { shape, starts, sizes, steps } = window;
+    if (steps.some((step, axis) => step !== 1 && sizes[axis] > 1) || !sizeOf(sizes)) {
+      const result = zeroed(builder, destination());
+      builder.write(windowed(builder, result, window), x);
+      return result;
+    }
+    const cuts = starts.map((start, axis) => [0, ...(x.cuts?.[axis] ?? []), sizes[axis]].map((at) => start + at));
+    const at: Value["at"] = (coordinates) => {
+      const within = offsetBy(
+        coordinates,
+        starts.map((start) => -start),
+      );
+      const inside = within.every((index, axis) => rangeOf(index)[0] >= 0 && rangeOf(index)[0] < sizes[axis]);
+      return inside ? x.at(within) : builder.constant(0, x.dtype);
+    };
+    return { shape, dtype: x.dtype, depth, cost: x.cost + Number(Boolean(x.cuts)), cuts: normalized(shape, cuts), at };
   },
 
-  concatenate({ builder, operands, destination }, { axis }) {
-    const result = destination();
-    let start = 0;
-    for (const x of operands) {
-      const starts = x.shape.map((_, i) => (i === axis ? start : 0));
-      builder.write(windowed(builder, result, { starts, sizes: x.shape, steps: starts.map(() => 1) }), x);
-      start += x.shape[axis];
+  concatenate({ builder, operands, types: [{ shape, dtype }], depth, destination }, { axis }) {
+    let end = 0;
+    const parts = operands.map((x) => ({
+      x,
+      starts: shape.map((_, i) => (i === axis ? (end += x.shape[i]) - x.shape[i] : 0)),
+    }));
+    const cuts = unionOf(
+      shape,
+      parts.map(({ x, starts }) => starts.map((start, i) => [0, ...(x.cuts?.[i] ?? [])].map((at) => start + at))),
+    );
+    if (!fitsInPieces(shape, cuts)) {
+      const result = destination();
+      for (const { x, starts } of parts)
+        builder.write(windowed(builder, result, { starts, sizes: x.shape, steps: starts.map(() => 1) }), x);
+      return result;
     }
-    return result;
+    const at: Value["at"] = (coordinates) => {
+      const { x, starts } = parts.findLast((part) => part.starts[axis] <= rangeOf(coordinates[axis])[0])!;
+      return x.at(
+        offsetBy(
+          coordinates,
+          starts.map((start) => -start),
+        ),
+      );
+    };
+    // Counting a level of nesting as work keeps chains of concatenations from growing without bound.
+    const cost = Math.max(...operands.map((x) => x.cost + Number(Boolean(x.cuts))));
+    return { shape, dtype, depth, cost, cuts, at };
   },
 
   gather({ builder, operands: [operand, indices], types: [{ shape, dtype }], depth }) {

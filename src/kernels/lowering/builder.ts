@@ -16,7 +16,8 @@ import { fuseNests } from "../loops/fusion.js";
 import { peeled } from "../loops/peel.js";
 import type { Block, Nest, Statement } from "../loops/program.js";
 import type { Target } from "./target.js";
-import { mergedStride, ORIGIN, viewOf, type Stored, type Value } from "./value.js";
+import { piecesOf } from "./pieces.js";
+import { isSameView, mergedStride, offsetBy, ORIGIN, viewOf, type Stored, type Value } from "./value.js";
 
 /** The counters of loops over `shape`, and the coordinates that they give. An axis of one element needs no loop. */
 function loopsOver(factory: ExpressionFactory, prefix: string, shape: Shape): [Counter[], Index[]] {
@@ -41,7 +42,6 @@ export class Builder {
   /** Nothing is hoisted above this depth: a branch's work must not be done unless it is taken. */
   floor = 0;
   readonly #copies = new Map<Value, Stored>();
-  #buffers = 0;
 
   constructor(readonly target: Target) {}
 
@@ -62,7 +62,7 @@ export class Builder {
   }
 
   fused(block: Block): Block {
-    return this.target.capabilities.fusedNests ? fuseNests(block) : block;
+    return this.target.capabilities.fusedNests ? fuseNests(this.factory, block) : block;
   }
 
   /** A new row-major array. */
@@ -72,7 +72,7 @@ export class Builder {
       throw new MemoryError(
         `A ${formatType(type)} array does not fit in memory. Use a smaller size, or work in parts.`,
       );
-    const buffer = { id: this.#buffers++, dtype: type.dtype, size, external };
+    const buffer = this.factory.buffer(type.dtype, size, external);
     return viewOf(this.factory, type.shape, { buffer, start: ORIGIN, strides: stridesOf(type.shape) }, depth);
   }
 
@@ -117,10 +117,17 @@ export class Builder {
 
   /** Computes `value` into `target`, in the block of `target`. */
   write(target: Stored, value: Value): Stored {
-    if (value.view === target.view) return target;
+    if (value.view && isSameView(value.view, target.view)) return target;
     const [to, from] = [target.flat, value.flat];
     if (to && from) this.nest(target.depth, [sizeOf(value.shape)], ([position]) => [to(position), from(position)]);
-    else this.nest(target.depth, value.shape, (coordinates) => [target.at(coordinates), value.at(coordinates)]);
+    else {
+      for (const { starts, shape } of piecesOf(value.shape, value.cuts)) {
+        this.nest(target.depth, shape, (within) => {
+          const coordinates = offsetBy(within, starts);
+          return [target.at(coordinates), value.at(coordinates)];
+        });
+      }
+    }
     return target;
   }
 
@@ -141,7 +148,7 @@ export class Builder {
 
   /** `value` in a form whose elements may be read many times. */
   cheap(value: Value): Value {
-    return value.cost ? this.dense(value) : value;
+    return value.cost || value.cuts ? this.dense(value) : value;
   }
 
   /** The first element of an array in memory, whose address a call takes. */

@@ -1,13 +1,13 @@
 // How loops and branches become statements. Their bodies are lowered by the function that they are given.
 import { MAX_ELEMENTS } from "../../trace/dtype.js";
-import type { Program } from "../../trace/ir/program.js";
+import { hasEffects, type Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
 import type { CoreParams, ScanParams } from "../../trace/ops.js";
-import { combine, indexOf, type Counter } from "../loops/expression.js";
+import { indexOf, type Counter } from "../loops/expression.js";
 import { canReplace } from "../loops/aliasing.js";
 import type { Block, Loop } from "../loops/program.js";
 import type { Builder, Rule } from "./builder.js";
-import { viewOf, type Stored, type Value } from "./value.js";
+import { rowOf, viewOf, type Stored, type Value } from "./value.js";
 
 /** Lowers a program into the innermost block. Each output with a target is written there. */
 export type LowerBody = (
@@ -22,12 +22,6 @@ function within({ factory }: Builder, { shape, view }: Stored, depth: number): S
   return viewOf(factory, shape, view, depth);
 }
 
-/** The row of a sequence that a loop is at. */
-function rowAt({ factory, depth }: Builder, { shape, view }: Stored, counter: Counter): Stored {
-  const start = combine(view.start, [indexOf(counter)], view.strides);
-  return viewOf(factory, shape.slice(1), { ...view, start, strides: view.strides.slice(1) }, depth);
-}
-
 /**
  * One step of a loop: the body's first outputs become the carries, in place wherever the body allows, and `others`
  * gives its further inputs and targets.
@@ -38,7 +32,7 @@ function stepOf(
   body: Program,
   constants: readonly Value[],
   carries: readonly Stored[],
-  others: () => Stored[][],
+  others: () => [rows: Value[], targets: Stored[]],
 ): Block {
   let nexts: (Stored | undefined)[] = [];
   const block = builder.block(() => {
@@ -63,19 +57,25 @@ export function emitScan(
   builder: Builder,
   lower: LowerBody,
   { body, length, reverse }: ScanParams,
-  [constants, carries, sequences, stacks]: readonly [Value[], Stored[], Stored[], Stored[]],
+  [constants, carries, sequences, stacks]: readonly [Value[], Stored[], Value[], Stored[]],
   counted = false,
 ): void {
   if (!length) return;
   const counter = builder.factory.counter(`t${builder.depth}`, Math.min(length, MAX_ELEMENTS));
-  const rows = (): Stored[][] =>
-    [sequences, stacks].map((group) => group.map((whole) => rowAt(builder, whole, counter)));
+  const row = <Kind extends Value>(whole: Kind): Kind => rowOf(builder.factory, whole, indexOf(counter), builder.depth);
+  const rows = (): [Value[], Stored[]] => [
+    sequences.map(row),
+    stacks.map((stack) => within(builder, row(stack), builder.depth)),
+  ];
+  // Only carries and side effects tie one step to the next.
+  const parallel = !carries.length && !counted && length <= MAX_ELEMENTS && !body.equations.some(hasEffects);
   const step = stepOf(builder, lower, body, constants, carries, rows);
   const loop = (over: Counter, block: Block): Loop => ({
     kind: "loop",
     counter: over,
     reverse,
     counted,
+    parallel,
     blocks: [block],
   });
   if (length <= MAX_ELEMENTS) return builder.emit(builder.depth, loop(counter, step));
@@ -98,7 +98,7 @@ export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "c
       emitScan(builder, lower, params, [
         constants.map((x) => builder.cheap(x)),
         carries,
-        sequences.map((xs) => builder.strided(xs)),
+        sequences.map((xs) => builder.cheap(xs)),
         stacks,
       ]);
       return [...carries, ...stacks];

@@ -2,12 +2,23 @@
 import { Literal, type ConcreteArray, type NDArray } from "../../trace/array.js";
 import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
 import { cut } from "../../trace/lists.js";
-import { core, type CoreName, type CoreParams, type ElementwiseName, type ScanParams } from "../../trace/ops.js";
+import {
+  core,
+  isCore,
+  type CoreName,
+  type CoreParams,
+  type ElementwiseName,
+  type ScanParams,
+} from "../../trace/ops.js";
 import { runningTotals } from "../../trace/primitives/cumulative.js";
 import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
+import { instructionsOf } from "../loops/cost.js";
 import { markTransients } from "../loops/fusion.js";
 import type { LoopProgram } from "../loops/program.js";
+import { schedule } from "../loops/schedule.js";
+import { partition } from "../passes/partition.js";
+import { countPieces, fitsInPieces, unionOf } from "./pieces.js";
 import { arrayRules } from "./arrays.js";
 import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
@@ -16,10 +27,12 @@ import { contractByElements, productRules } from "./products.js";
 import { reduceInLoops, reductionRules } from "./reductions.js";
 import { simplify } from "../passes/simplify.js";
 import type { Target } from "./target.js";
-import { mapped, ORIGIN, uniformOf, viewOf, type Stored, type Value } from "./value.js";
+import { mapped, ORIGIN, reshaped, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
 /** A longer chain of operations is cut by a store, which bounds the depth of expressions. */
 const LONGEST_CHAIN = 64;
+/** The elements of an array that crowds the first-level cache. */
+const LARGE_ARRAY = 4096;
 
 function constantOf(builder: Builder, array: ConcreteArray): Value {
   if (array instanceof Literal) return uniformOf([], builder.constant(array.value, array.dtype), 0);
@@ -46,11 +59,53 @@ function onHost({ builder, operands, types, depth, destination }: LoweringContex
   return results;
 }
 
+/** Where each variable is finally wanted, if that is known: an output in its target, and so too what it is a reshape of. */
+function destinationsOf(
+  { factory }: Builder,
+  program: Program,
+  targets: readonly (Stored | undefined)[],
+): Map<Atom, Stored | undefined> {
+  const wanted = new Map(program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse());
+  for (const equation of program.equations.toReversed()) {
+    const [[source], target] = [equation.inputs, isCore(equation, "reshape") && wanted.get(equation.outputs[0])];
+    if (target && !wanted.has(source)) wanted.set(source, reshaped(factory, target, source.shape) as Stored);
+  }
+  return wanted;
+}
+
+/** The primitives, besides elementwise ones, whose rules can take an operand that is in pieces. */
+// prettier-ignore
+const PIECEWISE: readonly CoreName[] = [
+  "convert", "reshape", "transpose", "slice", "embed", "concatenate", "reduceSum", "reduceMax", "reduceMin",
+];
+
+function takesPieces(name: CoreName | undefined, { shape }: ArrayType, operands: readonly Value[]): boolean {
+  if (!isElementwise(name)) return PIECEWISE.includes(name!);
+  return fitsInPieces(
+    shape,
+    unionOf(
+      shape,
+      operands.map(({ cuts }) => cuts),
+    ),
+  );
+}
+
+/** Whether a value must be stored now, rather than be computed by each of its users. */
+function mustStore({ shape, cost, cuts, footprint = Infinity }: Value, shared: boolean): boolean {
+  // Rematerialization: a few operations on small arrays, as in all the differences of some points, cost less than a load.
+  const isRecomputed = cost <= 2 && 8 * footprint <= sizeOf(shape) && sizeOf(shape) >= LARGE_ARRAY;
+  return (shared && cost > 0 && !isRecomputed) || cost > LONGEST_CHAIN || cost * countPieces(cuts) > 8 * LONGEST_CHAIN;
+}
+
+function lowerElementwise({ builder, operands, types: [type], depth }: LoweringContext, name: ElementwiseName): Value {
+  const value = mapped(type, operands, depth, (...elements) => builder.factory.apply(name, ...elements));
+  if (instructionsOf(name) > 1) return value;
+  return { ...value, footprint: operands.reduce((sum, { footprint = Infinity }) => sum + footprint, 0) };
+}
+
 export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
   const shared = sharedVariables(program);
-  const wanted = new Map<Atom, Stored | undefined>(
-    program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse(),
-  );
+  const wanted = destinationsOf(builder, program, targets);
 
   const lowerEquation = (equation: Equation, given: Value[]): Value[] => {
     const { outputs: types } = equation;
@@ -60,7 +115,8 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
     const movable = isElementwise(name) || (rule && !(name! in control));
     if (movable && !sizeOf(types[0].shape)) return [uniformOf(types[0].shape, builder.constant(0, types[0].dtype), 0)];
     const depth = movable ? Math.max(builder.floor, ...given.map((x) => x.depth)) : builder.depth;
-    const operands = given.map((x) => (x.depth < depth ? builder.cheap(x) : x));
+    const whole = given.some(({ cuts }) => cuts) && !takesPieces(name, types[0], given);
+    const operands = given.map((x) => (x.depth < depth || (whole && x.cuts) ? builder.cheap(x) : x));
     const destination = (i = 0): Stored => {
       const target = wanted.get(types[i]);
       // Writing to a row of a scan's output means reading it back while the rest is still being filled.
@@ -70,11 +126,9 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
     };
     const context = { builder, operands, types, depth, destination };
     const results = isElementwise(name)
-      ? mapped(types[0], operands, depth, (...elements) => builder.factory.apply(name, ...elements))
+      ? lowerElementwise(context, name)
       : (rule?.(context, equation.params) ?? onHost(context, equation));
-    return [results]
-      .flat()
-      .map((y, i) => (y.cost > (shared.has(types[i]) ? 0 : LONGEST_CHAIN) ? builder.write(destination(i), y) : y));
+    return [results].flat().map((y, i) => (mustStore(y, shared.has(types[i])) ? builder.write(destination(i), y) : y));
   };
 
   const results = walk<Value>(program, inputs, (array) => constantOf(builder, array), lowerEquation);
@@ -125,9 +179,17 @@ function ruleFor({ rules: own, capabilities }: Target, name: CoreName | undefine
 function finish(builder: Builder, inputs: readonly Stored[], outputs: readonly Stored[]): LoopProgram {
   const [prelude, main] = builder.blocks.map((block) => builder.fused(block));
   const [from, to] = [inputs, outputs].map((values) => values.map(({ view }) => view.buffer));
-  const program = { inputs: from, outputs: to, constants: builder.constants, prelude, main };
+  const { factory, target, constants } = builder;
+  const naive = { inputs: from, outputs: to, constants, prelude, main };
+  const program = target.capabilities.fusedNests ? schedule(factory, naive, target) : naive;
   markTransients(program);
   return program;
+}
+
+/** The passes on the IR. */
+function optimize(program: Program, { capabilities, vectorBytes }: Target): Program {
+  const simplified = simplify(program);
+  return capabilities.threads ? partition(simplified, vectorBytes / 4) : simplified;
 }
 
 function externals(builder: Builder, types: readonly ArrayType[], stable = 0): Stored[] {
@@ -138,7 +200,7 @@ function externals(builder: Builder, types: readonly ArrayType[], stable = 0): S
 export function lower(program: Program, stable: number, target: Target): LoopProgram {
   const builder = new Builder(target);
   const [inputs, outputs] = [externals(builder, program.inputs, stable), externals(builder, program.outputs)];
-  lowerBody(builder, simplify(program), inputs, outputs);
+  lowerBody(builder, optimize(program, target), inputs, outputs);
   return finish(builder, inputs, outputs);
 }
 
@@ -148,7 +210,7 @@ export function lower(program: Program, stable: number, target: Target): LoopPro
  */
 export function lowerScan(params: ScanParams, target: Target): LoopProgram {
   const builder = new Builder(target);
-  const body = simplify(params.body);
+  const body = optimize(params.body, target);
   const stacked = ({ shape, dtype }: ArrayType): ArrayType => ({ shape: [params.length, ...shape], dtype });
   const [fixed, rows] = cut(body.inputs, params.constants + params.carries);
   const inputs = externals(builder, [...fixed, ...rows.map(stacked)], params.constants);

@@ -2,16 +2,15 @@
 import { isFloat, MAX_ELEMENTS, type FloatType } from "../../trace/dtype.js";
 import type { Contraction, CoreParams } from "../../trace/ops.js";
 import { extentsOf } from "../../trace/primitives/reductions.js";
-import { range, sizeOf } from "../../trace/shape.js";
+import { sizeOf } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey, indexOf, type Expression, type Index } from "../loops/expression.js";
 import type { Argument } from "../loops/program.js";
 import { packedSparseBytes, Update, type Routines } from "../runtime/machine.js";
 import type { Builder, Rule, LoweringContext } from "./builder.js";
-import { LONG_SUM, reduceInLoops, termsOf } from "./reductions.js";
+import { LONG_SUM } from "../loops/reductionLoops.js";
+import { reduceInLoops, termsOf, UNROLLED } from "./reductions.js";
 import { mapped, mergedStride, reshaped, transposed, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
-/** Sums of up to so many products are written out, and fuse with what uses them. */
-const UNROLLED = 4;
 /** Up to so many multiply-adds, a plain nest is as fast as a routine, and saves generating one. */
 const SMALL_PRODUCT = 256;
 /** A batch of products is a loop of calls only if each has this many multiply-adds; else SIMD goes across the batch. */
@@ -41,18 +40,9 @@ function rolesOf({ left, right, out }: Contraction): Record<"batch" | "rows" | "
 
 /** The contraction element by element. */
 export function contractByElements(context: LoweringContext, params: Contraction): Value {
-  const [{ factory }, [{ shape }], terms] = [context.builder, context.types, termsOf(context, params)];
-  const extents = terms.shape.slice(shape.length);
-  if (!sizeOf(extents)) return uniformOf(shape, factory.constant(0, terms.dtype), terms.depth);
-  if (sizeOf(extents) > UNROLLED) return reduceInLoops(context, "add", terms);
-  const places = extents.reduce<Index[][]>(
-    (all, extent) => all.flatMap((place) => range(extent).map((i) => [...place, fixedIndex(i)])),
-    [[]],
-  );
-  const at: Value["at"] = (outer) =>
-    places.map((inner) => terms.at([...outer, ...inner])).reduce((sum, next) => factory.apply("add", sum, next));
-  const flat = shape.length === 1 ? (position: Index) => at([position]) : undefined;
-  return { ...terms, shape, cost: places.length + terms.cost - 1, at, flat };
+  const [{ builder, types }, terms] = [context, termsOf(context, params)];
+  if (sizeOf(terms.shape)) return reduceInLoops(context, "add", terms);
+  return uniformOf(types[0].shape, builder.constant(0, terms.dtype), terms.depth);
 }
 
 /** `x` with each group of letters merged into one axis; it is copied only if its strides do not allow that. */

@@ -3,16 +3,39 @@
 import { MAX_ELEMENTS } from "../../trace/dtype.js";
 import type { Contraction, CoreParams, ReductionName } from "../../trace/ops.js";
 import { combiners, extentsOf, keptAxes, neutral, type Combiner } from "../../trace/primitives/reductions.js";
-import { sizeOf } from "../../trace/shape.js";
-import type { Expression, Index } from "../loops/expression.js";
-import type { Rule, LoweringContext } from "./builder.js";
-import { reshaped, transposed, uniformOf, type Value } from "./value.js";
+import { range, sizeOf, type Shape } from "../../trace/shape.js";
+import { fixedIndex, type Expression, type Index } from "../loops/expression.js";
+import { normalized, piecesOf } from "./pieces.js";
+import type { Builder, Rule, LoweringContext } from "./builder.js";
+import { offsetBy, remembering, reshaped, transposed, uniformOf, type Value } from "./value.js";
 
 /** Combines the trailing axes of `terms`, which are not empty, into the one result of `context`. */
 export type ReduceTrailing = (context: LoweringContext, combiner: Combiner, terms: Value) => Value;
 
-/** Longer float32 sums are accumulated in float64, since their rounding errors grow with their length. */
-export const LONG_SUM = 1024;
+/** Up to so many terms are written out, and fuse with what uses them. */
+export const UNROLLED = 4;
+
+/** The reduction written out, as an elementwise value. */
+function unrolled({ factory }: Builder, combiner: Combiner, terms: Value, shape: Shape): Value {
+  const extents = terms.shape.slice(shape.length);
+  const places = piecesOf(
+    extents,
+    extents.map((extent) => range(extent - 1, 1)),
+  ).map(({ starts }) => starts.map(fixedIndex));
+  const at: Value["at"] = (outer) =>
+    places.map((inner) => terms.at([...outer, ...inner])).reduce((all, next) => factory.apply(combiner, all, next));
+  const cuts = terms.cuts && normalized(shape, terms.cuts);
+  const flat = shape.length === 1 && !cuts ? (position: Index) => at([position]) : undefined;
+  return {
+    shape,
+    dtype: terms.dtype,
+    depth: terms.depth,
+    cost: places.length + terms.cost,
+    cuts,
+    at: remembering(at),
+    flat,
+  };
+}
 
 /** One thread reduces each element of the result, with a loop for each trailing axis. */
 export const reduceInLoops: ReduceTrailing = (
@@ -20,14 +43,16 @@ export const reduceInLoops: ReduceTrailing = (
   combiner,
   terms,
 ) => {
-  const { factory } = builder;
   const extents = terms.shape.slice(shape.length);
-  const wide = combiner === "add" && dtype === "float32" && sizeOf(extents) > LONG_SUM ? "float64" : dtype;
-  const at: Value["at"] = (outer) => {
-    const term = (inner: Index[]): Expression => factory.convert(terms.at([...outer, ...inner]), wide);
-    return factory.convert(builder.reduce(combiner, extents, term), dtype);
-  };
-  return builder.write(destination(), { shape, dtype, depth, cost: sizeOf(extents), at });
+  if (sizeOf(extents) <= UNROLLED) return unrolled(builder, combiner, { ...terms, depth }, shape);
+  const at: Value["at"] = (outer) =>
+    piecesOf(extents, terms.cuts?.slice(shape.length))
+      .map((piece) =>
+        builder.reduce(combiner, piece.shape, (inner) => terms.at([...outer, ...offsetBy(inner, piece.starts)])),
+      )
+      .reduce((all, next) => builder.factory.apply(combiner, all, next));
+  const cuts = terms.cuts && normalized(shape, terms.cuts);
+  return builder.write(destination(), { shape, dtype, depth, cost: sizeOf(extents), cuts, at });
 };
 
 export function reductionRules(reduce: ReduceTrailing): { [Name in ReductionName]: Rule<CoreParams[Name]> } {

@@ -1,8 +1,9 @@
 // An array during lowering is a rule for its elements. Composing such rules is what fuses operations.
 import { isFloat } from "../../trace/dtype.js";
-import { range, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
+import { range, sameShape, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey } from "../loops/expression.js";
 import type { ExpressionFactory, Buffer, Expression, Index } from "../loops/expression.js";
+import { normalized, unionOf, type Cuts } from "./pieces.js";
 
 /** Elements in memory: the one at some coordinates lies at `start + Σ strides · coordinates`. */
 export interface View {
@@ -24,6 +25,10 @@ export interface Value extends ArrayType {
   readonly uniform?: Expression;
   /** For integers that follow from the coordinates alone, the length of that computation. */
   readonly positional?: number;
+  /** If present, `at` takes only coordinates that stay within one piece. */
+  readonly cuts?: Cuts;
+  /** If it is cheap arithmetic on arrays in memory, how many of their elements it reads in all. */
+  readonly footprint?: number;
 }
 
 export type Stored = Value & { readonly view: View };
@@ -32,6 +37,14 @@ export type Stored = Value & { readonly view: View };
 const FREE_STEPS = 12;
 
 export const ORIGIN = fixedIndex(0);
+
+export function offsetBy(coordinates: readonly Index[], starts: readonly number[]): Index[] {
+  return coordinates.map((index, axis) => (starts[axis] ? { ...index, offset: index.offset + starts[axis] } : index));
+}
+
+export function isSameView(a: View, b: View): boolean {
+  return a.buffer === b.buffer && indexKey(a.start) === indexKey(b.start) && sameShape(a.strides, b.strides);
+}
 
 /** The one stride that steps through the given axes in row-major order, if there is such. */
 export function mergedStride(
@@ -47,7 +60,15 @@ export function mergedStride(
 export function viewOf(factory: ExpressionFactory, shape: Shape, view: View, depth: number): Stored {
   const { buffer, start, strides } = view;
   const at: Value["at"] = (coordinates) => factory.load(buffer, combine(start, coordinates, strides));
-  const value = { shape, dtype: buffer.dtype, depth, cost: 0, at, view };
+  const value = {
+    shape,
+    dtype: buffer.dtype,
+    depth,
+    cost: 0,
+    at,
+    view,
+    footprint: sizeOf(shape.filter((_, axis) => strides[axis])),
+  };
   const stride = mergedStride(value);
   return stride === undefined
     ? value
@@ -55,11 +76,11 @@ export function viewOf(factory: ExpressionFactory, shape: Shape, view: View, dep
 }
 
 export function uniformOf(shape: Shape, uniform: Expression, depth: number): Value {
-  return { shape, dtype: uniform.dtype, depth, cost: 0, at: () => uniform, flat: () => uniform, uniform };
+  return { shape, dtype: uniform.dtype, depth, cost: 0, at: () => uniform, flat: () => uniform, uniform, footprint: 0 };
 }
 
 /** Asking twice for one element must not walk its operands twice, or shared operands take exponential time. */
-function remembering(rule: Value["at"]): Value["at"] {
+export function remembering(rule: Value["at"]): Value["at"] {
   const answers = new Map<string, Expression>();
   return (coordinates) => {
     const key = coordinates.map(indexKey).join();
@@ -86,6 +107,10 @@ export function mapped(
     dtype: type.dtype,
     depth,
     positional,
+    cuts: unionOf(
+      type.shape,
+      operands.map(({ cuts }) => cuts),
+    ),
     cost: positional ? 0 : 1 + Math.max(...operands.map(({ cost }) => cost)),
     at,
     flat: operands.every((x) => x.flat ?? !x.shape.length) ? (position) => flat([position]) : undefined,
@@ -99,12 +124,25 @@ export interface Source {
   readonly step?: number;
 }
 
+function remappedCuts(cuts: Cuts, shape: Shape, sources: readonly Source[]): Cuts | undefined {
+  const moved = shape.map((): number[] => []);
+  sources.forEach(({ axis, start = 0, step = 1 }, i) => {
+    for (const at of cuts[i])
+      moved[axis]?.push(step > 0 ? Math.ceil((at - start) / step) : Math.floor((at - start) / step) + 1);
+  });
+  return normalized(shape, moved);
+}
+
 /** The elements of `x` at other coordinates, as in a broadcast, a transpose or a slice. Nothing is moved. */
 export function remapped(factory: ExpressionFactory, x: Value, shape: Shape, sources: readonly Source[]): Value {
   if (x.uniform) return uniformOf(shape, x.uniform, x.depth);
   const locate = (coordinates: readonly Index[]): Index[] =>
     sources.map(({ axis, start = 0, step = 1 }) => combine(fixedIndex(start), [coordinates[axis] ?? ORIGIN], [step]));
-  if (!x.view) return { ...x, shape, flat: undefined, at: (coordinates) => x.at(locate(coordinates)) };
+  if (!x.view) {
+    const cuts = x.cuts && remappedCuts(x.cuts, shape, sources);
+    const at: Value["at"] = (coordinates) => x.at(locate(coordinates));
+    return { ...x, shape, cuts, at, flat: shape.length === 1 && !cuts ? (position) => at([position]) : undefined };
+  }
   const { buffer, start, strides } = x.view;
   const strideOn = (axis: number): number =>
     sources.reduce((sum, source, i) => sum + (source.axis === axis ? (source.step ?? 1) * strides[i] : 0), 0);
@@ -128,6 +166,7 @@ export function transposed<Kind extends Value>(factory: ExpressionFactory, x: Ki
 
 /** `x` in another shape, if its elements can be found without moving them. */
 export function reshaped(factory: ExpressionFactory, x: Value, shape: Shape): Value | undefined {
+  if (sameShape(x.shape, shape)) return x;
   if (x.uniform) return uniformOf(shape, x.uniform, x.depth);
   const { flat, view } = x;
   if (view && flat) {
@@ -135,13 +174,53 @@ export function reshaped(factory: ExpressionFactory, x: Value, shape: Shape): Va
     return viewOf(factory, shape, { ...view, strides: stridesOf(shape).map((unit) => unit * stride) }, x.depth);
   }
   if (flat) return { ...x, shape, at: (coordinates) => flat(combine(ORIGIN, coordinates, stridesOf(shape))) };
-  const [from, to] = [x.shape, shape].map((extents) => range(extents.length).filter((axis) => extents[axis] !== 1));
-  if (from.length !== to.length || from.some((axis, i) => x.shape[axis] !== shape[to[i]]) || !sizeOf(shape))
-    return undefined;
-  return remapped(
-    factory,
-    x,
-    shape,
-    x.shape.map((_, axis) => ({ axis: to[from.indexOf(axis)] ?? -1 })),
-  );
+  const groups = sizeOf(shape) ? splitAxes(x.shape, shape) : undefined;
+  if (!groups) return undefined;
+  if (groups.every(({ length }) => length < 2))
+    return remapped(
+      factory,
+      x,
+      shape,
+      groups.map(([axis = -1]) => ({ axis })),
+    );
+  if (x.cuts) return undefined;
+  const stridesIn = (group: number[]): readonly number[] => stridesOf(group.map((axis) => shape[axis]));
+  if (!view) {
+    const locate = (at: readonly Index[]): Index[] =>
+      groups.map((group) =>
+        combine(
+          ORIGIN,
+          group.map((axis) => at[axis]),
+          stridesIn(group),
+        ),
+      );
+    return { ...x, shape, at: (coordinates) => x.at(locate(coordinates)) };
+  }
+  const strides = shape.map(() => 0);
+  groups.forEach((group, i) => stridesIn(group).forEach((unit, j) => (strides[group[j]] = unit * view.strides[i])));
+  return viewOf(factory, shape, { ...view, strides }, x.depth);
+}
+
+/** For each axis of `from`, the axes of `to` that it is split into; or nothing, if the reshape also merges axes. */
+function splitAxes(from: Shape, to: Shape): number[][] | undefined {
+  const left = range(to.length).filter((axis) => to[axis] !== 1);
+  const groups: number[][] = [];
+  for (const extent of from) {
+    const group: number[] = [];
+    while (sizeOf(group.map((axis) => to[axis])) < extent) group.push(left.shift()!);
+    if (sizeOf(group.map((axis) => to[axis])) !== extent) return undefined;
+    groups.push(group);
+  }
+  return groups;
+}
+
+/** The row of `x` at `index` on its first axis, as seen from the block at `depth`. */
+export function rowOf<Kind extends Value>(factory: ExpressionFactory, x: Kind, index: Index, depth: number): Kind {
+  const shape = x.shape.slice(1);
+  if (x.uniform) return uniformOf(shape, x.uniform, x.depth) as Kind;
+  if (!x.view) return { ...x, shape, depth, flat: undefined, at: (coordinates) => x.at([index, ...coordinates]) };
+  const [stride, ...strides] = x.view.strides;
+  // A broadcast has the same row at every step, so work on it can leave the loop.
+  const view = { ...x.view, start: combine(x.view.start, [index], [stride]), strides };
+  return viewOf(factory, shape, view, stride ? depth : x.depth) as Kind;
 }

@@ -1,18 +1,22 @@
 import { Literal } from "../../trace/array.js";
 import { keyOf } from "../../trace/identity.js";
 import { structureOf } from "../../trace/ir/print.js";
-import { Emitter, hasEffects, Program, subprograms, walk, type Atom } from "../../trace/ir/program.js";
+import { Emitter, hasEffects, Program, subprograms, walk, type Atom, type Equation } from "../../trace/ir/program.js";
 import { prune } from "../../trace/ir/prune.js";
 import { isCore, type ScanParams } from "../../trace/ops.js";
 import { build } from "../../trace/trace.js";
 import { emitSinkingProducts } from "./sinkProducts.js";
 
-function simplifyWithin(value: unknown): unknown {
-  if (value instanceof Program) return simplify(value);
-  return Array.isArray(value) ? value.map(simplifyWithin) : value;
+/** `equation` with `f` applied to each program among its parameters. */
+export function mapSubprograms(equation: Equation, f: (program: Program) => Program): Equation {
+  if (!subprograms(equation.params).length) return equation;
+  const within = (value: unknown): unknown =>
+    value instanceof Program ? f(value) : Array.isArray(value) ? value.map(within) : value;
+  const entries = Object.entries(equation.params as object).map(([name, value]) => [name, within(value)]);
+  return { ...equation, params: Object.fromEntries(entries) };
 }
 
-/** Inlines every primitive that has an expansion, merges equal equations, and removes dead code, at every depth. */
+/** Inlines every primitive that has an expansion, and eliminates common subexpressions and dead code, at every depth. */
 export function simplify(root: Program): Program {
   const emitter = new Emitter();
   const copy = (program: Program, inputs: readonly Atom[], seen: Map<string, Atom[]>): Atom[] =>
@@ -30,10 +34,7 @@ export function simplify(root: Program): Program {
         const key = keyOf(primitive) + structureOf(params) + names.join();
         let results = hasEffects(equation) ? undefined : seen.get(key);
         if (!results) {
-          const entries = subprograms(params).length ? Object.entries(params as object) : undefined;
-          const inner = entries
-            ? Object.fromEntries(entries.map(([name, value]) => [name, simplifyWithin(value)]))
-            : params;
+          const inner = mapSubprograms(equation, simplify).params;
           results = isCore(equation, "scan")
             ? emitSinkingProducts(emitter, operands, inner as ScanParams)
             : emitter.emit(primitive, operands, inner);

@@ -1,6 +1,7 @@
 import type { CpuBackend, Instance } from "../backends/backend.js";
+import { workOf } from "../loops/cost.js";
 import { layOut, type BufferLayout } from "../loops/layout.js";
-import { accessesOf, workOf, type LoopProgram } from "../loops/program.js";
+import { accessesOf, type LoopProgram } from "../loops/program.js";
 import { LruCache } from "./lruCache.js";
 import type { Heap } from "./machine.js";
 
@@ -12,7 +13,7 @@ export interface Kernel extends Instance {
   /** Where each input lies in a frame; `undefined` for one that is never read. */
   readonly inputs: readonly (number | undefined)[];
   readonly outputs: readonly number[];
-  /** About how many arithmetic operations the longest call of `main` takes. */
+  /** The work of the longest call of `main`, in the cost model's units. */
   readonly work: number;
 }
 
@@ -43,7 +44,7 @@ export function kernelFor(backend: CpuBackend, key: string, lower: () => LoopPro
       constants: program.constants,
       inputs: program.inputs.map((buffer) => (read.has(buffer) ? layout.offsetOf(buffer) : undefined)),
       outputs: program.outputs.map(layout.offsetOf),
-      work: workOf(program.main),
+      work: workOf(program.main, backend.vectorBytes),
     };
   });
 }

@@ -195,6 +195,7 @@ const sparseProduct: Rule<CoreParams["sparseProduct"]> = (context) => {
 
 export const gpuTarget: Target = {
   capabilities: { routines: false, fusedNests: false, inPlace: false, threads: false, hostCalls: false },
+  vectorBytes: 0,
   rules: {
     reduceSum: withoutInnerLoops(reductions.reduceSum),
     reduceMax: withoutInnerLoops(reductions.reduceMax),

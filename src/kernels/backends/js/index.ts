@@ -7,6 +7,7 @@ import { instantiateJavaScript } from "./print.js";
 export const js: CpuBackend = {
   name: "js",
   capabilities: { routines: true, fusedNests: true, inPlace: true, threads: false, hostCalls: true },
+  vectorBytes: 0,
   costs: SIMD128_COSTS,
   probe() {
     try {

@@ -1,5 +1,5 @@
 // A loop program as JavaScript. Every name in it is made here, from numbers.
-import { castNumber } from "../../../trace/dtype.js";
+import { castNumber, type DType } from "../../../trace/dtype.js";
 import { keyOf } from "../../../trace/identity.js";
 import { elementwiseRules } from "../../../trace/primitives/elementwise.js";
 import { neutral } from "../../../trace/primitives/reductions.js";
@@ -13,11 +13,13 @@ import {
   type Counter,
   type Expression,
   type Load,
+  type Reduce,
 } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
 import {
   placeOf,
   rootsOf,
+  siblingsOf,
   type Block,
   type Call,
   type EntryPoints,
@@ -45,6 +47,7 @@ class Printer {
   #names = new Map<Expression, string>();
   /** The expressions of the current nest that are used more than once. */
   #shared = new Set<Expression>();
+  #current: Nest | undefined;
   #temporaries = 0;
 
   #line(text: string): void {
@@ -115,17 +118,31 @@ class Printer {
         const x = this.#text(operands[0]);
         return rounded(dtype === "int32" ? `Math.max(-2147483648, Math.min(2147483647, ${x}))` : x, dtype);
       }
-      case "reduce": {
-        const { combiner, counter } = expression;
-        const total = this.#declare("let", printNumber(castNumber(neutral(combiner), dtype)));
-        // A float32 total is rounded once: at every term, the error would grow with their number.
-        const wide = dtype === "float32" ? "float64" : dtype;
-        this.#loops([counter], operands, () =>
-          this.#line(`${total} = ${bare(printOperation(combiner, wide, [total, this.#text(operands[0])]))};`),
-        );
-        return wide === dtype ? total : rounded(total, dtype);
-      }
+      case "reduce":
+        return this.#reduce(expression);
     }
+  }
+
+  /** Prints one loop for a reduction and its siblings, and names all their results. */
+  #reduce(reduce: Reduce): string {
+    const siblings = siblingsOf(this.#current!, reduce);
+    const terms = siblings.map(({ operands }) => operands[0]);
+    const totals = siblings.map(({ combiner, dtype }) =>
+      this.#declare("let", printNumber(castNumber(neutral(combiner), dtype))),
+    );
+    // A float32 total is rounded once, at the end, which is both faster and more accurate.
+    const widened = ({ dtype }: Reduce): DType => (dtype === "float32" ? "float64" : dtype);
+    this.#loops([reduce.counter], terms, () =>
+      siblings.forEach((each, i) =>
+        this.#line(
+          `${totals[i]} = ${bare(printOperation(each.combiner, widened(each), [totals[i], this.#text(terms[i])]))};`,
+        ),
+      ),
+    );
+    siblings.forEach((each, i) =>
+      this.#names.set(each, each.dtype === "float32" ? rounded(totals[i], "float32") : totals[i]),
+    );
+    return this.#names.get(reduce)!;
   }
 
   #loops([counter, ...inner]: readonly Counter[], roots: readonly Expression[], body: () => void): void {
@@ -140,7 +157,7 @@ class Printer {
   }
 
   #nest(nest: Nest): void {
-    const roots = rootsOf(nest);
+    const roots = rootsOf((this.#current = nest));
     const seen = new Set<Expression>();
     const uses = [...roots, ...[...subexpressions(roots)].flatMap(({ operands }) => operands)];
     this.#shared = new Set(uses.filter((expression) => seen.has(expression) || !seen.add(expression)));

@@ -7,12 +7,12 @@ import { range } from "../../../trace/shape.js";
 import { bytesOf, invariants, strideAlong, subexpressions } from "../../loops/expression.js";
 import type { Counter, Expression, Load, Operation, Reduce } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
-import { rootsOf, type Nest } from "../../loops/program.js";
-import { f64x2, forRange, i32, i32x4, i8x16, v128, when } from "./assembler/index.js";
+import { rootsOf, siblingsOf, type Nest } from "../../loops/program.js";
+import { f64x2, forRange, i32, i32x4, i8x16, v128 } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { Vector } from "./elementary.js";
 import { constantVector, convertVector, operationsOn, shiftBy } from "./operations.js";
-import { copiesFor, lanesFor } from "./strategy.js";
+import { copiesFor, lanesFor, PARTIALS, partialsFor } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
 
@@ -35,9 +35,6 @@ interface Scope {
   readonly active: number;
 }
 
-/** Independent partial results hide the latency of a reduction's additions. */
-const PARTIALS = 4;
-
 const access = {
   4: { splat: v128.load32_splat, first: v128.load32_zero, next: v128.load32_lane, store: v128.store32_lane },
   8: { splat: v128.load64_splat, first: v128.load64_zero, next: v128.load64_lane, store: v128.store64_lane },
@@ -45,6 +42,7 @@ const access = {
 
 export class NestWriter {
   #scope: Scope;
+  #nest!: Nest;
   readonly #tables: Partial<Record<DType, ReturnType<typeof operationsOn>>> = {};
 
   /** Writes into a function that has `base` and the enclosing loops' `counters` at hand. */
@@ -52,6 +50,8 @@ export class NestWriter {
     private readonly surroundings: ModuleContext,
     private readonly fn: wasm.FunctionBuilder,
     private readonly base: Int,
+    /** The base for private buffers, which differs between threads. */
+    private readonly privateBase: Int,
     counters: ReadonlyMap<Counter, Int>,
   ) {
     this.#scope = { code: [], counters, values: new Map(), active: 1 };
@@ -60,7 +60,9 @@ export class NestWriter {
   /** The address of the element that `load` names in one lane, as a value and a constant to add. */
   address(load: Load, lane = 0): [Int, number] {
     const size = bytesOf(load.dtype);
-    let [pointer, offset] = [this.base, this.surroundings.layout.offsetOf(load.buffer) + size * load.index.offset];
+    const { layout } = this.surroundings;
+    let pointer = layout.isPrivate(load.buffer) ? this.privateBase : this.base;
+    let offset = layout.offsetOf(load.buffer) + size * load.index.offset;
     for (const [term, stride] of load.index.terms) {
       if (term === this.#scope.across) offset += size * stride * lane;
       const value =
@@ -73,11 +75,10 @@ export class NestWriter {
     return rising ? [pointer, offset] : [i32.add(pointer, offset), 0];
   }
 
-  /** The code of a nest. With `part`, its outermost counter runs over that range only, which starts on a whole `STEP`. */
-  nest(nest: Nest, part?: readonly [from: Int, to: Int]): wasm.Statement {
+  nest(nest: Nest): wasm.Statement {
+    this.#nest = nest;
     const roots = rootsOf(nest);
     const written = nest.stores.filter(({ transient }) => !transient);
-    const targets = nest.stores.map(({ target }) => target);
     const iteration = (writes: wasm.Statement[]): void => {
       for (const { target, value, combiner } of nest.stores) {
         const vector = this.#vector(value);
@@ -88,14 +89,14 @@ export class NestWriter {
       }
       for (const { target } of written) writes.push(this.#store(target, this.#scope.values.get(target)!));
     };
-    const descend = ([counter, ...inner]: readonly Counter[], bounds?: readonly [Int, Int]): void => {
+    const descend = ([counter, ...inner]: readonly Counter[]): void => {
       if (!counter) return iteration(this.#scope.code);
-      if (inner.length) return this.#loop(counter, roots, 1, 1, () => descend(inner), bounds);
-      const lanes = lanesFor(counter, roots, targets);
+      if (inner.length) return this.#loop(counter, roots, 1, 1, () => descend(inner));
+      const lanes = nest.vectorized ? lanesFor(counter, roots) : 1;
       const copies = lanes > 1 ? copiesFor(nest) : 1;
-      this.#loop(counter, roots, lanes, copies, (_, writes) => iteration(writes), bounds);
+      this.#loop(counter, roots, lanes, copies, (_, writes) => iteration(writes));
     };
-    return this.#within({}, () => descend(nest.counters, part));
+    return this.#within({}, () => descend(nest.counters));
   }
 
   #within(changes: Partial<Scope>, body: () => void): wasm.Statement {
@@ -116,7 +117,6 @@ export class NestWriter {
     lanes: number,
     copies: number,
     body: (copy: number, writes: wasm.Statement[]) => void,
-    part?: readonly [Int, Int],
   ): void {
     const { code, counters } = this.#scope;
     for (const invariant of invariants(roots, [...counters.keys()]))
@@ -135,14 +135,13 @@ export class NestWriter {
 
     const { extent } = counter;
     const step = lanes * copies;
-    const whole = extent === step && !part ? 0 : extent - (extent % step);
+    const whole = extent === step ? 0 : extent - (extent % step);
     if (whole) {
       const i = this.fn.local("i32");
       const steps = group(step, (offset) => (offset ? i32.add(i, offset) : i));
-      code.push(forRange(i, part?.[0] ?? 0, part ? i32.sub(part[1], i32.rem_u(part[1], step)) : whole, step, steps));
+      code.push(forRange(i, 0, whole, step, steps));
     }
-    const rest = group(extent - whole, (offset) => i32.const(whole + offset));
-    code.push(part ? when(i32.eq(part[1], extent), rest) : rest);
+    code.push(group(extent - whole, (offset) => i32.const(whole + offset)));
   }
 
   readonly #keep = (vector: Vector): Vector => {
@@ -243,44 +242,52 @@ export class NestWriter {
 
   /** Each lane reduces for itself if the reduction varies across them. Otherwise they share the work. */
   #reduce(reduce: Reduce): Vector {
-    const { combiner, counter, dtype, operands } = reduce;
+    const { counter } = reduce;
+    const siblings = siblingsOf(this.#nest, reduce);
+    const terms = siblings.map(({ operands }) => operands[0]);
+    const parts = [...subexpressions(terms)];
     const shared = !this.#varies(reduce);
-    const lanes = shared ? lanesFor(counter, operands, []) : 1;
-    const copies = counter.extent >= 4 * PARTIALS * lanes && subexpressions(operands).size <= 16 ? PARTIALS : 1;
-    const identity = constantVector(castNumber(neutral(combiner), dtype), dtype);
-    const partials = this.fn.locals("v128", copies);
-    const combine = (a: Vector, b: Vector): Vector => this.#apply(combiner, dtype, [a, b]);
-    const words = bytesOf(dtype) / 4;
-    const accumulate = (copy: number): void => {
-      const { active } = this.#scope;
-      const term = this.#vector(operands[0]);
-      const mask = v128.const(Int32Array.from(range(4), (word) => -(word < active * words)));
-      const full = lanes === 1 || active * words === 4;
-      this.#scope.code.push(
-        partials[copy].set(combine(partials[copy], full ? term : v128.bitselect(term, identity, mask))),
-      );
-    };
+    const innermost = !parts.some((part) => part.kind === "reduce" && part.counters.includes(counter));
+    const lanes = shared && innermost ? lanesFor(counter, terms) : 1;
+    const long = counter.extent >= 4 * PARTIALS * lanes && innermost;
+    const copies = long ? partialsFor(parts, siblings.length) : 1;
+    const sums = siblings.map(({ combiner, dtype }) => ({
+      identity: constantVector(castNumber(neutral(combiner), dtype), dtype),
+      partials: this.fn.locals("v128", copies),
+      combine: (a: Vector, b: Vector): Vector => this.#apply(combiner, dtype, [a, b]),
+      words: bytesOf(dtype) / 4,
+    }));
+    /** `vector` with the identity in all lanes but the first `count`. */
+    const masked = ({ identity, words }: (typeof sums)[number], vector: Vector, count: number): Vector =>
+      count * words >= 4
+        ? vector
+        : v128.bitselect(vector, identity, v128.const(Int32Array.from(range(4), (word) => -(word < count * words))));
+    const accumulate = (copy: number): void =>
+      sums.forEach((sum, i) => {
+        const term = this.#vector(terms[i]);
+        const next = sum.combine(sum.partials[copy], lanes === 1 ? term : masked(sum, term, this.#scope.active));
+        this.#scope.code.push(sum.partials[copy].set(next));
+      });
     const loop = this.#within(shared ? { across: undefined, active: 1 } : {}, () =>
-      this.#loop(counter, operands, lanes, copies, accumulate),
+      this.#loop(counter, terms, lanes, copies, accumulate),
     );
     this.#scope.code.push(
-      partials.map((partial) => partial.set(identity)),
+      sums.map(({ partials, identity }) => partials.map((partial) => partial.set(identity))),
       loop,
     );
 
-    let total = this.#keep((partials as Vector[]).reduce(combine));
-    for (let distance = 2; lanes > 1 && distance >= words; distance /= 2) {
-      total = this.#keep(
-        combine(
+    sums.forEach(({ partials, combine, words }, i) => {
+      let total = this.#keep((partials as Vector[]).reduce(combine));
+      for (let distance = 2; lanes > 1 && distance >= words; distance /= 2) {
+        const swapped = i8x16.shuffle(
           total,
-          i8x16.shuffle(
-            total,
-            total,
-            range(4).map((word) => word ^ distance),
-          ),
-        ),
-      );
-    }
-    return total;
+          total,
+          range(4).map((word) => word ^ distance),
+        );
+        total = this.#keep(combine(total, swapped));
+      }
+      this.#scope.values.set(siblings[i], total);
+    });
+    return this.#scope.values.get(reduce)!;
   }
 }

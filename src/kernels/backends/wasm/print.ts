@@ -6,30 +6,27 @@ import { calleeOf } from "../../runtime/link.js";
 import type { Counter, Load } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
 import {
-  elementsOf,
   placeOf,
   statementsOf,
   type Block,
   type Call,
-  type EntryPoints,
   type LoopProgram,
-  type Nest,
+  type Loop,
   type Statement,
 } from "../../loops/program.js";
+import { workOf } from "../../loops/cost.js";
+import { ParallelRunner, type ParallelLoop } from "../../runtime/threads/parallelLoops.js";
+import type { Recipe, Task } from "../../runtime/threads/pool.js";
 import { Team } from "../../runtime/threads/team.js";
 import type { Instance } from "../backend.js";
 import { splitIntoFunctions } from "../functionSize.js";
-import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, select, when } from "./assembler/index.js";
+import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, when } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
 import { NestWriter, type ModuleContext } from "./nest.js";
 import { standalone } from "./routines/index.js";
-import { STEP } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
-
-/** About how many elements one call of a large nest computes. */
-const PART = 1 << 14;
 
 /** The function being written. Its parameters are `base`, `count` and the counters of the enclosing loops. */
 interface Place {
@@ -37,8 +34,12 @@ interface Place {
   readonly base: Int;
   readonly count: Int;
   readonly counters: ReadonlyMap<Counter, Int>;
+  /** Inside a parallel loop, one more parameter: the base of this thread's private buffers. */
+  readonly privateBase?: Int;
   readonly writer: NestWriter;
 }
+
+type Arguments = Omit<Place, "fn" | "writer">;
 
 class ModuleWriter implements ModuleContext {
   readonly module: ModuleBuilder;
@@ -47,6 +48,8 @@ class ModuleWriter implements ModuleContext {
   /** The operations that are left to JavaScript, and the calls, by the names of their imports. */
   readonly references = new Map<string, wasm.Callee<"f64">>();
   readonly calls = new Map<string, Call>();
+  readonly parallelLoops: (ParallelLoop & { readonly steps: wasm.Callee; readonly params: number })[] = [];
+  #pooled: Int | undefined;
 
   constructor(
     readonly layout: BufferLayout,
@@ -67,51 +70,74 @@ class ModuleWriter implements ModuleContext {
     return this.references.get(name)!(...operands);
   };
 
-  /** Defines a function that sees `counters`, and has `extra` more parameters. */
-  define(
-    counters: readonly Counter[],
-    extra: number,
-    body: (place: Place, ...extras: Int[]) => wasm.Statement,
-    name?: string,
-  ): wasm.Callee {
-    return this.module.function({ name, params: 2 + counters.length + extra }, (fn, base, count, ...rest) => {
-      const values = new Map(counters.map((counter, i) => [counter, rest[i]]));
-      return body(
-        { fn, base, count, counters: values, writer: new NestWriter(this, fn, base, values) },
-        ...rest.slice(counters.length),
+  #placeIn(fn: wasm.FunctionBuilder, given: Arguments): Place {
+    return {
+      ...given,
+      fn,
+      writer: new NestWriter(this, fn, given.base, given.privateBase ?? given.base, given.counters),
+    };
+  }
+
+  entryPoint(name: string, block: Block): void {
+    this.module.function({ name, params: 2 }, (fn, base, count) =>
+      this.#block(this.#placeIn(fn, { base, count, counters: new Map() }), block),
+    );
+  }
+
+  /** Moves a block to a function of its own, and calls that. */
+  #outline({ base, count, counters, privateBase }: Arguments, block: Block): wasm.Statement {
+    const args = [base, count, ...counters.values(), ...(privateBase ? [privateBase] : [])];
+    const callee = this.module.function({ params: args.length }, (fn, ownBase, ownCount, ...rest) => {
+      const own = new Map([...counters.keys()].map((counter, i) => [counter, rest[i]]));
+      return this.#block(
+        this.#placeIn(fn, { base: ownBase, count: ownCount, counters: own, privateBase: rest.at(own.size) }),
+        block,
       );
     });
+    return callee(...args);
   }
 
-  /** Moves code to a function of its own, and calls that. */
-  #outline(
-    { base, count, counters }: Omit<Place, "fn" | "writer">,
-    extras: Int[],
-    body: (place: Place, ...extras: Int[]) => wasm.Statement,
-  ): wasm.Statement {
-    return this.define([...counters.keys()], extras.length, body)(base, count, ...counters.values(), ...extras);
-  }
-
-  block(place: Place, block: Block): wasm.Statement {
+  #block(place: Place, block: Block): wasm.Statement {
     const parts = splitIntoFunctions(block);
     return parts.length > 1
-      ? parts.map((part) => this.#outline(place, [], (inner) => this.block(inner, part)))
+      ? parts.map((part) => this.#outline(place, part))
       : block.map((statement) => this.#statement(place, statement));
   }
 
-  #nest(place: Place, nest: Nest): wasm.Statement {
-    const extent = nest.counters.at(0)?.extent ?? 1;
-    const unit = nest.counters.length > 1 ? 1 : STEP;
-    const rows = Math.ceil((PART * extent) / elementsOf(nest) / unit) * unit;
-    if (2 * rows > extent) return place.writer.nest(nest);
-    const from = place.fn.local("i32");
-    const to = select<"i32">(i32.add(from, rows), extent, i32.lt_u(from, extent - rows));
-    return forRange(
-      from,
-      0,
-      extent,
-      rows,
-      this.#outline(place, [from, to], ({ writer }, ...part) => writer.nest(nest, part as [Int, Int])),
+  /** Defines the function for a range of a parallel loop's steps, and hands the loop to the import that divides it. */
+  #parallelLoop({ base, count, counters }: Place, loop: Loop): wasm.Statement {
+    const params = 5 + counters.size;
+    const steps = this.module.function({ params }, (fn, from, to, privateBase, ownBase, ownCount, ...rest) => {
+      const step = fn.local("i32");
+      const own = new Map<Counter, Int>([...counters.keys()].map((counter, i) => [counter, rest[i]])).set(
+        loop.counter,
+        step,
+      );
+      return forRange(
+        step,
+        from,
+        to,
+        1,
+        this.#outline({ base: ownBase, count: ownCount, counters: own, privateBase }, loop.blocks[0]),
+      );
+    });
+    const number =
+      this.parallelLoops.push({ extent: loop.counter.extent, work: workOf([loop], 16), steps, params }) - 1;
+    const args = [base, count, ...counters.values()];
+    const divide = this.module.import(`divide${number}`, { params: args.length });
+    // A kernel that the pool is running has its threads already.
+    return when(
+      (this.#pooled ??= this.module.constant("pooled")),
+      steps(0, loop.counter.extent, base, ...args),
+      divide(...args),
+    );
+  }
+
+  /** Exports `steps(loop, from, to, privateBase, base, count, ...counters)`, through which threads enter parallel loops. */
+  stepsEntry(): void {
+    const params = 1 + Math.max(...this.parallelLoops.map((loop) => loop.params));
+    this.module.function({ name: "steps", params }, (_, number, ...args) =>
+      this.parallelLoops.map((loop, i) => when(i32.eq(number, i), loop.steps(...args.slice(0, loop.params)))),
     );
   }
 
@@ -119,33 +145,28 @@ class ModuleWriter implements ModuleContext {
     const pointer = (load: Load): Int => i32.add(...place.writer.address(load));
     switch (statement.kind) {
       case "nest":
-        return this.#nest(place, statement);
+        return place.writer.nest(statement);
       case "routine":
       case "host": {
         const name = `call${this.calls.size}`;
         this.calls.set(name, statement);
-        this.imports[name] = calleeOf(this.machine, statement);
+        // Inside a parallel loop a routine must not start threads of its own, so it is asked for as if it were small.
+        const alone = place.privateBase && statement.kind === "routine";
+        this.imports[name] = calleeOf(this.machine, alone ? { ...statement, work: 0 } : statement);
         const args = statement.args.map((argument) =>
           typeof argument === "number" ? argument : pointer(placeOf(argument)),
         );
         return this.module.import(name, { params: args.length })(...args);
       }
       case "loop": {
+        if (statement.parallel) return this.#parallelLoop(place, statement);
         const { counter, reverse, counted, blocks } = statement;
         const [step, end] = [place.fn.local("i32"), counted ? place.count : i32.const(counter.extent)];
         const counters = new Map(place.counters).set(counter, reverse ? i32.sub(i32.sub(end, 1), step) : step);
-        return forRange(
-          step,
-          0,
-          end,
-          1,
-          this.#outline({ ...place, counters }, [], (inner) => this.block(inner, blocks[0])),
-        );
+        return forRange(step, 0, end, 1, this.#outline({ ...place, counters }, blocks[0]));
       }
       case "while": {
-        const [condition, body] = statement.blocks.map((block) =>
-          this.#outline(place, [], (inner) => this.block(inner, block)),
-        );
+        const [condition, body] = statement.blocks.map((block) => this.#outline(place, block));
         return labelled((exit) =>
           loop((again) => [condition, br_if(exit, i32.eqz(i32.load(pointer(statement.test)))), body, br(again)]),
         );
@@ -153,7 +174,7 @@ class ModuleWriter implements ModuleContext {
       case "branch":
         return statement.blocks.reduceRight<wasm.Statement>(
           (otherwise, block, i) =>
-            when(i32.eq(i32.load(pointer(statement.test)), i), this.block(place, block), otherwise),
+            when(i32.eq(i32.load(pointer(statement.test)), i), this.#block(place, block), otherwise),
           false,
         );
     }
@@ -161,18 +182,42 @@ class ModuleWriter implements ModuleContext {
 }
 
 /** Whether a worker can take a statement: it needs no JavaScript, and how long it takes is known. */
-const portable = (statement: Statement): boolean =>
-  statement.kind === "routine" ? statement.name in standalone : !["host", "while"].includes(statement.kind);
+export function runsOnWorkers(statement: Statement): boolean {
+  return statement.kind === "routine" ? statement.name in standalone : !["host", "while"].includes(statement.kind);
+}
 
 export function instantiateWasm(program: LoopProgram, layout: BufferLayout, machine: WasmMachine): Instance {
   const writer = new ModuleWriter(layout, machine);
-  for (const name of ["prelude", "main"] as const)
-    writer.define([], 0, (place) => writer.block(place, program[name]), name);
+  const { calls, parallelLoops, references, imports } = writer;
+  for (const name of ["prelude", "main"] as const) writer.entryPoint(name, program[name]);
+  if (parallelLoops.length) writer.stepsEntry();
   const module = new WebAssembly.Module(writer.module.encode());
-  const entries = machine.instantiate(module, writer.imports) as EntryPoints;
-  if (writer.references.size > 0 || !statementsOf(program.main).every(portable)) return entries;
-  const calls = [...writer.calls];
-  const linkOf = (call: Call) => (call.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
-  const links = () => Object.fromEntries(calls.map(([name, call]) => [name, linkOf(call)]));
-  return { ...entries, team: () => new Team(machine.pool, () => ({ module, links: links(), entry: "main" })) };
+
+  const recipeFor = (entry: string): Recipe => {
+    const linkOf = (call?: Call) => (call?.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
+    const functions = WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function");
+    return { module, entry, links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])) };
+  };
+  const portable = references.size === 0;
+  const runner = new ParallelRunner(machine.pool, layout, () => recipeFor("steps"));
+  const arity = Math.max(...parallelLoops.map(({ params }) => params));
+  parallelLoops.forEach((loop, number) => {
+    imports[`divide${number}`] = (base, ...rest) => {
+      const tail = [base, ...rest, ...Array<number>(arity - loop.params).fill(0)];
+      const argumentsFor = (from: number, to: number, offset: number): number[] => [
+        number,
+        from,
+        to,
+        base + offset,
+        ...tail,
+      ];
+      if (!portable || !runner.run(loop, argumentsFor)) steps(...argumentsFor(0, loop.extent, 0));
+    };
+  });
+  const { prelude, main, steps } = machine.instantiate(module, { ...imports, pooled: 0 }) as Record<
+    string,
+    Task["run"]
+  >;
+  if (!portable || !statementsOf(program.main).every(runsOnWorkers)) return { prelude, main };
+  return { prelude, main, team: () => new Team(machine.pool, () => recipeFor("main")) };
 }

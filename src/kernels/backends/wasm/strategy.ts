@@ -1,29 +1,15 @@
 import { sizeOf } from "../../../trace/shape.js";
-import { strideAlong, subexpressions, type Counter, type Expression, type Load } from "../../loops/expression.js";
+import { instructionsOf, lanesOf } from "../../loops/cost.js";
+import { subexpressions, type Counter, type Expression } from "../../loops/expression.js";
 import { rootsOf, type Nest } from "../../loops/program.js";
 
-/**
- * How many values of `counter` to compute at once, in a loop that evaluates `roots` and stores to `targets`.
- * It is 1 where lanes could collide, or where a reduction inside reads more of its operands contiguously.
- */
-export function lanesFor(counter: Counter, roots: readonly Expression[], targets: readonly Load[]): number {
-  if (targets.some((target) => !strideAlong(target, counter))) return 1;
-  const varying = [...subexpressions([...roots, ...targets])].filter(({ counters }) => counters.includes(counter));
-  const contiguous = (under: Expression, along: Counter): number =>
-    [...subexpressions([under])].filter((part) => part.kind === "load" && strideAlong(part, along) === 1).length;
-  const betterInside = (part: Expression): boolean =>
-    part.kind === "reduce" &&
-    part.counter.extent >= 8 &&
-    contiguous(part, part.counter) > (counter.extent < 4 ? 0 : contiguous(part, counter));
-  if (varying.some(betterInside)) return 1;
+/** How many values of `counter` one vector holds, in a loop that evaluates `roots`. */
+export function lanesFor(counter: Counter, roots: readonly Expression[]): number {
   // A root fills a lane for each value of the counter, even if it does not vary with it.
-  return [...roots, ...varying].some(({ dtype }) => dtype === "float64") ? 2 : 4;
+  return lanesOf([...roots, ...[...subexpressions(roots)].filter(({ counters }) => counters.includes(counter))], 16);
 }
 
 const COPIES = 4;
-/** The steps of every nest's innermost loop divide this. */
-export const STEP = 4 * COPIES;
-const LONG_CHAINS = new Set(["exp", "tanh", "log", "log1p", "logistic", "logaddexp"]);
 
 /**
  * How many vectors one step of a nest's innermost loop computes. An elementary function is a chain of dependent
@@ -31,7 +17,14 @@ const LONG_CHAINS = new Set(["exp", "tanh", "log", "log1p", "logistic", "logadde
  */
 export function copiesFor(nest: Nest): number {
   const parts = [...subexpressions(rootsOf(nest))];
-  const chains = parts.filter((part) => part.kind === "operation" && LONG_CHAINS.has(part.name)).length;
+  const chains = parts.filter((part) => part.kind === "operation" && instructionsOf(part.name) > 8).length;
   const simple = parts.length <= 48 && parts.every(({ kind }) => kind !== "reduce");
   return simple && chains > 0 && chains < 3 && sizeOf(nest.counters.map(({ extent }) => extent)) >= 64 ? COPIES : 1;
+}
+
+export const PARTIALS = 4;
+
+/** How many independent partial results each of `count` reductions keeps, to hide the latency of `parts`. */
+export function partialsFor(parts: readonly Expression[], count: number): number {
+  return parts.length > 16 * count ? 1 : count === 1 ? PARTIALS : count < PARTIALS ? 2 : 1;
 }

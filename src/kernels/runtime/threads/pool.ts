@@ -16,7 +16,7 @@ export type Link = readonly [id: number, name: string];
 
 /** What a thread makes its instance from. */
 export interface Recipe {
-  /** It may import `memory`, the address of its thread's `scratch`, and `links`. */
+  /** It may import `memory`, the address of its thread's `scratch`, the flag `pooled`, and `links`. */
   readonly module: WebAssembly.Module;
   /** An import that has no link must not be called. */
   readonly links: Readonly<Record<string, Link | undefined>>;
@@ -89,7 +89,7 @@ export class Pool {
   /** Instantiates a module on every thread. */
   share(recipe: Recipe): Task {
     const { module, links, entry } = recipe;
-    const env: WebAssembly.ModuleImports = { memory: this.#memory, scratch: this.scratch };
+    const env: WebAssembly.ModuleImports = { memory: this.#memory, scratch: this.scratch, pooled: 1 };
     for (const [name, link] of Object.entries(links))
       env[name] = link ? this.#tasks.get(link[0])!.exports[link[1]] : unlinked;
     const { exports } = new WebAssembly.Instance(module, { env });
@@ -132,8 +132,7 @@ export class Pool {
   }
 
   /** Runs a job of `work` as the calls that `split` makes of it, given the number of threads. */
-  divide(task: Task, work: number, split: (threads: number) => Calls): void {
-    const threads = this.threadsFor(work);
+  divide(task: Task, work: number, split: (threads: number) => Calls, threads = this.threadsFor(work)): void {
     const calls = split(threads);
     if (threads === 1) return this.#runAlone(task, calls);
     const start = performance.now();
@@ -197,6 +196,7 @@ export class Pool {
     if (Atomics.load(control, Slot.sleepers)) Atomics.notify(control, Slot.end);
 
     let cause: unknown;
+    const start = performance.now();
     for (let ticket; (ticket = Atomics.load(control, Slot.next)) !== end;) {
       if (Atomics.compareExchange(control, Slot.next, ticket, ticket + 1) !== ticket) continue;
       try {
@@ -206,7 +206,8 @@ export class Pool {
       }
       Atomics.add(control, Slot.done, 1);
     }
-    const finished = this.#join(control, end);
+    // A worker's call takes about as long as this thread's did, however long that was.
+    const finished = this.#join(control, end, this.#patience + 10 * (performance.now() - start));
     if (finished && !cause && !control[Slot.failed]) return;
     this.stop();
     throw new BackendError(
@@ -217,14 +218,14 @@ export class Pool {
   }
 
   /** Waits until all calls are done, or says that they never will be. */
-  #join(control: Int32Array, end: number): boolean {
+  #join(control: Int32Array, end: number, patience: number): boolean {
     for (let spins = 0; spins < SPINS; spins++) if (Atomics.load(control, Slot.done) === end) return true;
     const NAP = 50;
     Atomics.add(control, Slot.sleepers, 1);
     let done;
     for (
       let waited = 0, before = performance.now();
-      (done = Atomics.load(control, Slot.done)) !== end && waited < this.#patience;
+      (done = Atomics.load(control, Slot.done)) !== end && waited < patience;
     ) {
       // A page's main thread may not block, so it goes on spinning.
       if (typeof document === "undefined") Atomics.wait(control, Slot.done, done, NAP);

@@ -44,7 +44,7 @@ export const listener = `(() => {
       instances.delete(id);
       entries.delete(id);
       if (!recipe) continue;
-      const env = { memory, scratch };
+      const env = { memory, scratch, pooled: 1 };
       for (const [name, link] of Object.entries(recipe.links)) env[name] = link ? instances.get(link[0])[link[1]] : unlinked;
       const { exports } = new WebAssembly.Instance(recipe.module, { env });
       instances.set(id, exports);

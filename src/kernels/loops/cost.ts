@@ -1,0 +1,95 @@
+// The cost model of loop programs. Work is counted in the multiply-adds of a dense float32 product that take as long.
+import type { ElementwiseName } from "../../trace/ops.js";
+import { bytesOf, strideAlong, subexpressions, type Counter, type Expression, type Load } from "./expression.js";
+import { rootsOf, type Block, type Nest, type Statement } from "./program.js";
+
+export const CACHE_LINE = 64;
+/** The work of one vector instruction. */
+const INSTRUCTION = 4;
+// The other costs are in instructions.
+const LOOP_ENTRY = 4;
+/** Combining the lanes of a vector at the end of a reduction. */
+const HORIZONTAL = 8;
+
+// prettier-ignore
+const SINGLE_INSTRUCTIONS: readonly ElementwiseName[] = [
+  "neg", "abs", "sign", "floor", "ceil", "round", "add", "sub", "mul", "max", "min", "eq", "ne", "lt", "le", "and", "or",
+  "xor", "shiftLeft", "shiftRight", "select", "stopGradient",
+];
+
+/** About how many instructions an elementwise operation takes. */
+export function instructionsOf(name: ElementwiseName): number {
+  return SINGLE_INSTRUCTIONS.includes(name) ? 1 : name === "div" || name === "sqrt" ? 4 : 24;
+}
+
+/** How many elements one vector holds in a loop that computes `parts`. */
+export function lanesOf(parts: Iterable<Expression>, vectorBytes: number): number {
+  for (const { dtype } of parts) if (dtype === "float64") return Math.max(1, vectorBytes / 8);
+  return Math.max(1, vectorBytes / 4);
+}
+
+/** Whether the lanes of a vector along `counter` would have to be loaded one by one. */
+export function isGathered(load: Load, counter: Counter): boolean {
+  const stride = strideAlong(load, counter);
+  return stride !== 0 && stride !== 1;
+}
+
+/** A copy into contiguous memory repays itself if each element is read so many times. */
+const WORTH_PACKING = 8;
+
+/** Whether `nest` would gather `load` along `counter` so often that it should copy the elements once instead. */
+export function isWorthPacking(nest: Nest, load: Load, counter: Counter, enclosing: readonly Counter[]): boolean {
+  if (!isGathered(load, counter) || nest.stores.some(({ target }) => target.buffer === load.buffer)) return false;
+  const reuse = enclosing.reduce((all, other) => (load.counters.includes(other) ? all : all * other.extent), 1);
+  return reuse >= WORTH_PACKING;
+}
+
+function accessCost(load: Load, counter: Counter, lanes: number): number {
+  if (!isGathered(load, counter)) return 1;
+  const stride = strideAlong(load, counter);
+  return (stride === undefined || Math.abs(stride) * bytesOf(load.dtype) >= CACHE_LINE ? 2 : 1.25) * lanes;
+}
+
+/** The work of `nest`, with its loops in their present order, on vectors of `vectorBytes`. */
+export function nestWork(nest: Nest, vectorBytes: number): number {
+  const roots = [...rootsOf(nest), ...nest.stores.map(({ target }) => target)];
+  const lanes = lanesOf(subexpressions(roots), vectorBytes);
+  const counted = new Set<Expression>();
+  let total = 0;
+
+  /** Adds the cost of `expression` inside `loops`, of which `across` runs across the lanes. */
+  const visit = (expression: Expression, loops: readonly Counter[], across: Counter | undefined): void => {
+    if (counted.has(expression) || expression.kind === "constant" || expression.kind === "counter") return;
+    counted.add(expression);
+    // It is hoisted out of the loops that it does not vary with.
+    const needed = loops.slice(0, 1 + loops.findLastIndex((counter) => expression.counters.includes(counter)));
+    const trips = needed.reduce(
+      (all, loop) => all * (loop === across ? Math.ceil(loop.extent / lanes) : loop.extent),
+      1,
+    );
+    const varies = across && expression.counters.includes(across);
+    if (expression.kind === "reduce") {
+      const { counter, operands } = expression;
+      total += trips * (LOOP_ENTRY + (varies ? counter.extent : HORIZONTAL + counter.extent / lanes));
+      return visit(operands[0], [...needed, counter], varies ? across : counter);
+    }
+    if (expression.kind !== "load")
+      total += trips * (expression.kind === "operation" ? instructionsOf(expression.name) : 1);
+    else if (!varies || isWorthPacking(nest, expression, across, loops)) total += trips;
+    else total += trips * accessCost(expression, across, lanes);
+    for (const operand of expression.operands) visit(operand, needed, across);
+  };
+  for (const root of roots) visit(root, nest.counters, nest.vectorized ? nest.counters.at(-1) : undefined);
+  const entries = nest.counters.slice(0, -1).reduce((all, { extent }) => all * extent, 1);
+  return INSTRUCTION * (total + LOOP_ENTRY * entries);
+}
+
+/** The work of a block. A `while` counts as one step, and a host call as nothing. */
+export function workOf(block: Block, vectorBytes: number): number {
+  const of = (statement: Statement): number => {
+    if (statement.kind === "nest") return nestWork(statement, vectorBytes);
+    if (!("blocks" in statement)) return statement.kind === "routine" ? statement.work : 0;
+    return workOf(statement.blocks.flat(), vectorBytes) * (statement.kind === "loop" ? statement.counter.extent : 1);
+  };
+  return block.reduce((sum, statement) => sum + of(statement), 0);
+}
