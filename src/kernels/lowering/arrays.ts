@@ -1,12 +1,12 @@
-// Lowers the primitives that move and index elements.
+// Lowers the primitives that move elements.
 import type { CoreParams, Window } from "../../trace/ops.js";
 import { sizeOf } from "../../trace/shape.js";
-import { indexOf, rangeOf, type Index } from "../loops/expression.js";
+import { rangeOf } from "../loops/expression.js";
 import type { Builder, Rule } from "./builder.js";
 import { fitsInPieces, normalized, unionOf } from "./pieces.js";
 import { mapped, offsetBy, remapped, reshaped, transposed, uniformOf, type Stored, type Value } from "./value.js";
 
-function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
+export function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { starts, sizes, steps }: Window): Kind {
   return remapped(
     factory,
     x,
@@ -15,16 +15,8 @@ function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { starts, s
   ) as Kind;
 }
 
-function zeroed(builder: Builder, target: Stored): Stored {
+export function zeroed(builder: Builder, target: Stored): Stored {
   return builder.write(target, uniformOf(target.shape, builder.constant(0, target.dtype), 0));
-}
-
-/** The coordinates in an array of `length` rows that an index and the coordinates after its own name. */
-export function indexed(builder: Builder, indices: Value, length: number, coordinates: readonly Index[]): Index[] {
-  const { factory } = builder;
-  const rank = indices.shape.length;
-  const index = factory.apply("min", indices.at(coordinates.slice(0, rank)), builder.constant(length - 1, "int32"));
-  return [indexOf(factory.apply("max", index, builder.constant(0, "int32"))), ...coordinates.slice(rank)];
 }
 
 export const arrayRules = {
@@ -105,22 +97,5 @@ export const arrayRules = {
     // Counting a level of nesting as work keeps chains of concatenations from growing without bound.
     const cost = Math.max(...operands.map((x) => x.cost + Number(Boolean(x.cuts))));
     return { shape, dtype, depth, cost, cuts, at };
-  },
-
-  gather({ builder, operands: [operand, indices], types: [{ shape, dtype }], depth }) {
-    const x = builder.cheap(operand);
-    const at: Value["at"] = (coordinates) => x.at(indexed(builder, indices, x.shape[0], coordinates));
-    return { shape, dtype, depth, cost: indices.cost + 1, at };
-  },
-
-  scatterAdd({ builder, operands: [updates, indices], depth, destination }, { length }) {
-    const result = zeroed(builder, destination());
-    builder.nest(
-      depth,
-      updates.shape,
-      (at) => [result.at(indexed(builder, indices, length, at)), updates.at(at)],
-      "add",
-    );
-    return result;
   },
 } satisfies { [Name in keyof CoreParams]?: Rule<CoreParams[Name]> };

@@ -22,6 +22,7 @@ import { countPieces, fitsInPieces, unionOf } from "./pieces.js";
 import { arrayRules } from "./arrays.js";
 import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
+import { indexingRules } from "./indexing.js";
 import { coreName, isElementwise, sharedVariables } from "./sharing.js";
 import { contractByElements, productRules } from "./products.js";
 import { reduceInLoops, reductionRules } from "./reductions.js";
@@ -158,6 +159,7 @@ export function lowerFallback<Name extends CoreName>(name: Name): Rule<CoreParam
 const control = controlRules(lowerBody);
 const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreParams[Name]> } = {
   ...arrayRules,
+  ...indexingRules,
   ...reductionRules(reduceInLoops),
   cumulative: lowerAs(([x], params) => [runningTotals(x, params)]),
   ...productRules,

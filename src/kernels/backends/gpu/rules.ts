@@ -6,7 +6,7 @@ import type { CoreParams } from "../../../trace/ops.js";
 import { neutral, type Combiner } from "../../../trace/primitives/reductions.js";
 import { sizeOf, type Shape } from "../../../trace/shape.js";
 import { combine, fixedIndex, indexOf, type Expression, type Index } from "../../loops/expression.js";
-import { indexed } from "../../lowering/arrays.js";
+import { indexed } from "../../lowering/indexing.js";
 import type { Builder, Rule, LoweringContext } from "../../lowering/builder.js";
 import { lowerFallback } from "../../lowering/lower.js";
 import { reductionRules, termsOf, type ReduceTrailing } from "../../lowering/reductions.js";
