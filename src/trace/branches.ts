@@ -5,11 +5,11 @@ import { ConcreteArray, isTraced, type NDArray } from "./array.js";
 import { TracewellError } from "./errors.js";
 import { fingerprint } from "./ir/print.js";
 import { formatType, sameType } from "./shape.js";
-import type { Closure, Substitutes } from "./trace.js";
+import type { ClosedProgram, Substitutes } from "./trace.js";
 import { warn } from "./warnings.js";
 
 /** A recording, and a key for whatever else the function returned beside arrays. */
-export interface Outcome extends Closure {
+export interface Outcome extends ClosedProgram {
   readonly structure?: string;
 }
 

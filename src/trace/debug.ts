@@ -35,7 +35,7 @@ export function atStep<Result>(step: number, run: () => Result): Result {
 const firstNaN = (x: NDArray): number => dataOf(x).findIndex(Number.isNaN);
 
 /** The results of an operation, once they have passed the check that `setDebugNaNs` asks for. */
-export function watch(name: string, operands: readonly NDArray[], results: NDArray[]): NDArray[] {
+export function checkForNaNs(name: string, operands: readonly NDArray[], results: NDArray[]): NDArray[] {
   const y = debugging && results.find((result) => firstNaN(result) >= 0);
   if (!y) return results;
   const at = firstNaN(y);

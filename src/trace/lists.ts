@@ -13,22 +13,22 @@ export function spread<T>(items: readonly T[], flags: Flags): (T | null)[] {
 }
 
 /** Undoes a pair of picks: takes from `set` where the flag is set, and from `clear` elsewhere. */
-export function interleave<T>(flags: Flags, set: readonly T[], clear: readonly T[]): T[] {
+export function mergeLists<T>(flags: Flags, set: readonly T[], clear: readonly T[]): T[] {
   let [i, j] = [0, 0];
   return flags.map((flag) => (flag ? set[i++] : clear[j++]));
 }
 
 /** Consecutive runs of the given lengths, and then the rest. */
-export function cut<T>(items: readonly T[], ...lengths: number[]): T[][] {
+export function splitList<T>(items: readonly T[], ...lengths: number[]): T[][] {
   let start = 0;
   return [...lengths.map((length) => items.slice(start, (start += length))), items.slice(start)];
 }
 
-export function present<T>(items: readonly (T | null)[]): T[] {
+export function nonNull<T>(items: readonly (T | null)[]): T[] {
   return items.filter((item) => item !== null);
 }
 
-export function presence(items: readonly unknown[]): boolean[] {
+export function nonNullFlags(items: readonly unknown[]): boolean[] {
   return items.map((item) => item !== null);
 }
 

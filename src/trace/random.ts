@@ -15,7 +15,7 @@ import { checkOptions, checkValue, describe, is } from "./options.js";
 import { erfinv, threefry } from "./primitives/bits.js";
 import { orderOf } from "./primitives/sorting.js";
 import { checkAxis, checkShape, formatType, sameType, sizeOf, type Shape } from "./shape.js";
-import { bind, callBuilt } from "./trace.js";
+import { bind, buildAndCall } from "./trace.js";
 import { checkSurplus, tolerateOptions } from "./warnings.js";
 
 export interface DrawOptions {
@@ -85,7 +85,7 @@ function unit(owner: string, from: NDArray, shape: Shape | number, dtype: FloatT
 /** `f(from)`, as one kernel if the draw is large enough to pay for compiling it. */
 function fused(owner: string, from: NDArray, shape: Shape | number, f: (from: NDArray) => NDArray): NDArray {
   if (isTraced(checkKey(owner, from)) || sizeOf(checkShape(owner, shape)) < 200_000) return f(from);
-  return callBuilt([from], ([own]) => [f(own)])[0];
+  return buildAndCall([from], ([own]) => [f(own)])[0];
 }
 
 function keysOf(owner: string, from: NDArray, count = 2): NDArray {

@@ -8,7 +8,7 @@ import { promote } from "./np/promotion.js";
 import * as ops from "./ops.js";
 import { describe } from "./options.js";
 import { checkShape, formatShape, sameShape, type Shape } from "./shape.js";
-import { parts, type Parts } from "./tree.js";
+import { toTreeNode, type TreeNode } from "./tree.js";
 import { checkSurplus } from "./warnings.js";
 
 /** Where the entries of a sparse matrix are: ordered by row and then column, each place once. */
@@ -190,7 +190,7 @@ export class SparseMatrix {
   }
 
   /** How trees take it apart. */
-  [parts](): Parts {
+  [toTreeNode](): TreeNode {
     const pattern = this.#pattern;
     return {
       kind: `SparseMatrix with pattern ${identityOf(pattern)}`,

@@ -12,13 +12,21 @@ import {
 } from "./branches.js";
 import { checkValue, is } from "./options.js";
 import type { ArrayType } from "./shape.js";
-import { isForwarded, isUnread, NumberArgument, numberOf, traceFlat, type Closure, type Substitutes } from "./trace.js";
+import {
+  isForwarded,
+  isUnread,
+  NumberArgument,
+  numberOf,
+  traceFlat,
+  type ClosedProgram,
+  type Substitutes,
+} from "./trace.js";
 import { flatten, pathsOf, structureKey, treeMap, unflatten, type TreeDef } from "./tree.js";
 
 type AnyFunction = (...args: never[]) => unknown;
 
 /** A function of trees as a program: (constants, the leaves of the arguments) → (the leaves of the result). */
-export interface Staged extends Closure {
+export interface Staged extends ClosedProgram {
   readonly output: TreeDef;
   /** The leaves of the result as the function returned them. */
   readonly results: readonly NDArray[];
@@ -102,7 +110,7 @@ export function stageRule(
   types: readonly ArrayType[],
   rule: (inputs: NDArray[]) => readonly NDArray[],
   stagesAll = false,
-): Closure {
+): ClosedProgram {
   const first = traceFlat(owner, types, rule, stagesAll);
   checkComparisons(owner, first, first.unreadBools, (plain) => traceFlat(owner, types, rule, stagesAll, plain));
   return first;

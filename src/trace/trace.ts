@@ -1,5 +1,5 @@
 import { ConcreteArray, isTraced, Literal, NDArray, wrap } from "./array.js";
-import { watch } from "./debug.js";
+import { checkForNaNs } from "./debug.js";
 import type { TypedArray } from "./dtype.js";
 import { TraceError } from "./errors.js";
 import { execute } from "./ir/interpret.js";
@@ -14,7 +14,7 @@ import {
   type Equation,
   type Primitive,
 } from "./ir/program.js";
-import { prune } from "./ir/prune.js";
+import { eliminateDeadCode } from "./ir/deadCode.js";
 import { formatType, type ArrayType } from "./shape.js";
 
 /** Plain values that a function gets in place of tracers, by the position of an input or of an equation. */
@@ -51,7 +51,7 @@ class Trace extends Emitter {
     if (array instanceof Literal || (this.closed && array instanceof ConcreteArray)) return array;
     if (array instanceof Tracer) {
       if (array.trace === this) return array.variable;
-      if (this.closed || !array.trace.open) throw escaped(array);
+      if (this.closed || !array.trace.open) throw escapedTracerError(array);
     }
     let variable = this.captured.get(array);
     if (!variable) this.captured.set(array, (variable = new Variable(array)));
@@ -86,7 +86,7 @@ class Tracer extends NDArray {
   }
 
   read(use: string): never {
-    if (!this.trace.open) throw escaped(this);
+    if (!this.trace.open) throw escapedTracerError(this);
     throw new TraceError(
       `A ${formatType(this)} value that ${this.trace.owner} is tracing has no numbers yet, so it cannot be ${use}. ` +
         `Compute with np or methods such as x.add(1), and branch with np.where or cond instead of if.` +
@@ -148,7 +148,7 @@ export function isForwarded(argument: NDArray): boolean {
   return argument instanceof Tracer && argument.forwarded;
 }
 
-function escaped(tracer: Tracer): TraceError {
+function escapedTracerError(tracer: Tracer): TraceError {
   const { owner } = tracer.trace;
   return new TraceError(
     `A traced ${formatType(tracer)} value escaped from ${owner}: it was kept in an outer variable or a closure, and ` +
@@ -177,29 +177,33 @@ export function speculatively<Result>(trace: () => Result): Result {
 
 type Operation = Pick<Equation, "primitive" | "params">;
 
-function mayNotEnd({ primitive, params }: Operation): boolean {
-  return primitive.name === "while" || subprograms(params).some((program) => program.equations.some(mayNotEnd));
+function mayNotTerminate({ primitive, params }: Operation): boolean {
+  return primitive.name === "while" || subprograms(params).some((program) => program.equations.some(mayNotTerminate));
 }
 
 /** Whether an operation must not run during tracing, although its operands are known. */
-function mustWait(operation: Operation): boolean {
-  return hasEffects(operation) || (speculating && mayNotEnd(operation));
+function mustDefer(operation: Operation): boolean {
+  return hasEffects(operation) || (speculating && mayNotTerminate(operation));
 }
 
 /** The trace that must record an operation, or `undefined` if it can run now. */
-function recorder(operands: readonly NDArray[], waits: () => boolean): Trace | undefined {
+function recordingTrace(operands: readonly NDArray[], waits: () => boolean): Trace | undefined {
   const trace = stack.at(-1);
   if (trace && (trace.stagesAll || operands.some(isTraced) || waits())) return trace;
-  for (const operand of operands) if (operand instanceof Tracer) throw escaped(operand);
+  for (const operand of operands) if (operand instanceof Tracer) throw escapedTracerError(operand);
   return undefined;
 }
 
 /** Applies a primitive: every operation on arrays comes through here, to be recorded or run. */
 export function bind<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
-  const trace = recorder(operands, () => mustWait({ primitive, params }));
+  const trace = recordingTrace(operands, () => mustDefer({ primitive, params }));
   if (trace) return trace.apply(primitive, operands, params);
-  if (!primitive.heavy) {
-    return watch(primitive.name, operands, primitive.evaluate(operands, params, primitive.infer(operands, params)));
+  if (!primitive.worthCompiling) {
+    return checkForNaNs(
+      primitive.name,
+      operands,
+      primitive.evaluate(operands, params, primitive.infer(operands, params)),
+    );
   }
   const inputs = new Map(operands.map((operand) => [operand, new Variable(operand)]));
   const single = new Emitter();
@@ -212,14 +216,14 @@ export function bind<Params>(primitive: Primitive<Params>, operands: readonly ND
 }
 
 /** A program, and the arrays that it captured: they are its first inputs. */
-export interface Closure {
+export interface ClosedProgram {
   readonly program: Program;
   readonly constants: NDArray[];
 }
 
 type FlatFunction = (inputs: NDArray[]) => readonly NDArray[];
 
-function record(trace: Trace, types: readonly ArrayType[], f: FlatFunction): Closure {
+function record(trace: Trace, types: readonly ArrayType[], f: FlatFunction): ClosedProgram {
   const inputs = types.map((type) => new Variable(type));
   stack.push(trace);
   try {
@@ -245,7 +249,7 @@ export function traceFlat(
   f: FlatFunction,
   stagesAll = false,
   substitutes?: Substitutes,
-): Closure & { readonly unreadBools: number[] } {
+): ClosedProgram & { readonly unreadBools: number[] } {
   const trace = new Trace(owner, false, stagesAll);
   for (const type of types) if (type instanceof Tracer) type.forwarded = true;
   trace.substitutes = substitutes?.equations;
@@ -254,7 +258,7 @@ export function traceFlat(
 }
 
 /** Runs `f` while the traces of these arrays, even those that have ended, allow their values to be captured. */
-export function reopening<Result>(arrays: readonly NDArray[], f: () => Result): Result {
+export function withTracesReopened<Result>(arrays: readonly NDArray[], f: () => Result): Result {
   const ended = arrays.flatMap((array) => (array instanceof Tracer && !array.trace.open ? [array.trace] : []));
   for (const trace of ended) trace.open = true;
   try {
@@ -281,7 +285,7 @@ export function replay(program: Program, inputs: readonly NDArray[]): NDArray[] 
 
 /** Applies a program as a whole: inlines it into the current trace, or else executes it. */
 export function call(program: Program, inputs: readonly NDArray[]): NDArray[] {
-  const trace = recorder(inputs, () => program.equations.some(mustWait));
+  const trace = recordingTrace(inputs, () => program.equations.some(mustDefer));
   if (!trace) return execute(program, inputs);
   const { stagesAll, replaying } = trace;
   trace.stagesAll = trace.replaying = true;
@@ -293,6 +297,6 @@ export function call(program: Program, inputs: readonly NDArray[]): NDArray[] {
 }
 
 /** `f(inputs)` as one program, so that what the results do not need is never computed. */
-export function callBuilt(inputs: readonly NDArray[], f: FlatFunction): NDArray[] {
-  return call(prune(build(inputs, f)).program, inputs);
+export function buildAndCall(inputs: readonly NDArray[], f: FlatFunction): NDArray[] {
+  return call(eliminateDeadCode(build(inputs, f)).program, inputs);
 }

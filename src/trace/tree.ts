@@ -6,10 +6,10 @@ import { isMap } from "./realm.js";
 import { checkSurplus } from "./warnings.js";
 
 /** The method by which a class of ours, such as a sparse matrix, is a container in a tree. */
-export const parts = Symbol("parts");
+export const toTreeNode = Symbol("parts");
 
 /** A container taken apart. Two containers match when `kind` and `keys` do. */
-export interface Parts {
+export interface TreeNode {
   readonly kind: string;
   readonly keys: readonly unknown[];
   readonly children: readonly unknown[];
@@ -19,9 +19,9 @@ export interface Parts {
 }
 
 /** A tree without its leaves. `null` marks a leaf. */
-export type TreeDef = (Omit<Parts, "children"> & { readonly children: readonly TreeDef[] }) | null;
+export type TreeDef = (Omit<TreeNode, "children"> & { readonly children: readonly TreeDef[] }) | null;
 
-type Opaque = { [parts](): Parts } | string | boolean | null | undefined;
+type Opaque = { [toTreeNode](): TreeNode } | string | boolean | null | undefined;
 
 /** The tree `T` with every leaf replaced by a `Leaf`. `ArrayLike`, which nests without end, counts as a leaf. */
 export type WithLeaves<T, Leaf> = unknown extends T
@@ -45,7 +45,11 @@ export type Arrays<T> = WithLeaves<T, NDArray>;
 export type Operands<T> = WithLeaves<T, NDArray | number>;
 
 /** Leaves are listed in the order of their keys, so that insertion order does not matter; rebuilding restores it. */
-function keyed(kind: string, entries: [unknown, unknown][], make: (entries: [unknown, unknown][]) => unknown): Parts {
+function keyedNode(
+  kind: string,
+  entries: [unknown, unknown][],
+  make: (entries: [unknown, unknown][]) => unknown,
+): TreeNode {
   const given = entries.map(([key]) => key);
   const rank = (key: unknown): string =>
     Object(key) === key ? String(identityOf(key as object)).padStart(16, "#") : keyOf(key);
@@ -65,7 +69,7 @@ function rebuilder(
   keys: unknown[],
   order: number[],
   make: (entries: [unknown, unknown][]) => unknown,
-): Parts["rebuild"] {
+): TreeNode["rebuild"] {
   return (children) => {
     const entries = new Array<[unknown, unknown]>(keys.length);
     order.forEach((position, i) => (entries[position] = [keys[position], children[i]]));
@@ -77,17 +81,17 @@ const toList = (children: unknown[]): unknown => children;
 const toMap = (entries: [unknown, unknown][]): unknown => new Map(entries);
 
 /** Takes a container apart. Strings, booleans, `null` and `undefined` are containers of nothing. */
-export function partsOf(value: unknown): Parts | undefined {
+export function treeNodeOf(value: unknown): TreeNode | undefined {
   if (Array.isArray(value)) return { kind: "list", keys: [...value.keys()], children: value, rebuild: toList };
   if (value === null || ["undefined", "string", "boolean"].includes(typeof value)) {
     return { kind: keyOf(value), keys: [], children: [], rebuild: () => value };
   }
   if (typeof value !== "object") return undefined;
-  if (parts in value) return (value as { [parts](): Parts })[parts]();
+  if (toTreeNode in value) return (value as { [toTreeNode](): TreeNode })[toTreeNode]();
   const prototype: unknown = Object.getPrototypeOf(value);
   const plain = prototype === null || Object.getPrototypeOf(prototype) === null;
-  if (plain) return keyed("record", Object.entries(value), Object.fromEntries);
-  return isMap(value) ? keyed("Map", [...value], toMap) : undefined;
+  if (plain) return keyedNode("record", Object.entries(value), Object.fromEntries);
+  return isMap(value) ? keyedNode("Map", [...value], toMap) : undefined;
 }
 
 /** The arrays of a tree in a fixed order, and its structure. */
@@ -98,7 +102,7 @@ export function flatten(tree: unknown, owner = "A transform"): [NDArray[], TreeD
       leaves.push(typeof value === "number" ? fromNumber(value) : value);
       return null;
     }
-    const container = depth < 500 ? partsOf(value) : undefined;
+    const container = depth < 500 ? treeNodeOf(value) : undefined;
     if (!container) {
       throw new DTypeError(
         `${owner} works on arrays and numbers, alone or in lists, plain objects and Maps, but met ` +

@@ -1,7 +1,7 @@
 // How loops and branches become statements. Their bodies are lowered by the function that they are given.
 import { MAX_ELEMENTS } from "../../trace/dtype.js";
 import { hasEffects, type Program } from "../../trace/ir/program.js";
-import { cut } from "../../trace/lists.js";
+import { splitList } from "../../trace/lists.js";
 import type { CoreParams, ScanParams } from "../../trace/ops.js";
 import { indexOf, type Counter } from "../loops/expression.js";
 import { canReplace } from "../loops/aliasing.js";
@@ -92,7 +92,7 @@ function copiesOf(builder: Builder, values: readonly Value[]): Stored[] {
 export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "cond"]: Rule<CoreParams[Name]> } {
   return {
     scan({ builder, operands, types, destination }, params) {
-      const [constants, start, sequences] = cut(operands, params.constants, params.carries);
+      const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
       const carries = copiesOf(builder, start);
       const stacks = types.slice(carries.length).map((_, i) => destination(carries.length + i));
       emitScan(builder, lower, params, [
@@ -105,7 +105,7 @@ export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "c
     },
 
     while({ builder, operands, depth }, params) {
-      const [given, start] = cut(operands, params.constants);
+      const [given, start] = splitList(operands, params.constants);
       const [constants, carries] = [given.map((x) => builder.cheap(x)), copiesOf(builder, start)];
       const test = builder.allocate({ shape: [], dtype: "bool" }, depth + 1);
       const condition = builder.block(() =>

@@ -1,7 +1,7 @@
 // From the IR to a loop program.
 import { Literal, type ConcreteArray, type NDArray } from "../../trace/array.js";
 import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
-import { cut } from "../../trace/lists.js";
+import { splitList } from "../../trace/lists.js";
 import {
   core,
   isCore,
@@ -214,10 +214,10 @@ export function lowerScan(params: ScanParams, target: Target): LoopProgram {
   const builder = new Builder(target);
   const body = optimize(params.body, target);
   const stacked = ({ shape, dtype }: ArrayType): ArrayType => ({ shape: [params.length, ...shape], dtype });
-  const [fixed, rows] = cut(body.inputs, params.constants + params.carries);
+  const [fixed, rows] = splitList(body.inputs, params.constants + params.carries);
   const inputs = externals(builder, [...fixed, ...rows.map(stacked)], params.constants);
   const stacks = externals(builder, body.outputs.slice(params.carries).map(stacked));
-  const [constants, carries, sequences] = cut(inputs, params.constants, params.carries);
+  const [constants, carries, sequences] = splitList(inputs, params.constants, params.carries);
   emitScan(builder, lowerBody, { ...params, body }, [constants, carries, sequences, stacks], true);
   return finish(builder, inputs, [...carries, ...stacks]);
 }

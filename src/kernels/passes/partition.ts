@@ -14,7 +14,7 @@ import {
   type Atom,
   type Equation,
 } from "../../trace/ir/program.js";
-import { prune } from "../../trace/ir/prune.js";
+import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
 import { core, isCore, type ReductionName, type Window } from "../../trace/ops.js";
 import { extentsOf, type Combiner } from "../../trace/primitives/reductions.js";
 import { range, sizeOf, type Shape } from "../../trace/shape.js";
@@ -276,5 +276,5 @@ export function partition(program: Program, lanes: number): Program {
     for (const part of [region.before, loop, region.members.filter(isView), region.after])
       for (const each of part) equations.push(each);
   }
-  return prune(new Program(program.inputs, equations, program.outputs)).program;
+  return eliminateDeadCode(new Program(program.inputs, equations, program.outputs)).program;
 }

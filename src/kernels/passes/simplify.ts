@@ -1,8 +1,8 @@
 import { Literal } from "../../trace/array.js";
 import { keyOf } from "../../trace/identity.js";
-import { structureOf } from "../../trace/ir/print.js";
+import { structuralKey } from "../../trace/ir/print.js";
 import { Emitter, hasEffects, Program, subprograms, walk, type Atom, type Equation } from "../../trace/ir/program.js";
-import { prune } from "../../trace/ir/prune.js";
+import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
 import { isCore, type ScanParams } from "../../trace/ops.js";
 import { build } from "../../trace/trace.js";
 import { emitSinkingProducts } from "./sinkProducts.js";
@@ -28,10 +28,10 @@ export function simplify(root: Program): Program {
         const { primitive, params } = equation;
         if (primitive.expand) {
           const expansion = build(operands, (arrays) => primitive.expand!(arrays, params));
-          return copy(expansion, operands, primitive.distinct ? new Map() : seen);
+          return copy(expansion, operands, primitive.preventCse ? new Map() : seen);
         }
         const names = operands.map((atom) => (atom instanceof Literal ? atom.dtype + keyOf(atom.value) : keyOf(atom)));
-        const key = keyOf(primitive) + structureOf(params) + names.join();
+        const key = keyOf(primitive) + structuralKey(params) + names.join();
         let results = hasEffects(equation) ? undefined : seen.get(key);
         if (!results) {
           const inner = mapSubprograms(equation, simplify).params;
@@ -44,5 +44,5 @@ export function simplify(root: Program): Program {
       },
     );
   const outputs = copy(root, root.inputs, new Map());
-  return prune(new Program(root.inputs, emitter.equations, outputs)).program;
+  return eliminateDeadCode(new Program(root.inputs, emitter.equations, outputs)).program;
 }

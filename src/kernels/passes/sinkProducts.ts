@@ -1,6 +1,6 @@
 import { Program, type Atom, type Emitter, type Equation, type Variable } from "../../trace/ir/program.js";
-import { prune } from "../../trace/ir/prune.js";
-import { cut } from "../../trace/lists.js";
+import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
+import { splitList } from "../../trace/lists.js";
 import { core, isCore, type Contraction, type ScanParams } from "../../trace/ops.js";
 import { sizeOf } from "../../trace/shape.js";
 
@@ -39,9 +39,11 @@ export function emitSinkingProducts(emitter: Emitter, operands: readonly Atom[],
       return position >= constants + carries - 1 ? given[position] : undefined;
     };
     const computed = product.inputs.filter((factor) => !sequence(factor));
-    const rest = prune(new Program(inputs, body.equations, [...body.outputs.toSpliced(carry, 1), ...computed])).program;
+    const rest = eliminateDeadCode(
+      new Program(inputs, body.equations, [...body.outputs.toSpliced(carry, 1), ...computed]),
+    ).program;
     const all = emitSinkingProducts(emitter, given, { ...params, carries: carries - 1, body: rest });
-    const [results, stacks] = cut(all, all.length - computed.length);
+    const [results, stacks] = splitList(all, all.length - computed.length);
 
     const { left, right, out } = product.params;
     const time = String.fromCharCode(1 + Math.max(...[...(left + right)].map((letter) => letter.charCodeAt(0))));

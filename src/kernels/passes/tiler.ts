@@ -1,7 +1,7 @@
 // Rewrites equations to compute one tile of their results: the inverse of what `vmap` does.
 import { Literal } from "../../trace/array.js";
 import { Emitter, hasEffects, Program, Variable, type Atom, type Equation } from "../../trace/ir/program.js";
-import { cut } from "../../trace/lists.js";
+import { splitList } from "../../trace/lists.js";
 import { core, isCore, type ScanParams } from "../../trace/ops.js";
 import { stepType } from "../../trace/primitives/scan.js";
 import { splitsOf, type Sharding, type Split } from "./splits.js";
@@ -89,7 +89,7 @@ export class Tiler {
       return true;
     }
     if (isCore(equation, "scan"))
-      return this.addScan(equation, cut(given, equation.params.constants, equation.params.carries)[1]);
+      return this.addScan(equation, splitList(given, equation.params.constants, equation.params.carries)[1]);
     const fits = (split: Split): boolean =>
       given.every((sharding, i) => sharding === undefined || sharding === split.inputs[i]);
     const split = splitsOf(equation).find(fits);

@@ -1,4 +1,4 @@
-import { cut } from "../../trace/lists.js";
+import { splitList } from "../../trace/lists.js";
 import type { Call, HostCall } from "../loops/program.js";
 import type { Machine } from "./machine.js";
 import { borrow, download, upload } from "./transfer.js";
@@ -8,7 +8,7 @@ export type Callee = (...args: number[]) => void;
 
 function evaluator({ heap }: Machine, { equation: { primitive, params, inputs, outputs } }: HostCall): Callee {
   return (...addresses) => {
-    const [from, to] = cut(addresses, inputs.length);
+    const [from, to] = splitList(addresses, inputs.length);
     const operands = inputs.map((type, i) => download(heap, from[i], type));
     primitive.evaluate(operands, params, outputs).forEach((result, i) => upload(heap, to[i], result));
   };

@@ -2,7 +2,7 @@
 import { dataOf, wrap, type NDArray } from "../../trace/array.js";
 import { debuggingNaNs } from "../../trace/debug.js";
 import { allocate } from "../../trace/dtype.js";
-import { cut } from "../../trace/lists.js";
+import { splitList } from "../../trace/lists.js";
 import { core, type ScanParams } from "../../trace/ops.js";
 import { sizeOf } from "../../trace/shape.js";
 import { stageScan } from "../../trace/transforms/scan.js";
@@ -62,7 +62,7 @@ function* chunksOf(
   courses: readonly SequenceSource[],
   { trail, ...options }: ChunkOptions,
 ): Generator<Chunk<NDArray[]>, readonly NDArray[]> {
-  const [constants, carries] = cut(operands, params.constants, params.carries);
+  const [constants, carries] = splitList(operands, params.constants, params.carries);
   const backend = resolveBackend(options.backend);
   const chunked = { ...params, length: options.chunk ?? defaultChunk(params) };
   const stepper =

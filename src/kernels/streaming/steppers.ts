@@ -1,7 +1,7 @@
 // What takes the steps of a chunked scan: the interpreter, or a kernel with a frame for each loop under way.
 import { wrap, type NDArray } from "../../trace/array.js";
-import { structureOf } from "../../trace/ir/print.js";
-import { cut } from "../../trace/lists.js";
+import { structuralKey } from "../../trace/ir/print.js";
+import { splitList } from "../../trace/lists.js";
 import { core, type ScanParams } from "../../trace/ops.js";
 import { sizeOf } from "../../trace/shape.js";
 import type { SequenceSource } from "./sequenceSource.js";
@@ -48,7 +48,7 @@ export function interpreted(constants: readonly NDArray[], params: ScanParams): 
     advance([{ loop, start, count }]) {
       const inputs = [...constants, ...(carries ?? loop.carries), ...loop.rows(start, count)];
       const part = { ...params, length: count };
-      [carries, outputs] = cut(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
+      [carries, outputs] = splitList(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
       return 1;
     },
     outputs: () => outputs,
@@ -66,9 +66,9 @@ const MOST_BYTES = 128 << 20;
 
 /** As `interpreted`. Where the kernel can run on any thread, each takes a loop. */
 export function compiled(constants: readonly NDArray[], params: ScanParams, backend: CpuBackend): Stepper {
-  const kernel = kernelFor(backend, structureOf(params), () => lowerScan(params, backend));
+  const kernel = kernelFor(backend, structuralKey(params), () => lowerScan(params, backend));
   const { heap, outputs, layout } = kernel;
-  const [carries, rows] = cut(params.body.outputs, params.carries);
+  const [carries, rows] = splitList(params.body.outputs, params.carries);
   const stepWork = kernel.work / params.length;
   // A step that fills a leg by itself is better divided within its products.
   const team = stepWork < LEG_WORK ? kernel.team?.() : undefined;

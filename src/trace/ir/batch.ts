@@ -1,16 +1,16 @@
 import type { NDArray } from "../array.js";
-import { count, cut, interleave, pick, type Flags } from "../lists.js";
+import { count, splitList, mergeLists, pick, type Flags } from "../lists.js";
 import { core, moveAxis, withBatch } from "../ops.js";
 import type { ArrayType } from "../shape.js";
 import { bind, build, replay } from "../trace.js";
-import { memoize } from "./memo.js";
+import { memoize } from "./memoize.js";
 import { walk, type Primitive, type Program } from "./program.js";
 
 /**
  * Runs a program on `size` cases at once. The flagged inputs have a batch axis, and so do the flagged results.
  * It is always the last, where it is contiguous: that is what lets kernels use SIMD across a batch.
  */
-export function mapBatch(
+export function evalBatched(
   program: Program,
   inputs: readonly NDArray[],
   batched: Flags,
@@ -42,7 +42,7 @@ const vectorize = memoize((program: Program, batched: Flags, size: number): Batc
   const types = program.inputs.map((type, i) =>
     batched[i] ? { dtype: type.dtype, shape: [...type.shape, size] } : type,
   );
-  const built = build(types, (inputs) => ([, flags] = mapBatch(program, inputs, batched, size))[0]);
+  const built = build(types, (inputs) => ([, flags] = evalBatched(program, inputs, batched, size))[0]);
   return { program: built, batched: flags };
 });
 
@@ -58,7 +58,7 @@ export function batchProgram(program: Program, batched: Flags, size: number, for
 }
 
 /** The types that one member of a batch sees. */
-export function memberTypes(inputs: readonly ArrayType[], batched: Flags): ArrayType[] {
+export function unbatchedTypes(inputs: readonly ArrayType[], batched: Flags): ArrayType[] {
   return inputs.map(({ shape, dtype }, i) => ({ dtype, shape: batched[i] ? shape.slice(0, -1) : shape }));
 }
 
@@ -71,9 +71,9 @@ export function batchByLoop<Params>(
   size: number,
 ): [NDArray[], Flags] {
   const shared = pick(inputs, batched, false);
-  const body = build([...shared, ...pick(memberTypes(inputs, batched), batched)], (operands) => {
-    const [constants, members] = cut(operands, shared.length);
-    return bind(this, interleave(batched, members, constants), params);
+  const body = build([...shared, ...pick(unbatchedTypes(inputs, batched), batched)], (operands) => {
+    const [constants, members] = splitList(operands, shared.length);
+    return bind(this, mergeLists(batched, members, constants), params);
   });
   const sequences = pick(inputs, batched).map((x) => moveAxis(x, x.ndim - 1, 0));
   const loop = { constants: shared.length, carries: 0, length: size, reverse: false, body };

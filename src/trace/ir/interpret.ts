@@ -1,5 +1,5 @@
 import type { NDArray } from "../array.js";
-import { debuggingNaNs, watch } from "../debug.js";
+import { debuggingNaNs, checkForNaNs } from "../debug.js";
 import { walk, type Program } from "./program.js";
 
 /** The reference interpreter: evaluates each equation in turn, on concrete arrays. */
@@ -9,7 +9,7 @@ export function interpret(program: Program, inputs: readonly NDArray[]): NDArray
     inputs,
     (array) => array,
     ({ primitive, params, outputs }, operands) =>
-      watch(primitive.name, operands, primitive.evaluate(operands, params, outputs)),
+      checkForNaNs(primitive.name, operands, primitive.evaluate(operands, params, outputs)),
   );
 }
 

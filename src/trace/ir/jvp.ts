@@ -1,12 +1,12 @@
 import type { NDArray } from "../array.js";
-import { count, cut, pick, presence, present, spread, type Flags } from "../lists.js";
+import { count, splitList, pick, nonNullFlags, nonNull, spread, type Flags } from "../lists.js";
 import { instantiate } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
-import { memoize } from "./memo.js";
+import { memoize } from "./memoize.js";
 import { walk, type Program, type Tangent } from "./program.js";
 
 /** Forward mode: runs a program on values and their tangents together. */
-export function pushForward(
+export function evalJvp(
   program: Program,
   primals: readonly NDArray[],
   tangents: readonly Tangent[],
@@ -33,10 +33,10 @@ interface JvpProgram {
 const differentiate = memoize((program: Program, nonzero: Flags): JvpProgram => {
   let flags: Flags = [];
   const built = build([...program.inputs, ...pick(program.inputs, nonzero)], (inputs) => {
-    const [primals, tangents] = cut(inputs, program.inputs.length);
-    const [outputs, found] = pushForward(program, primals, spread(tangents, nonzero));
-    flags = presence(found);
-    return [...outputs, ...present(found)];
+    const [primals, tangents] = splitList(inputs, program.inputs.length);
+    const [outputs, found] = evalJvp(program, primals, spread(tangents, nonzero));
+    flags = nonNullFlags(found);
+    return [...outputs, ...nonNull(found)];
   });
   return { program: built, nonzero: flags };
 });
@@ -50,9 +50,9 @@ export function jvpProgram(program: Program, nonzero: Flags, force: Flags = []):
   const flags = found.nonzero.map((flag, i) => flag || force[i] === true);
   if (count(flags) === count(found.nonzero)) return found;
   const padded = build(found.program.inputs, (inputs) => {
-    const [outputs, dots] = cut(replay(found.program, inputs), flags.length);
+    const [outputs, dots] = splitList(replay(found.program, inputs), flags.length);
     const all = spread(dots, found.nonzero).map((dot, i) => (flags[i] ? instantiate(dot, outputs[i]) : null));
-    return [...outputs, ...present(all)];
+    return [...outputs, ...nonNull(all)];
   });
   return { program: padded, nonzero: flags };
 }

@@ -41,11 +41,11 @@ export function printProgram(root: Program): string {
 const fingerprints = new WeakMap<Program, string>();
 
 /** Text that is equal for two values only if they are alike throughout; what has no structure counts by identity. */
-export function structureOf(value: unknown): string {
+export function structuralKey(value: unknown): string {
   if (value instanceof Program) return `{${fingerprint(value)}}`;
-  if (Array.isArray(value)) return `[${value.map(structureOf).join()}]`;
+  if (Array.isArray(value)) return `[${value.map(structuralKey).join()}]`;
   if (typeof value !== "object" || value?.constructor !== Object) return keyOf(value);
-  return `(${Object.entries(value).map(structureOf).join()})`;
+  return `(${Object.entries(value).map(structuralKey).join()})`;
 }
 
 /** Text that is equal for programs that compute the same function the same way: the key of compiled kernels. */
@@ -61,7 +61,7 @@ export function fingerprint(program: Program): string {
   for (const input of program.inputs) numbers.set(input, numbers.size);
   text = program.inputs.map(formatType).join();
   for (const { primitive, params, inputs, outputs } of program.equations) {
-    text += `;${identityOf(primitive)}${structureOf(params)}${inputs.map(use).join()}`;
+    text += `;${identityOf(primitive)}${structuralKey(params)}${inputs.map(use).join()}`;
     for (const output of outputs) numbers.set(output, numbers.size);
   }
   fingerprints.set(program, (text += `>${program.outputs.map(use).join()}`));

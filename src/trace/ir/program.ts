@@ -54,21 +54,27 @@ export interface Primitive<Params = unknown> {
   batch(inputs: readonly NDArray[], batched: Flags, params: Params, size: number): [NDArray[], Flags];
 
   /** Emits what can be computed from the known operands apart from the rest, and flags the unknown results. */
-  split?(inputs: readonly Atom[], unknown: Flags, params: Params, known: Emitter, staged: Emitter): [Atom[], Flags];
+  partialEval?(
+    inputs: readonly Atom[],
+    unknown: Flags,
+    params: Params,
+    known: Emitter,
+    staged: Emitter,
+  ): [Atom[], Flags];
   /** The equation without the work that only its unused results need. */
-  prune?(equation: Equation<Params>, used: Flags): Equation<Params>;
+  dce?(equation: Equation<Params>, used: Flags): Equation<Params>;
   /** The operation in terms of other primitives, for backends that have no code of their own for it. */
   expand?(inputs: readonly NDArray[], params: Params): NDArray[];
   /** Like `expand`, but slower than a tuned routine, so only for a backend that has none. */
   fallback?(inputs: readonly NDArray[], params: Params): NDArray[];
   /** An eager call may be worth compiling. */
-  readonly heavy?: boolean;
+  readonly worthCompiling?: boolean;
   /** It acts on the world: it is never dropped, merged or moved out of a loop. */
   readonly effectful?: boolean;
   /** It may hang or throw on operands that the program would never give it, so it must not be run on speculation. */
-  readonly partial?: boolean;
+  readonly unsafeToSpeculate?: boolean;
   /** It repeats work on purpose, to save memory: its expansion is not merged with equal equations outside it. */
-  readonly distinct?: boolean;
+  readonly preventCse?: boolean;
 }
 
 /** The programs among an equation's parameters. */
@@ -82,8 +88,10 @@ export function hasEffects({ primitive, params }: Pick<Equation, "primitive" | "
   return primitive.effectful ?? subprograms(params).some((program) => program.equations.some(hasEffects));
 }
 
-export function isPartial(program: Program): boolean {
-  return program.equations.some(({ primitive, params }) => primitive.partial ?? subprograms(params).some(isPartial));
+export function isUnsafeToSpeculate(program: Program): boolean {
+  return program.equations.some(
+    ({ primitive, params }) => primitive.unsafeToSpeculate ?? subprograms(params).some(isUnsafeToSpeculate),
+  );
 }
 
 /** Runs through a program with any kind of value: the skeleton of every interpreter. */

@@ -1,17 +1,17 @@
 import type { NDArray } from "../array.js";
-import { count, cut, pick, repeat, spread, type Flags } from "../lists.js";
+import { count, splitList, pick, repeat, spread, type Flags } from "../lists.js";
 import { addTangents, instantiate } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
 import { jvpProgram } from "./jvp.js";
 import { Variable, type Atom, type Equation, type Program, type Tangent } from "./program.js";
-import { prune } from "./prune.js";
-import { split } from "./split.js";
+import { eliminateDeadCode } from "./deadCode.js";
+import { partialEval } from "./partialEval.js";
 
 /**
  * Runs a program backwards. It must be linear in the inputs that are given as `null`, and each of those gets its
  * cotangent; what depends on the other inputs alone is computed first, forwards.
  */
-export function pullBack(
+export function backwardPass(
   program: Program,
   inputs: readonly (NDArray | null)[],
   cotangents: readonly Tangent[],
@@ -62,15 +62,15 @@ export function linearizeProgram(program: Program, varied: Flags, results: numbe
   const { program: both, nonzero: found } = jvpProgram(program, varied);
   const nonzero = found.slice(0, results);
   const used = both.outputs.map((_, i) => i < found.length + count(nonzero));
-  const { known: forward, staged: linear } = split(
-    prune(both, used).program,
+  const { known: forward, staged: linear } = partialEval(
+    eliminateDeadCode(both, used).program,
     [...repeat(false, program.inputs.length), ...repeat(true, count(varied))],
     [...repeat(false, program.outputs.length), ...repeat(true, count(nonzero))],
   );
   const backward: Linearization["backward"] = (residuals, cotangents) => {
     const given = cotangents.filter((_, i) => nonzero[i]);
-    const pulled = pullBack(linear, [...residuals, ...repeat(null, count(varied))], given);
-    return spread(cut(pulled, residuals.length)[1], varied);
+    const pulled = backwardPass(linear, [...residuals, ...repeat(null, count(varied))], given);
+    return spread(splitList(pulled, residuals.length)[1], varied);
   };
   return { forward, linear, nonzero, backward };
 }
@@ -80,11 +80,11 @@ export function linearizeProgram(program: Program, varied: Flags, results: numbe
  * (the other inputs, nonzero cotangents) → (a cotangent for each linear input).
  */
 export function transposeProgram(program: Program, linear: Flags, nonzero: Flags): Program {
-  const { known, staged, residuals } = split(program, linear, repeat(true, nonzero.length));
+  const { known, staged, residuals } = partialEval(program, linear, repeat(true, nonzero.length));
   return build([...known.inputs, ...pick(program.outputs, nonzero)], (operands) => {
-    const [values, cotangents] = cut(operands, known.inputs.length);
+    const [values, cotangents] = splitList(operands, known.inputs.length);
     const inputs = [...replay(known, values), ...repeat(null, count(linear))];
-    const results = pullBack(staged, inputs, spread(cotangents, nonzero)).slice(residuals);
+    const results = backwardPass(staged, inputs, spread(cotangents, nonzero)).slice(residuals);
     return pick(program.inputs, linear).map((type, i) => instantiate(results[i], type));
   });
 }

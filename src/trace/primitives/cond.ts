@@ -4,15 +4,26 @@ import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
 import { Emitter, hasEffects, Program, Variable, type Primitive } from "../ir/program.js";
-import { keepInputs, prune } from "../ir/prune.js";
-import { split } from "../ir/split.js";
+import { keepInputs, eliminateDeadCode } from "../ir/deadCode.js";
+import { partialEval } from "../ir/partialEval.js";
 import { transposeProgram } from "../ir/transpose.js";
-import { count, cut, interleave, pick, presence, present, repeat, spread, union, type Flags } from "../lists.js";
+import {
+  count,
+  splitList,
+  mergeLists,
+  pick,
+  nonNullFlags,
+  nonNull,
+  repeat,
+  spread,
+  union,
+  type Flags,
+} from "../lists.js";
 import * as ops from "../ops.js";
 import { elementwise as op, type CoreParams } from "../ops.js";
 import { range, sameType, type ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
-import { demand, nonlinear, sameTypes } from "./define.js";
+import { checkOperands, nonlinear, sameTypes } from "./define.js";
 import { custom, derivative } from "./wrappers.js";
 
 const zeros = (types: readonly ArrayType[]): NDArray[] => types.map((type) => ops.full(type, 0));
@@ -42,27 +53,27 @@ export const cond: Primitive<CoreParams["cond"]> = {
   infer(inputs, { branches }) {
     const [[index, ...operands], [{ outputs }]] = [inputs, branches];
     const alike = branches.every((branch) => sameTypes(branch.inputs, operands) && sameTypes(branch.outputs, outputs));
-    demand(alike && sameType(index, { shape: [], dtype: "int32" }), "cond", inputs, "what its branches take");
+    checkOperands(alike && sameType(index, { shape: [], dtype: "int32" }), "cond", inputs, "what its branches take");
     return outputs.map(({ shape, dtype }) => ({ shape, dtype }));
   },
 
   evaluate: ([index, ...operands], { branches }) => interpret(branches[index.item()], operands),
 
   jvp(primals, [, ...tangents], params) {
-    const given = presence(tangents);
+    const given = nonNullFlags(tangents);
     const nonzero = union(params.branches.map((branch) => jvpProgram(branch, given).nonzero));
     const branches = params.branches.map((branch) => jvpProgram(branch, given, nonzero).program);
-    const [results, dots] = cut(bind(cond, [...primals, ...present(tangents)], { branches }), nonzero.length);
+    const [results, dots] = splitList(bind(cond, [...primals, ...nonNull(tangents)], { branches }), nonzero.length);
     return [results, spread(dots, nonzero)];
   },
 
   // The known choice gives the residuals of all branches, with zeros for those not taken. A residual that is an operand
   // does not pass through it, or a scan round it would stack a weight at every step.
-  split(inputs, [indexUnknown, ...flags], params, known, staged) {
+  partialEval(inputs, [indexUnknown, ...flags], params, known, staged) {
     if (indexUnknown) return [staged.emit(cond, inputs, params), params.branches[0].outputs.map(() => true)];
     const [index, ...operands] = inputs;
-    const unknown = union(params.branches.map((branch) => split(branch, flags).unknown));
-    const parts = params.branches.map((branch) => split(branch, flags, unknown));
+    const unknown = union(params.branches.map((branch) => partialEval(branch, flags).unknown));
+    const parts = params.branches.map((branch) => partialEval(branch, flags, unknown));
     const results = unknown.length - count(unknown);
     const computed = parts.map(({ known: { inputs: own, outputs } }) =>
       outputs.slice(results).filter((atom) => !own.includes(atom as Variable)),
@@ -82,7 +93,7 @@ export const cond: Primitive<CoreParams["cond"]> = {
       return new Program(part.inputs, [...part.equations, ...emitter.equations], outputs);
     });
     const values = pick(operands, flags, false);
-    const [knownResults, residuals] = cut(known.emit(cond, [index, ...values], { branches: first }), results);
+    const [knownResults, residuals] = splitList(known.emit(cond, [index, ...values], { branches: first }), results);
 
     // A residual is the same variable in both halves of a split, so it can be named as an input here.
     const second = parts.map(({ known: part, staged: rest, residuals: skipped }, taken) => {
@@ -90,18 +101,20 @@ export const cond: Primitive<CoreParams["cond"]> = {
       const all = [...part.inputs, ...(slots as Variable[]), ...rest.inputs.slice(skipped)];
       return new Program(all, rest.equations, rest.outputs);
     });
-    const read = union(second.map((branch) => prune(branch).read));
+    const read = union(second.map((branch) => eliminateDeadCode(branch).read));
     const given = pick([...values, ...residuals, ...pick(operands, flags)], read);
-    const branches = second.map((branch) => keepInputs(prune(branch).program, read));
-    return [interleave(unknown, staged.emit(cond, [index, ...given], { branches }), knownResults), unknown];
+    const branches = second.map((branch) => keepInputs(eliminateDeadCode(branch).program, read));
+    return [mergeLists(unknown, staged.emit(cond, [index, ...given], { branches }), knownResults), unknown];
   },
 
   transpose(cotangents, inputs, params) {
     const linear = inputs.map((input) => input instanceof Variable);
     if (linear[0]) nonlinear.call(this);
-    const branches = params.branches.map((branch) => transposeProgram(branch, linear.slice(1), presence(cotangents)));
+    const branches = params.branches.map((branch) =>
+      transposeProgram(branch, linear.slice(1), nonNullFlags(cotangents)),
+    );
     const values = pick(inputs, linear, false) as NDArray[];
-    return spread(bind(cond, [...values, ...present(cotangents)], { branches }), linear);
+    return spread(bind(cond, [...values, ...nonNull(cotangents)], { branches }), linear);
   },
 
   batch(inputs, flags, params, size) {
@@ -122,8 +135,8 @@ export const cond: Primitive<CoreParams["cond"]> = {
     return [results, batched];
   },
 
-  prune({ inputs, outputs, params }, used) {
-    const pruned = params.branches.map((branch) => prune(branch, used));
+  dce({ inputs, outputs, params }, used) {
+    const pruned = params.branches.map((branch) => eliminateDeadCode(branch, used));
     const read = union(pruned.map((branch) => branch.read));
     return {
       primitive: cond,

@@ -4,7 +4,7 @@ import { allocate, isFloat } from "../dtype.js";
 import * as ops from "../ops.js";
 import type { CoreParams } from "../ops.js";
 import { scan } from "../transforms/scan.js";
-import { demand, nonlinear, single } from "./define.js";
+import { checkOperands, nonlinear, single } from "./define.js";
 import { scalarOf } from "./elementwise.js";
 
 type Params = CoreParams["cumulative"];
@@ -30,9 +30,9 @@ export function runningTotals(x: NDArray, { operation, reverse }: Params): NDArr
 
 export const cumulative = single<Params>({
   name: "cumulative",
-  heavy: true,
+  worthCompiling: true,
   infer([x]) {
-    demand(x.dtype !== "bool" && x.shape.length > 0, "cumulative", [x], "rows of numbers");
+    checkOperands(x.dtype !== "bool" && x.shape.length > 0, "cumulative", [x], "rows of numbers");
     return { shape: x.shape, dtype: x.dtype };
   },
   evaluate(out, [x], { operation, reverse }) {

@@ -16,7 +16,7 @@ export function nonlinear(this: { readonly name: string }): never {
 }
 
 /** The check of a shape rule. `np` gives the friendly errors; this guards rules and passes against each other. */
-export function demand(holds: boolean, name: string, inputs: readonly ArrayType[], expected: string): void {
+export function checkOperands(holds: boolean, name: string, inputs: readonly ArrayType[], expected: string): void {
   if (!holds) throw new ShapeError(`${name} takes ${expected} but got (${inputs.map(formatType).join(", ")}).`);
 }
 
@@ -26,7 +26,10 @@ export function sameTypes(a: readonly ArrayType[], b: readonly ArrayType[]): boo
 }
 
 /** The rules of a primitive with one result, which is batched whenever an operand is. */
-export interface SingleRules<Params> extends Pick<Primitive<Params>, "name" | "heavy" | "expand" | "fallback"> {
+export interface SingleRules<Params> extends Pick<
+  Primitive<Params>,
+  "name" | "worthCompiling" | "expand" | "fallback"
+> {
   infer(inputs: readonly ArrayType[], params: Params): ArrayType;
   /** Writes the result into `out`, which starts as zeros. */
   evaluate(out: TypedArray, inputs: readonly NDArray[], params: Params, type: ArrayType): void;

@@ -1,12 +1,12 @@
 import { dataOf, type NDArray } from "../array.js";
 import { castNumber, dtypes, isFloat, type DType } from "../dtype.js";
-import { memberTypes } from "../ir/batch.js";
+import { unbatchedTypes } from "../ir/batch.js";
 import { Variable, type Primitive, type Tangent } from "../ir/program.js";
 import type { Flags } from "../lists.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, mul, neg, select, sub, type CoreParams, type ElementwiseName } from "../ops.js";
 import { sameShape, type ArrayType, type Shape } from "../shape.js";
-import { demand, nonlinear, single } from "./define.js";
+import { checkOperands, nonlinear, single } from "./define.js";
 
 /** The change in the result `y` for a change `t` in one operand. */
 type Partial = (t: NDArray, y: NDArray, ...operands: NDArray[]) => NDArray;
@@ -159,7 +159,7 @@ export function shapeOf(inputs: readonly ArrayType[]): Shape {
 
 /** Such operands, some with a batch axis, brought to one shape again. */
 export function alignBatch(inputs: readonly NDArray[], batched: Flags, size: number): NDArray[] {
-  const shape = [...shapeOf(memberTypes(inputs, batched)), size];
+  const shape = [...shapeOf(unbatchedTypes(inputs, batched)), size];
   return inputs.map((x, i) => (batched[i] ? ops.broadcast(x, shape) : x.ndim ? ops.withBatch(x, false, size) : x));
 }
 
@@ -173,7 +173,7 @@ function define(name: ElementwiseName): Primitive<ops.NoParams> {
         input.dtype === (name === "select" && i === 0 ? "bool" : dtype) &&
         (input.shape.length === 0 || sameShape(input.shape, shape));
       const holds = inputs.length === partials.length && takes.includes(dtype) && inputs.every(fits);
-      demand(holds, name, inputs, "scalars or arrays of one shape, in a dtype that it knows");
+      checkOperands(holds, name, inputs, "scalars or arrays of one shape, in a dtype that it knows");
       return { shape, dtype: compares ? "bool" : dtype };
     },
     evaluate(out, inputs) {

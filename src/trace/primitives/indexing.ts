@@ -5,7 +5,7 @@ import { Variable } from "../ir/program.js";
 import * as ops from "../ops.js";
 import type { CoreParams } from "../ops.js";
 import { range, sameShape, sizeOf } from "../shape.js";
-import { demand, linear, nonlinear, single } from "./define.js";
+import { checkOperands, linear, nonlinear, single } from "./define.js";
 
 /** Pairs each element of the indexed rows with the row of `length` that its clamped index names. */
 function eachIndexed(
@@ -30,7 +30,7 @@ export const gather = linear<CoreParams["gather"]>({
   name: "gather",
   infer([x, indices]) {
     const holds = indices.dtype === "int32" && (x.shape[0] > 0 || (x.shape[0] === 0 && sizeOf(indices.shape) === 0));
-    demand(holds, "gather", [x, indices], "an array with rows, and int32 indices");
+    checkOperands(holds, "gather", [x, indices], "an array with rows, and int32 indices");
     return { shape: [...indices.shape, ...x.shape.slice(1)], dtype: x.dtype };
   },
   evaluate(out, [x, indices]) {
@@ -55,7 +55,7 @@ export const scatterAdd = linear<CoreParams["scatterAdd"]>({
   infer([updates, indices], { length }) {
     const rank = indices.shape.length;
     const fit = sameShape(updates.shape.slice(0, rank), indices.shape) && (length > 0 || sizeOf(indices.shape) === 0);
-    demand(
+    checkOperands(
       fit && indices.dtype === "int32" && updates.dtype !== "bool",
       "scatterAdd",
       [updates, indices],
@@ -80,12 +80,12 @@ export const scatterAdd = linear<CoreParams["scatterAdd"]>({
 /** The operands are values, rows, columns and x. The pattern is an operand, so one kernel serves every pattern. */
 export const sparseProduct = single<CoreParams["sparseProduct"]>({
   name: "sparseProduct",
-  heavy: true,
+  worthCompiling: true,
   infer(inputs, { length }) {
     const [values, rows, columns, x] = inputs;
     const entries = [rows, columns].every(({ shape, dtype }) => dtype === "int32" && sameShape(shape, values.shape));
     const holds = entries && values.shape.length === 1 && isFloat(x.dtype) && values.dtype === x.dtype;
-    demand(holds && x.shape.length > 0, "sparseProduct", inputs, "entries and an array of their dtype");
+    checkOperands(holds && x.shape.length > 0, "sparseProduct", inputs, "entries and an array of their dtype");
     return { shape: [length, ...x.shape.slice(1)], dtype: x.dtype };
   },
   evaluate(out, inputs, { length }) {

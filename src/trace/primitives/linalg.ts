@@ -25,7 +25,7 @@ function substitute([, l, uFlipped, order, b]: readonly NDArray[], { transposed 
  */
 export const solveFactored: Primitive<Side> = single<Side>({
   name: "solve",
-  heavy: true,
+  worthCompiling: true,
   infer: ([, , , , { shape, dtype }]) => ({ shape, dtype }),
   evaluate: (out, inputs, params) => out.set(dataOf(substitute(inputs, params))),
   expand: (inputs, params) => [substitute(inputs, params)],

@@ -5,7 +5,7 @@ import { Variable, type Primitive } from "../ir/program.js";
 import * as ops from "../ops.js";
 import type { Contraction, CoreParams, ReductionName } from "../ops.js";
 import { range, type ArrayType, type Shape } from "../shape.js";
-import { demand, linear, nonlinear, single, type SingleRules } from "./define.js";
+import { checkOperands, linear, nonlinear, single, type SingleRules } from "./define.js";
 import { scalarOf } from "./elementwise.js";
 import { rowMajor, spreadOver, traverse, type StridedLayout } from "./strided.js";
 
@@ -37,7 +37,7 @@ function reduction(name: ReductionName): Omit<SingleRules<Axes>, "jvp" | "transp
   return {
     name,
     infer([x], { axes }) {
-      demand(
+      checkOperands(
         x.dtype !== "bool" && axes.every((axis) => axis < x.shape.length),
         name,
         [x],
@@ -88,13 +88,13 @@ export function extentsOf([a, b]: readonly ArrayType[], { left, right }: Contrac
 /** Every product of two arrays: matrix, inner, outer and batched. Its rules only move letters. */
 export const contract = single<Contraction>({
   name: "contract",
-  heavy: true,
+  worthCompiling: true,
   infer([a, b], params) {
     const { left, right, out } = params;
     const extents = extentsOf([a, b], params);
     const ranks = left.length === a.shape.length && right.length === b.shape.length;
     const agree = [...left].every((letter, i) => extents.get(letter) === a.shape[i]);
-    demand(
+    checkOperands(
       ranks && agree && a.dtype === b.dtype && a.dtype !== "bool",
       "contract",
       [a, b],

@@ -7,14 +7,25 @@ import { batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
 import { Program, Variable, type Atom, type Primitive } from "../ir/program.js";
-import { keepInputs, prune } from "../ir/prune.js";
-import { hoist, split } from "../ir/split.js";
-import { pullBack } from "../ir/transpose.js";
-import { count, cut, fixpoint, interleave, pick, presence, present, repeat, spread, type Flags } from "../lists.js";
+import { keepInputs, eliminateDeadCode } from "../ir/deadCode.js";
+import { hoistInvariants, partialEval } from "../ir/partialEval.js";
+import { backwardPass } from "../ir/transpose.js";
+import {
+  count,
+  splitList,
+  fixpoint,
+  mergeLists,
+  pick,
+  nonNullFlags,
+  nonNull,
+  repeat,
+  spread,
+  type Flags,
+} from "../lists.js";
 import { addTangents, full, instantiate, withBatch, type ScanParams } from "../ops.js";
 import { sameType, sizeOf, type ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
-import { demand, sameTypes } from "./define.js";
+import { checkOperands, sameTypes } from "./define.js";
 
 /** The type of one step of a sequence. */
 export function stepType({ shape, dtype }: ArrayType): ArrayType {
@@ -22,7 +33,7 @@ export function stepType({ shape, dtype }: ArrayType): ArrayType {
 }
 
 function groups<T>(operands: readonly T[], { constants, carries }: ScanParams): T[][] {
-  return cut(operands, constants, carries);
+  return splitList(operands, constants, carries);
 }
 
 /** The flags of all operands once the carries have settled; `through` maps flags of the body's inputs to its outputs. */
@@ -34,7 +45,7 @@ function settle(flags: Flags, params: ScanParams, through: (inputs: Flags) => Fl
 
 export const scan: Primitive<ScanParams> = {
   name: "scan",
-  heavy: true,
+  worthCompiling: true,
 
   infer(inputs, params) {
     const { body, length } = params;
@@ -44,7 +55,7 @@ export const scan: Primitive<ScanParams> = {
       sameTypes(given, body.inputs) &&
       carries.every((type, i) => sameType(type, body.outputs[i])) &&
       sequences.every(({ shape }) => shape[0] === length);
-    demand(holds, "scan", inputs, "the operands of its body");
+    checkOperands(holds, "scan", inputs, "the operands of its body");
     return body.outputs.map(({ shape, dtype }, i) => ({
       dtype,
       shape: i < carries.length ? shape : [length, ...shape],
@@ -64,7 +75,7 @@ export const scan: Primitive<ScanParams> = {
         return wrap(dataOf(xs).subarray(t * width, (t + 1) * width), xs.shape.slice(1));
       };
       const results = atStep(t, () => interpret(body, [...constants, ...carry, ...sequences.map(row)]));
-      const [next, ys] = cut(results, start.length);
+      const [next, ys] = splitList(results, start.length);
       ys.forEach((y, i) => stacks[i].set(dataOf(y), t * y.size));
       carry = next;
     }
@@ -73,16 +84,20 @@ export const scan: Primitive<ScanParams> = {
 
   // One loop over values and tangents: (k, k̇, c, ċ, x, ẋ) → (c, ċ, y, ẏ).
   jvp(primals, tangents, params) {
-    const [nonzero, carried] = settle(presence(tangents), params, (flags) => jvpProgram(params.body, flags).nonzero);
+    const [nonzero, carried] = settle(
+      nonNullFlags(tangents),
+      params,
+      (flags) => jvpProgram(params.body, flags).nonzero,
+    );
     const { program, nonzero: found } = jvpProgram(params.body, nonzero, carried);
     const [constants, carries] = groups(nonzero, params).map(count);
     const paired = <T>(all: readonly T[]): T[] => {
-      const [values, dots] = cut(all, primals.length);
-      const dotGroups = cut(dots, constants, carries);
+      const [values, dots] = splitList(all, primals.length);
+      const dotGroups = splitList(dots, constants, carries);
       return groups(values, params).flatMap((group, i) => [...group, ...dotGroups[i]]);
     };
     const stacked = params.body.outputs.length - params.carries;
-    const [c, y, dc, dy] = cut(program.outputs, params.carries, stacked, carries);
+    const [c, y, dc, dy] = splitList(program.outputs, params.carries, stacked, carries);
     const dots = primals.flatMap((primal, i) => (nonzero[i] ? [instantiate(tangents[i], primal)] : []));
     const results = bind(scan, paired([...primals, ...dots]), {
       ...params,
@@ -90,23 +105,23 @@ export const scan: Primitive<ScanParams> = {
       carries: params.carries + carries,
       body: new Program(paired(program.inputs), program.equations, [...c, ...dc, ...y, ...dy]),
     });
-    const [last, dLast, ys, dYs] = cut(results, params.carries, carries, stacked);
+    const [last, dLast, ys, dYs] = splitList(results, params.carries, carries, stacked);
     return [[...last, ...ys], spread([...dLast, ...dYs], found)];
   },
 
   // Two loops. The known one stacks the residuals that the other needs, except those that are the same at every step,
   // which are computed once, and those that are steps of a known sequence, which is passed on as it is.
-  split(inputs, unknownInputs, params, known, staged) {
-    const [unknown, carried] = settle(unknownInputs, params, (flags) => split(params.body, flags).unknown);
-    const parts = split(params.body, unknown, carried);
+  partialEval(inputs, unknownInputs, params, known, staged) {
+    const [unknown, carried] = settle(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
+    const parts = partialEval(params.body, unknown, carried);
     const flags = groups(unknown, params);
     const [constants, carries, sequences] = groups(inputs, params).map((group, i) => pick(group, flags[i], false));
     const results = parts.known.outputs.length - parts.residuals;
 
     const varying = parts.known.inputs.map((_, i) => i >= constants.length);
-    const { known: once, staged: each, unknown: varies } = hoist(parts.known, varying, repeat(true, results));
+    const { known: once, staged: each, unknown: varies } = hoistInvariants(parts.known, varying, repeat(true, results));
     const perStep = varies.slice(results);
-    const [invariants, loopConstants] = cut(known.inline(once, constants), perStep.length - count(perStep));
+    const [invariants, loopConstants] = splitList(known.inline(once, constants), perStep.length - count(perStep));
 
     const steps = each.inputs.slice(loopConstants.length + carries.length);
     const sources = each.outputs.map((atom, i) =>
@@ -119,9 +134,12 @@ export const scan: Primitive<ScanParams> = {
       carries: carries.length,
       body: new Program(each.inputs, each.equations, pick(each.outputs, passedOn, false)),
     });
-    const [knownResults, stacked] = cut(interleave(passedOn, pick(sources, passedOn) as Atom[], computed), results);
+    const [knownResults, stacked] = splitList(
+      mergeLists(passedOn, pick(sources, passedOn) as Atom[], computed),
+      results,
+    );
 
-    const [residuals, rest] = cut(parts.staged.inputs, parts.residuals);
+    const [residuals, rest] = splitList(parts.staged.inputs, parts.residuals);
     const unknownResults = staged.emit(scan, [...invariants, ...pick(inputs, unknown), ...stacked], {
       ...params,
       constants: invariants.length + count(flags[0]),
@@ -132,7 +150,7 @@ export const scan: Primitive<ScanParams> = {
         parts.staged.outputs,
       ),
     });
-    return [interleave(parts.unknown, unknownResults, knownResults), parts.unknown];
+    return [mergeLists(parts.unknown, unknownResults, knownResults), parts.unknown];
   },
 
   // A loop the other way through time, which also carries the running sums of the constants' cotangents.
@@ -142,30 +160,30 @@ export const scan: Primitive<ScanParams> = {
       inputs.map((input) => input instanceof Variable),
       params,
     );
-    const [dCarries, dStacks] = cut(cotangents, params.carries);
+    const [dCarries, dStacks] = splitList(cotangents, params.carries);
     const fixed = pick(constants, linearConstants, false) as NDArray[];
     const sums = pick(constants, linearConstants).map((type) => full(type, 0));
     const carried = [...sums, ...dCarries.map((cotangent, i) => instantiate(cotangent, carries[i]))];
     const residuals = pick(sequences, linearSequences, false) as NDArray[];
-    const scanned = [...residuals, ...present(dStacks)];
+    const scanned = [...residuals, ...nonNull(dStacks)];
 
     let reached: Flags = [];
     const body = build([...fixed, ...carried, ...scanned.map(stepType)], (operands) => {
-      const [k, totals, dc, x, dy] = cut(operands, fixed.length, sums.length, carries.length, residuals.length);
-      const values = interleave<NDArray | null>(
+      const [k, totals, dc, x, dy] = splitList(operands, fixed.length, sums.length, carries.length, residuals.length);
+      const values = mergeLists<NDArray | null>(
         [...linearConstants, ...repeat(true, carries.length), ...linearSequences],
         repeat(null, inputs.length),
         [...k, ...x],
       );
       const [dk, dcBefore, dx] = groups(
-        pullBack(params.body, values, [...dc, ...spread(dy, presence(dStacks))]),
+        backwardPass(params.body, values, [...dc, ...spread(dy, nonNullFlags(dStacks))]),
         params,
       );
-      reached = presence(dx);
+      reached = nonNullFlags(dx);
       return [
         ...pick(dk, linearConstants).map((term, i) => addTangents(totals[i], term)!),
         ...dcBefore.map((cotangent, i) => instantiate(cotangent, carries[i])),
-        ...present(dx),
+        ...nonNull(dx),
       ];
     });
     const results = bind(scan, [...fixed, ...carried, ...scanned], {
@@ -175,7 +193,7 @@ export const scan: Primitive<ScanParams> = {
       reverse: !params.reverse,
       body,
     });
-    const [dConstants, dStart, dSequences] = cut(results, sums.length, carries.length);
+    const [dConstants, dStart, dSequences] = splitList(results, sums.length, carries.length);
     return [...spread(dConstants, linearConstants), ...dStart, ...spread(dSequences, reached)];
   },
 
@@ -186,11 +204,14 @@ export const scan: Primitive<ScanParams> = {
     return [bind(scan, operands, { ...params, body }), found];
   },
 
-  prune({ inputs, outputs, params }, usedOutputs) {
-    const [start, stacks] = cut(usedOutputs, params.carries);
-    const carries = fixpoint(start, (flags) => groups(prune(params.body, [...flags, ...stacks]).read, params)[1]);
+  dce({ inputs, outputs, params }, usedOutputs) {
+    const [start, stacks] = splitList(usedOutputs, params.carries);
+    const carries = fixpoint(
+      start,
+      (flags) => groups(eliminateDeadCode(params.body, [...flags, ...stacks]).read, params)[1],
+    );
     const used = [...carries, ...stacks];
-    const { program, read } = prune(params.body, used);
+    const { program, read } = eliminateDeadCode(params.body, used);
     const [constants, , sequences] = groups(read, params);
     const kept = [...constants, ...carries, ...sequences];
     const body = keepInputs(program, kept);

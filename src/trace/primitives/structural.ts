@@ -6,7 +6,7 @@ import { Variable, type Primitive } from "../ir/program.js";
 import * as ops from "../ops.js";
 import type { CoreParams, Window } from "../ops.js";
 import { range, sameShape, sizeOf, type Shape } from "../shape.js";
-import { demand, linear, nonlinear, single } from "./define.js";
+import { checkOperands, linear, nonlinear, single } from "./define.js";
 import { copyStrided, rowMajor, spreadOver, windowOf } from "./strided.js";
 
 export const iota = single<CoreParams["iota"]>({
@@ -25,7 +25,7 @@ export const broadcast = linear<CoreParams["broadcast"]>({
   name: "broadcast",
   infer([x], { shape, axes }) {
     const rising = axes.every((axis, i) => i === 0 || axis > axes[i - 1]);
-    demand(
+    checkOperands(
       rising &&
         sameShape(
           x.shape,
@@ -54,7 +54,7 @@ export const broadcast = linear<CoreParams["broadcast"]>({
 export const reshape: Primitive<CoreParams["reshape"]> = {
   name: "reshape",
   infer([x], { shape }) {
-    demand(sizeOf(x.shape) === sizeOf(shape), "reshape", [x], `${sizeOf(shape)} elements`);
+    checkOperands(sizeOf(x.shape) === sizeOf(shape), "reshape", [x], `${sizeOf(shape)} elements`);
     return [{ shape, dtype: x.dtype }];
   },
   evaluate: ([x], { shape }) => [wrap(dataOf(x), shape)],
@@ -66,7 +66,7 @@ export const reshape: Primitive<CoreParams["reshape"]> = {
 export const transpose = linear<CoreParams["transpose"]>({
   name: "transpose",
   infer([x], { axes }) {
-    demand(
+    checkOperands(
       sameShape(
         axes.toSorted((a, b) => a - b),
         range(x.shape.length),
@@ -104,7 +104,7 @@ function batchWindow({ starts, sizes, steps }: Window, size: number): Window {
 export const slice = linear<CoreParams["slice"]>({
   name: "slice",
   infer([x], window) {
-    demand(liesWithin(window, x.shape), "slice", [x], "an array that holds its window");
+    checkOperands(liesWithin(window, x.shape), "slice", [x], "an array that holds its window");
     return { shape: window.sizes, dtype: x.dtype };
   },
   evaluate: (out, [x], window, { shape }) =>
@@ -116,7 +116,12 @@ export const slice = linear<CoreParams["slice"]>({
 export const embed = linear<CoreParams["embed"]>({
   name: "embed",
   infer([x], params) {
-    demand(sameShape(x.shape, params.sizes) && liesWithin(params, params.shape), "embed", [x], "what fills its window");
+    checkOperands(
+      sameShape(x.shape, params.sizes) && liesWithin(params, params.shape),
+      "embed",
+      [x],
+      "what fills its window",
+    );
     return { shape: params.shape, dtype: x.dtype };
   },
   evaluate: (out, [x], params) =>
@@ -130,7 +135,7 @@ export const concatenate = single<CoreParams["concatenate"]>({
   infer(inputs, { axis }) {
     const [{ shape, dtype }] = inputs;
     const fit = inputs.every((x) => x.dtype === dtype && sameShape(x.shape.toSpliced(axis, 1, 0), shape.with(axis, 0)));
-    demand(
+    checkOperands(
       fit && inputs.every((x) => x.shape.length > axis),
       "concatenate",
       inputs,

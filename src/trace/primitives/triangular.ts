@@ -6,7 +6,7 @@ import * as ops from "../ops.js";
 import { elementwise as op, gather, lowerTriangle, type CoreParams } from "../ops.js";
 import type { ArrayType } from "../shape.js";
 import { scan } from "../transforms/scan.js";
-import { demand, nonlinear, single } from "./define.js";
+import { checkOperands, nonlinear, single } from "./define.js";
 
 export function isSquare({ shape, dtype }: ArrayType): boolean {
   return isFloat(dtype) && shape.length === 2 && shape[0] === shape[1];
@@ -19,9 +19,9 @@ export const mirrored = (a: NDArray): NDArray => ops.select(ops.underDiagonal(a.
 
 export const cholesky = single<CoreParams["cholesky"]>({
   name: "cholesky",
-  heavy: true,
+  worthCompiling: true,
   infer([a]) {
-    demand(isSquare(a), "cholesky", [a], "a square matrix of floats");
+    checkOperands(isSquare(a), "cholesky", [a], "a square matrix of floats");
     return { shape: a.shape, dtype: a.dtype };
   },
   evaluate(l, [matrix]) {
@@ -58,10 +58,10 @@ export const cholesky = single<CoreParams["cholesky"]>({
 
 export const solveLower = single<CoreParams["solveLower"]>({
   name: "solveLower",
-  heavy: true,
+  worthCompiling: true,
   infer([l, b]) {
     const holds = isSquare(l) && b.dtype === l.dtype && b.shape.length === 2 && b.shape[0] === l.shape[0];
-    demand(holds, "solveLower", [l, b], "a square matrix of floats, and a matrix with as many rows");
+    checkOperands(holds, "solveLower", [l, b], "a square matrix of floats, and a matrix with as many rows");
     return { shape: b.shape, dtype: b.dtype };
   },
   evaluate(x, [matrix, b], { transposed }) {

@@ -3,26 +3,37 @@ import { TraceError } from "../errors.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
-import { hasEffects, isPartial, Program, Variable, type Primitive } from "../ir/program.js";
-import { keepInputs, prune } from "../ir/prune.js";
-import { split } from "../ir/split.js";
-import { count, cut, fixpoint, interleave, pick, presence, repeat, spread, union, type Flags } from "../lists.js";
+import { hasEffects, isUnsafeToSpeculate, Program, Variable, type Primitive } from "../ir/program.js";
+import { keepInputs, eliminateDeadCode } from "../ir/deadCode.js";
+import { partialEval } from "../ir/partialEval.js";
+import {
+  count,
+  splitList,
+  fixpoint,
+  mergeLists,
+  pick,
+  nonNullFlags,
+  repeat,
+  spread,
+  union,
+  type Flags,
+} from "../lists.js";
 import * as ops from "../ops.js";
 import type { WhileParams } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
-import { demand, sameTypes } from "./define.js";
+import { checkOperands, sameTypes } from "./define.js";
 
 /** The flags of all operands, and of the carries, once `through` the body adds no more. */
 function settle(flags: Flags, params: WhileParams, through: (inputs: Flags) => Flags): [all: Flags, carries: Flags] {
-  const [constants, start] = cut(flags, params.constants);
+  const [constants, start] = splitList(flags, params.constants);
   const carries = fixpoint(start, (carried) => through([...constants, ...carried]));
   return [[...constants, ...carries], carries];
 }
 
 export const whileLoop: Primitive<WhileParams> = {
   name: "while",
-  heavy: true,
-  partial: true,
+  worthCompiling: true,
+  unsafeToSpeculate: true,
 
   infer(inputs, { constants, condition, body }) {
     const holds =
@@ -30,7 +41,7 @@ export const whileLoop: Primitive<WhileParams> = {
       sameTypes(inputs, body.inputs) &&
       sameTypes(inputs.slice(constants), body.outputs) &&
       sameTypes(condition.outputs, [{ shape: [], dtype: "bool" }]);
-    demand(holds, "while", inputs, "the operands of its condition and body");
+    checkOperands(holds, "while", inputs, "the operands of its condition and body");
     return body.outputs.map(({ shape, dtype }) => ({ shape, dtype }));
   },
 
@@ -42,11 +53,11 @@ export const whileLoop: Primitive<WhileParams> = {
   // One loop over values and tangents: (k, k̇, c, ċ) → (c, ċ).
   jvp(primals, tangents, params) {
     const { condition, body } = params;
-    const [nonzero, carried] = settle(presence(tangents), params, (flags) => jvpProgram(body, flags).nonzero);
+    const [nonzero, carried] = settle(nonNullFlags(tangents), params, (flags) => jvpProgram(body, flags).nonzero);
     const { program } = jvpProgram(body, nonzero, carried);
     const added = count(nonzero) - count(carried);
     const paired = <T>(all: readonly T[]): T[] => {
-      const [k, c, dk, dc] = cut(all, params.constants, carried.length, added);
+      const [k, c, dk, dc] = splitList(all, params.constants, carried.length, added);
       return [...k, ...dk, ...c, ...dc];
     };
     const dots = primals.flatMap((primal, i) => (nonzero[i] ? [ops.instantiate(tangents[i], primal)] : []));
@@ -56,18 +67,18 @@ export const whileLoop: Primitive<WhileParams> = {
       condition: new Program(paired([...condition.inputs, ...unread]), condition.equations, condition.outputs),
       body: new Program(paired(program.inputs), program.equations, program.outputs),
     });
-    const [last, dLast] = cut(results, carried.length);
+    const [last, dLast] = splitList(results, carried.length);
     return [last, spread(dLast, carried)];
   },
 
   // There is nowhere to stack residuals, so the unknown results come from running the whole loop again.
-  split(inputs, unknownInputs, params, known, staged) {
-    const [unknown, carried] = settle(unknownInputs, params, (flags) => split(params.body, flags).unknown);
+  partialEval(inputs, unknownInputs, params, known, staged) {
+    const [unknown, carried] = settle(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
     const whole = staged.emit(whileLoop, inputs, params);
-    if (split(params.condition, unknown).unknown[0]) return [whole, whole.map(() => true)];
+    if (partialEval(params.condition, unknown).unknown[0]) return [whole, whole.map(() => true)];
     const knownPart = (program: Program, force: Flags): Program => {
-      const { known: part, residuals } = split(program, unknown, force);
-      return prune(
+      const { known: part, residuals } = partialEval(program, unknown, force);
+      return eliminateDeadCode(
         part,
         part.outputs.map((_, i) => i < part.outputs.length - residuals),
       ).program;
@@ -77,7 +88,7 @@ export const whileLoop: Primitive<WhileParams> = {
       condition: knownPart(params.condition, []),
       body: knownPart(params.body, carried),
     });
-    return [interleave(carried, pick(whole, carried), results), carried];
+    return [mergeLists(carried, pick(whole, carried), results), carried];
   },
 
   transpose() {
@@ -99,7 +110,7 @@ export const whileLoop: Primitive<WhileParams> = {
       body = build(body.inputs, (operands) => {
         const [going] = replay(params.condition, operands);
         // A batched cond keeps the finished members' carries out of the body, at the price of copying its operands.
-        if (isPartial(params.body)) {
+        if (isUnsafeToSpeculate(params.body)) {
           const branches = [build(operands, (all) => all.slice(params.constants)), params.body];
           return bind(ops.core.cond, [ops.convert(going, "int32"), ...operands], { branches });
         }
@@ -116,10 +127,10 @@ export const whileLoop: Primitive<WhileParams> = {
     return [bind(whileLoop, operands, { ...params, condition, body }), carried];
   },
 
-  prune({ inputs, outputs, params }, used) {
-    const test = prune(params.condition);
+  dce({ inputs, outputs, params }, used) {
+    const test = eliminateDeadCode(params.condition);
     const readBy = (carries: Flags): Flags[] =>
-      cut(union([test.read, prune(params.body, carries).read]), params.constants);
+      splitList(union([test.read, eliminateDeadCode(params.body, carries).read]), params.constants);
     const carries = fixpoint(used, (flags) => readBy(flags)[1]);
     const [constants] = readBy(carries);
     const kept = [...constants, ...carries];
@@ -130,7 +141,7 @@ export const whileLoop: Primitive<WhileParams> = {
       params: {
         constants: count(constants),
         condition: keepInputs(test.program, kept),
-        body: keepInputs(prune(params.body, carries).program, kept),
+        body: keepInputs(eliminateDeadCode(params.body, carries).program, kept),
       },
     };
   },

@@ -2,29 +2,29 @@
 import type { NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
 import { TraceError } from "../errors.js";
-import { batchProgram, mapBatch } from "../ir/batch.js";
+import { batchProgram, evalBatched } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
-import { jvpProgram, pushForward } from "../ir/jvp.js";
-import { memoize } from "../ir/memo.js";
+import { jvpProgram, evalJvp } from "../ir/jvp.js";
+import { memoize } from "../ir/memoize.js";
 import { Variable, type Primitive, type Program, type Tangent } from "../ir/program.js";
-import { keepInputs, prune } from "../ir/prune.js";
-import { split } from "../ir/split.js";
+import { keepInputs, eliminateDeadCode } from "../ir/deadCode.js";
+import { partialEval } from "../ir/partialEval.js";
 import { transposeProgram } from "../ir/transpose.js";
-import { cut, interleave, pick, presence, present, repeat, spread, type Flags } from "../lists.js";
+import { splitList, mergeLists, pick, nonNullFlags, nonNull, repeat, spread, type Flags } from "../lists.js";
 import { instantiate, withBatch } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
-import { demand, sameTypes } from "./define.js";
+import { checkOperands, sameTypes } from "./define.js";
 
 interface Wrapped {
   readonly body: Program;
 }
 
-function wrapper(name: string): Omit<Primitive<Wrapped>, "jvp" | "batch" | "prune"> {
+function wrapper(name: string): Omit<Primitive<Wrapped>, "jvp" | "batch" | "dce"> {
   return {
     name,
-    heavy: true,
+    worthCompiling: true,
     infer(inputs, { body }) {
-      demand(sameTypes(inputs, body.inputs), name, inputs, "the operands of its body");
+      checkOperands(sameTypes(inputs, body.inputs), name, inputs, "the operands of its body");
       return body.outputs.map(({ shape, dtype }) => ({ shape, dtype }));
     },
     evaluate: (inputs, { body }) => interpret(body, inputs),
@@ -32,36 +32,36 @@ function wrapper(name: string): Omit<Primitive<Wrapped>, "jvp" | "batch" | "prun
     // What was to be computed again is still computed again once it is transposed.
     transpose(cotangents, inputs, params) {
       const linear = inputs.map((input) => input instanceof Variable);
-      const body = transposeProgram(params.body, linear, presence(cotangents));
-      const operands = [...(pick(inputs, linear, false) as NDArray[]), ...present(cotangents)];
-      return spread(this.distinct ? bind(checkpoint, operands, { body }) : replay(body, operands), linear);
+      const body = transposeProgram(params.body, linear, nonNullFlags(cotangents));
+      const operands = [...(pick(inputs, linear, false) as NDArray[]), ...nonNull(cotangents)];
+      return spread(this.preventCse ? bind(checkpoint, operands, { body }) : replay(body, operands), linear);
     },
   };
 }
 
 export const checkpoint: Primitive<Wrapped> = {
   ...wrapper("checkpoint"),
-  distinct: true,
+  preventCse: true,
   jvp(primals, tangents, params) {
-    const { program: body, nonzero } = jvpProgram(params.body, presence(tangents));
-    const [results, dots] = cut(bind(checkpoint, [...primals, ...present(tangents)], { body }), nonzero.length);
+    const { program: body, nonzero } = jvpProgram(params.body, nonNullFlags(tangents));
+    const [results, dots] = splitList(bind(checkpoint, [...primals, ...nonNull(tangents)], { body }), nonzero.length);
     return [results, spread(dots, nonzero)];
   },
   // No residuals are kept: the unknown results are computed from the operands themselves.
-  split(inputs, flags, { body }, known, staged) {
-    const parts = split(body, flags);
+  partialEval(inputs, flags, { body }, known, staged) {
+    const parts = partialEval(body, flags);
     const results = parts.known.outputs.map((_, i, all) => i < all.length - parts.residuals);
-    const now = known.inline(prune(parts.known, results).program, pick(inputs, flags, false));
-    const { program, read } = prune(body, parts.unknown);
+    const now = known.inline(eliminateDeadCode(parts.known, results).program, pick(inputs, flags, false));
+    const { program, read } = eliminateDeadCode(body, parts.unknown);
     const later = staged.emit(checkpoint, pick(inputs, read), { body: keepInputs(program, read) });
-    return [interleave(parts.unknown, later, now), parts.unknown];
+    return [mergeLists(parts.unknown, later, now), parts.unknown];
   },
   batch(inputs, given, params, size) {
     const { program: body, batched } = batchProgram(params.body, given, size);
     return [bind(checkpoint, inputs, { body }), batched];
   },
-  prune({ inputs, outputs, params }, used) {
-    const { program, read } = prune(params.body, used);
+  dce({ inputs, outputs, params }, used) {
+    const { program, read } = eliminateDeadCode(params.body, used);
     const body = keepInputs(program, read);
     return { primitive: checkpoint, inputs: pick(inputs, read), outputs: pick(outputs, used), params: { body } };
   },
@@ -77,17 +77,17 @@ export function applyRule(
   tangents: readonly Tangent[],
   rule: (primals: NDArray[], tangents: NDArray[]) => NDArray[],
 ): [NDArray[], Tangent[]] {
-  const operands = [...primals, ...present(tangents)];
+  const operands = [...primals, ...nonNull(tangents)];
   const program = build(operands, (all) => {
-    const [xs, given] = cut(all, primals.length);
+    const [xs, given] = splitList(all, primals.length);
     return rule(
       xs,
-      spread(given, presence(tangents)).map((t, i) => instantiate(t, xs[i])),
+      spread(given, nonNullFlags(tangents)).map((t, i) => instantiate(t, xs[i])),
     );
   });
   const half = program.outputs.length / 2;
-  const [early, varies] = cut(
-    split(
+  const [early, varies] = splitList(
+    partialEval(
       program,
       operands.map((_, i) => i >= primals.length),
     ).unknown,
@@ -96,7 +96,7 @@ export function applyRule(
   if (early.includes(true)) {
     throw new TraceError(`${owner}: the result that the rule gives depends on a tangent. Return [result, tangent].`);
   }
-  const [results, dots] = cut(replay(program, operands), half);
+  const [results, dots] = splitList(replay(program, operands), half);
   return [results, dots.map((dot, i) => (varies[i] && isFloat(dot.dtype) ? dot : null))];
 }
 
@@ -112,10 +112,10 @@ const ruleProgram = memoize((params: Custom, given: Flags): { program: Program; 
   const { inputs } = params.body;
   let nonzero: Flags = [];
   const program = build([...inputs, ...pick(inputs, given)], (operands) => {
-    const [primals, tangents] = cut(operands, inputs.length);
+    const [primals, tangents] = splitList(operands, inputs.length);
     const [results, dots] = params[derivative](primals, spread(tangents, given));
-    nonzero = presence(dots);
-    return [...results, ...present(dots)];
+    nonzero = nonNullFlags(dots);
+    return [...results, ...nonNull(dots)];
   });
   return { program, nonzero };
 });
@@ -124,10 +124,10 @@ const ruleProgram = memoize((params: Custom, given: Flags): { program: Program; 
 export const custom: Primitive<Custom> = {
   ...wrapper("custom"),
   // Its rule may hold a loop that its body does not show.
-  partial: true,
+  unsafeToSpeculate: true,
   jvp(primals, tangents, params) {
-    const { program, nonzero } = ruleProgram(params, presence(tangents));
-    const [results, dots] = cut(replay(program, [...primals, ...present(tangents)]), nonzero.length);
+    const { program, nonzero } = ruleProgram(params, nonNullFlags(tangents));
+    const [results, dots] = splitList(replay(program, [...primals, ...nonNull(tangents)]), nonzero.length);
     return [results, spread(dots, nonzero)];
   },
   batch(inputs, batched, params, size) {
@@ -135,14 +135,14 @@ export const custom: Primitive<Custom> = {
     const results = bind(custom, inputs, {
       body: batchProgram(params.body, batched, size, all).program,
       [derivative](primals, tangents) {
-        const given = presence(tangents);
+        const given = nonNullFlags(tangents);
         const [operands, flags] = [
-          [...primals, ...present(tangents)],
+          [...primals, ...nonNull(tangents)],
           [...batched, ...pick(batched, given)],
         ];
         const { program: member, nonzero } = ruleProgram(params, given);
-        const [found, varies] = mapBatch(member, operands, flags, size);
-        const [ys, dots] = cut(
+        const [found, varies] = evalBatched(member, operands, flags, size);
+        const [ys, dots] = splitList(
           found.map((y, i) => withBatch(y, varies[i], size)),
           all.length,
         );
@@ -164,7 +164,7 @@ export const adjoint: Primitive<Adjoint> = {
   infer: (_, { body, saved }) => body.inputs.slice(saved).map(({ shape, dtype }) => ({ shape, dtype })),
   evaluate: (inputs, params) => interpret(forwards(params), inputs),
   expand: (inputs, params) => replay(forwards(params), inputs),
-  jvp: (primals, tangents, params) => pushForward(forwards(params), primals, tangents),
+  jvp: (primals, tangents, params) => evalJvp(forwards(params), primals, tangents),
   transpose(cotangents, inputs, { body, saved }) {
     const given = cotangents.map((cotangent, i) => instantiate(cotangent, body.inputs[saved + i]));
     return [...repeat(null, saved), ...replay(body, [...(inputs.slice(0, saved) as NDArray[]), ...given])];

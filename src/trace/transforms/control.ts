@@ -8,7 +8,7 @@ import { add, convert, core, elementwise } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
 import { formatType, sameShape, type ArrayType } from "../shape.js";
 import { stageTypes } from "../stage.js";
-import { bind, build, call, replay, speculatively, type Closure } from "../trace.js";
+import { bind, build, call, replay, speculatively, type ClosedProgram } from "../trace.js";
 import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type Operands } from "../tree.js";
 import { checkSurplus, warn } from "../warnings.js";
 import { isUnroll, nextCarry, stageLoop, stageScan, unrolledScan, type ScanOptions } from "./scan.js";
@@ -27,7 +27,7 @@ function truthOf(owner: string, value: unknown): NDArray {
 
 /** Several closures as programs that all take every captured array. `finish` may change their results. */
 function share(
-  closures: readonly Closure[],
+  closures: readonly ClosedProgram[],
   types: readonly ArrayType[],
   finish = (results: NDArray[]): NDArray[] => results,
 ): [NDArray[], Program[]] {

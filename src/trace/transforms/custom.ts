@@ -2,12 +2,12 @@
 import { isTraced, type NDArray } from "../array.js";
 import { ShapeError, TraceError } from "../errors.js";
 import { hasEffects } from "../ir/program.js";
-import { cut, interleave, pick } from "../lists.js";
+import { splitList, mergeLists, pick } from "../lists.js";
 import { full } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
 import { adjoint, applyRule, checkpoint as remade, custom, derivative } from "../primitives/wrappers.js";
 import { callInline, stage, stageRule, stageTypes } from "../stage.js";
-import { bind, call, isTracing, reopening, replay } from "../trace.js";
+import { bind, call, isTracing, withTracesReopened, replay } from "../trace.js";
 import { flatten, treeLeaves, unflatten, type Arrays, type Operands } from "../tree.js";
 import { checkSurplus } from "../warnings.js";
 import { tangentsLike, type AnyFunction } from "./differentiable.js";
@@ -47,7 +47,7 @@ function withRule(owner: string, f: AnyFunction, rule: Rule): Variadic {
       throw new TraceError(`${owner}: ${problem}. Pass that value as an argument.`);
     };
     const flatRule = (all: NDArray[]): NDArray[] => {
-      const [xs, ts] = cut(
+      const [xs, ts] = splitList(
         all.map((x, i) => Object.assign(x, { weak: weak[i % weak.length] })),
         weak.length,
       );
@@ -65,7 +65,7 @@ function withRule(owner: string, f: AnyFunction, rule: Rule): Variadic {
         return applyRule(owner, primals, tangents, (xs, ts) => {
           const given = [...xs.slice(constants.length), ...ts.slice(constants.length)];
           // The trace that called the function has ended. What the function captured from it is among the operands.
-          const traced = reopening(constants, () => stageRule(owner, given, flatRule));
+          const traced = withTracesReopened(constants, () => stageRule(owner, given, flatRule));
           const captured = traced.constants.map(
             (x) =>
               xs[constants.indexOf(x)] ??
@@ -105,7 +105,7 @@ function withNondiff(
     const fill =
       (f: AnyFunction): Variadic =>
       (...others) =>
-        (f as Variadic)(...interleave(flags, fixed, others));
+        (f as Variadic)(...mergeLists(flags, fixed, others));
     return define(fill, fixed)(...pick(args, flags, false));
   };
 }

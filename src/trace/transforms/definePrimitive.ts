@@ -1,11 +1,11 @@
 import { isTraced, NDArray, type ArrayLike } from "../array.js";
 import { OptionError, ShapeError, TraceError } from "../errors.js";
-import { batchByLoop, mapBatch, memberTypes } from "../ir/batch.js";
+import { batchByLoop, evalBatched, unbatchedTypes } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
-import { pushForward } from "../ir/jvp.js";
+import { evalJvp } from "../ir/jvp.js";
 import { Variable, type Primitive, type Program } from "../ir/program.js";
 import { transposeProgram } from "../ir/transpose.js";
-import { presence, present, spread } from "../lists.js";
+import { nonNullFlags, nonNull, spread } from "../lists.js";
 import { asArray, isDType } from "../np/creation.js";
 import { instantiate, moveAxis } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
@@ -14,7 +14,7 @@ import { applyRule } from "../primitives/wrappers.js";
 import { checkShape, formatType, type ArrayType } from "../shape.js";
 import { stageRule } from "../stage.js";
 import { bind, build, isTracing, replay } from "../trace.js";
-import { partsOf } from "../tree.js";
+import { treeNodeOf } from "../tree.js";
 import { checkSurplus } from "../warnings.js";
 
 /** An array for one type, and a list of them for a list. */
@@ -60,7 +60,7 @@ function snapshot(name: string, value: unknown): unknown {
   if (value instanceof NDArray && isTraced(value)) {
     throw new TraceError(`${name} got a traced value among its parameters, which are static. Pass it as an operand.`);
   }
-  const found = partsOf(value);
+  const found = treeNodeOf(value);
   const copies = found?.children.map((child) => snapshot(name, child));
   return found?.kind === "list" || found?.kind === "record" ? found.rebuild(copies!) : value;
 }
@@ -101,7 +101,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
   const primitive: Primitive<Params> = {
     name,
     effectful: false,
-    partial: true,
+    unsafeToSpeculate: true,
     infer: (inputs, params) =>
       ([inferred(inputs, params)].flat() as ArrayType[]).map((type) => {
         checkValue(name, "the dtype that infer gives", type?.dtype, isDType);
@@ -115,7 +115,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
       expand &&
       ((inputs, params) => applied(inputs, (xs) => checked("expand", expand(xs, params), primitive.infer(xs, params)))),
     jvp(primals, tangents, params) {
-      if (!jvp) return pushForward(expansion("jvp", primals, params), primals, tangents);
+      if (!jvp) return evalJvp(expansion("jvp", primals, params), primals, tangents);
       return applyRule(name, primals, tangents, (xs, ts) => {
         const results = bind(primitive, xs, params);
         return [
@@ -130,8 +130,8 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
       const values = inputs.map((x) => (x instanceof Variable ? null : x));
       if (!transpose) {
         const linear = values.map((x) => !x);
-        const backward = transposeProgram(expansion("transpose", inputs, params), linear, presence(cotangents));
-        return spread(replay(backward, present([...values, ...cotangents])), linear);
+        const backward = transposeProgram(expansion("transpose", inputs, params), linear, nonNullFlags(cotangents));
+        return spread(replay(backward, nonNull([...values, ...cotangents])), linear);
       }
       const given = primitive.infer(inputs, params).map((type, i) => instantiate(cotangents[i], type));
       const cotangent = (Array.isArray(inferred(inputs, params)) ? given : given[0]) as ResultsOf<Types>;
@@ -139,8 +139,8 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
       return inputs.map((x, i) => (values[i] ? null : checked("transpose", results[i], [x])[0]));
     },
     batch(inputs, batched, params, size) {
-      const members = memberTypes(inputs, batched);
-      if (!batch && expand) return mapBatch(expansion("batch", members, params), inputs, batched, size);
+      const members = unbatchedTypes(inputs, batched);
+      if (!batch && expand) return evalBatched(expansion("batch", members, params), inputs, batched, size);
       if (!batch) return batchByLoop.call(this, inputs, batched, params, size);
       const operands = inputs.map((x, i) => (batched[i] ? moveAxis(x, x.ndim - 1, 0) : x));
       const types = primitive.infer(members, params).map(({ shape, dtype }) => ({ shape: [size, ...shape], dtype }));
@@ -150,7 +150,7 @@ export function definePrimitive<Types extends ArrayType | readonly ArrayType[], 
   };
 
   return (...args) => {
-    const params = (partsOf(args.at(-1))?.kind === "record" ? snapshot(name, args.pop()) : {}) as Params;
+    const params = (treeNodeOf(args.at(-1))?.kind === "record" ? snapshot(name, args.pop()) : {}) as Params;
     const operands = args.map((x) => asArray(name, x as ArrayLike));
     const results = bind(primitive, operands, params);
     // This throws if `expand` closes over a traced value, whose derivative would otherwise pass for zero.

@@ -1,14 +1,14 @@
 import type { NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
 import { ShapeError } from "../errors.js";
-import { pushForward } from "../ir/jvp.js";
+import { evalJvp } from "../ir/jvp.js";
 import type { Tangent } from "../ir/program.js";
 import { linearizeProgram } from "../ir/transpose.js";
-import { cut, pick, repeat, spread } from "../lists.js";
+import { splitList, pick, repeat, spread } from "../lists.js";
 import { full, instantiate } from "../ops.js";
 import { checkOptions, checkValue, is } from "../options.js";
 import { formatType, range } from "../shape.js";
-import { call, callBuilt, replay } from "../trace.js";
+import { call, buildAndCall, replay } from "../trace.js";
 import { formatStructure, unflatten, type Arrays, type Operands } from "../tree.js";
 import { checkSurplus } from "../warnings.js";
 import {
@@ -69,12 +69,12 @@ export function jvp(f: AnyFunction, primals: unknown[], tangents: unknown[], opt
   const traced = atPoint("jvp", f, primals, options);
   const { program, inputs, results, output } = traced;
   const given = tangentsLike("jvp", "tangents", tangents, traced.input, traced.leaves);
-  const all = callBuilt([...inputs, ...given], (operands) => {
-    const [xs, ts] = cut(operands, inputs.length);
-    const [ys, us] = pushForward(program, xs, inputTangents(traced, ts));
+  const all = buildAndCall([...inputs, ...given], (operands) => {
+    const [xs, ts] = splitList(operands, inputs.length);
+    const [ys, us] = evalJvp(program, xs, inputTangents(traced, ts));
     return [...results.map((type, i) => instantiate(us[i], type)), ...ys];
   });
-  const [changes, values, extras] = cut(all, results.length, results.length);
+  const [changes, values, extras] = splitList(all, results.length, results.length);
   return [
     unflatten(output, values),
     unflatten(output, changes),
@@ -88,8 +88,8 @@ function linearized(
   finish: (parts: ReturnType<typeof linearizeProgram>, residuals: NDArray[]) => AnyFunction,
 ): unknown[] {
   const parts = linearizeProgram(traced.program, traced.varied, traced.results.length);
-  const [outputs, residuals] = cut(call(parts.forward, traced.inputs), traced.program.outputs.length);
-  const [values, extras] = cut(outputs, traced.results.length);
+  const [outputs, residuals] = splitList(call(parts.forward, traced.inputs), traced.program.outputs.length);
+  const [values, extras] = splitList(outputs, traced.results.length);
   return [
     unflatten(traced.output, values),
     finish(parts, residuals),
@@ -124,8 +124,8 @@ export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
   return linearized(traced, ({ backward }, residuals) => (...cotangents: unknown[]) => {
     checkSurplus("The pullback of vjp", cotangents, 1);
     const given = tangentsLike("vjp", "the cotangent", cotangents[0], traced.output, traced.results);
-    const results = callBuilt([...residuals, ...given], (operands) => {
-      const [saved, seeds] = cut(operands, residuals.length);
+    const results = buildAndCall([...residuals, ...given], (operands) => {
+      const [saved, seeds] = splitList(operands, residuals.length);
       return leafCotangents(traced, backward(saved, seeds));
     });
     return unflatten(traced.input, results);
@@ -177,11 +177,11 @@ function gradient(
     );
   }
   const { forward, backward } = linearizeProgram(program, traced.varied, 1);
-  const all = callBuilt(traced.inputs, (inputs) => {
-    const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
+  const all = buildAndCall(traced.inputs, (inputs) => {
+    const [outputs, residuals] = splitList(replay(forward, inputs), program.outputs.length);
     return [...leafCotangents(traced, backward(residuals, [full(results[0], 1)])), ...outputs.slice(wanted ? 0 : 1)];
   });
-  const [cotangents, [value], extras] = cut(all, traced.leaves.length, Number(wanted));
+  const [cotangents, [value], extras] = splitList(all, traced.leaves.length, Number(wanted));
   return [value, unflatten(traced.aux, extras), unflatten(traced.input, cotangents)];
 }
 

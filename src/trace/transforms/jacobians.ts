@@ -1,12 +1,12 @@
 import type { NDArray } from "../array.js";
-import { mapBatch } from "../ir/batch.js";
-import { pushForward } from "../ir/jvp.js";
+import { evalBatched } from "../ir/batch.js";
+import { evalJvp } from "../ir/jvp.js";
 import type { Tangent } from "../ir/program.js";
 import { linearizeProgram } from "../ir/transpose.js";
-import { cut, presence, present, spread } from "../lists.js";
+import { splitList, nonNullFlags, nonNull, spread } from "../lists.js";
 import * as ops from "../ops.js";
 import { sizeOf, type ArrayType } from "../shape.js";
-import { build, callBuilt, replay } from "../trace.js";
+import { build, buildAndCall, replay } from "../trace.js";
 import { unflatten, type Arrays, type WithLeaves } from "../tree.js";
 import { checkSurplus } from "../warnings.js";
 import {
@@ -51,11 +51,11 @@ function overBasis(
   let nonzero: boolean[] = [];
   const program = build([...fixed, type], (operands) => {
     const results = f(operands.slice(0, -1), operands[fixed.length]);
-    nonzero = presence(results);
-    return present(results);
+    nonzero = nonNullFlags(results);
+    return nonNull(results);
   });
   const basis = ops.reshape(ops.identity(size, type.dtype), [...type.shape, size]);
-  const [results, batched] = mapBatch(program, [...fixed, basis], [...fixed.map(() => false), true], size);
+  const [results, batched] = evalBatched(program, [...fixed, basis], [...fixed.map(() => false), true], size);
   return spread(
     results.map((result, i) => ops.withBatch(result, batched[i], size)),
     nonzero,
@@ -72,7 +72,7 @@ const forwardMode: Mode = ({ program, varied }, inputs) => {
           input,
           inputs,
           (xs, unit) =>
-            pushForward(
+            evalJvp(
               program,
               xs,
               xs.map((_, k) => (k === j ? unit : null)),
@@ -85,7 +85,7 @@ const forwardMode: Mode = ({ program, varied }, inputs) => {
 
 const reverseMode: Mode = ({ program, varied, results }, inputs) => {
   const { forward, backward } = linearizeProgram(program, varied, results.length);
-  const [outputs, residuals] = cut(replay(forward, inputs), program.outputs.length);
+  const [outputs, residuals] = splitList(replay(forward, inputs), program.outputs.length);
   const rows = results.map((type, i) =>
     overBasis(type, residuals, (saved, unit) =>
       backward(
@@ -105,7 +105,7 @@ function jacobianBy(owner: string, mode: Mode) {
       const traced = differentiable(owner, f, args, checked);
       const { leaves, results } = traced;
       if (!checked.allowInt) requireFloats(owner, traced);
-      const all = callBuilt(traced.inputs, (inputs) => {
+      const all = buildAndCall(traced.inputs, (inputs) => {
         const [outputs, blockOf] = mode(traced, inputs);
         const blocks = results.flatMap((result, i) =>
           leaves.map(({ shape: inner, dtype }, j) => {
@@ -115,7 +115,7 @@ function jacobianBy(owner: string, mode: Mode) {
         );
         return [...blocks, ...outputs.slice(results.length)];
       });
-      const rows = cut(all, ...results.map(() => leaves.length));
+      const rows = splitList(all, ...results.map(() => leaves.length));
       const extras = unflatten(traced.aux, rows.pop()!);
       const blocks = unflatten(
         traced.output,

@@ -1,7 +1,7 @@
 import type { NDArray } from "../array.js";
 import { ShapeError } from "../errors.js";
 import { hasEffects } from "../ir/program.js";
-import { cut } from "../lists.js";
+import { splitList } from "../lists.js";
 import { dtypeBeside } from "../np/promotion.js";
 import { concatenate, convert, core, reshape, sliceAxis, type ScanParams } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
@@ -83,7 +83,7 @@ export function stageScan(
   checkValue("scan", "the step", f, is.function);
   const [leaves, def] = flatten([init, xs], owner);
   const [carry] = def!.children;
-  const [given, sequences] = cut(leaves, pathsOf(carry).length);
+  const [given, sequences] = splitList(leaves, pathsOf(carry).length);
   const lengths = new Set([...sequences.map(({ shape }) => shape[0]), ...(length === undefined ? [] : [length])]);
   const [steps] = lengths;
   if (lengths.size !== 1 || steps === undefined) {
@@ -124,7 +124,7 @@ function scanInBlocks(
 ): NDArray[] {
   const { length, reverse } = params;
   const [blocks, left] = [Math.floor(length / size), length % size];
-  const [constants, start, sequences] = cut(operands, params.constants, params.carries);
+  const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
   const part = (xs: NDArray, from: number, steps: number): NDArray =>
     sliceAxis(xs, 0, reverse ? length - from - steps : from, steps);
 
@@ -132,12 +132,12 @@ function scanInBlocks(
   const types = [...constants, ...start, ...grouped.map(stepType)];
   const body = build(types, (inputs) => block(inputs, { ...params, length: size }));
   const outer = bind(core.scan, [...constants, ...start, ...grouped], { ...params, length: blocks, body });
-  const [carries, stacks] = cut(outer, start.length);
+  const [carries, stacks] = splitList(outer, start.length);
   const ys = stacks.map((stack) => reshape(stack, [length - left, ...stack.shape.slice(2)]));
   if (!left) return [...carries, ...ys];
 
   const rest = [...constants, ...carries, ...sequences.map((xs) => part(xs, length - left, left))];
-  const [last, more] = cut(bind(core.scan, rest, { ...params, length: left }), start.length);
+  const [last, more] = splitList(bind(core.scan, rest, { ...params, length: left }), start.length);
   return [...last, ...ys.map((y, i) => concatenate(reverse ? [more[i], y] : [y, more[i]], 0))];
 }
 
@@ -153,12 +153,12 @@ function checkpointedScan(operands: NDArray[], params: ScanParams, unroll: ScanO
 
 /** The steps of a scan, written out one after another. */
 function everyStep(operands: NDArray[], { body, length, reverse, ...counts }: ScanParams): NDArray[] {
-  const [constants, start, sequences] = cut(operands, counts.constants, counts.carries);
+  const [constants, start, sequences] = splitList(operands, counts.constants, counts.carries);
   const rows: NDArray[][] = [];
   let carry = start;
   for (const t of reverse ? range(length).reverse() : range(length)) {
     const slices = sequences.map((xs) => reshape(sliceAxis(xs, 0, t, 1), xs.shape.slice(1)));
-    [carry, rows[t]] = cut(replay(body, [...constants, ...carry, ...slices]), start.length);
+    [carry, rows[t]] = splitList(replay(body, [...constants, ...carry, ...slices]), start.length);
   }
   const stacks = rows[0].map(({ shape }, i) =>
     concatenate(
@@ -191,6 +191,9 @@ export function scan<Carry, X, Y>(
   const { operands, params, carry, output } = stageScan(f, init, xs, checked);
   // Only what is traced can be differentiated, and what acts on the world must not happen twice.
   const blocked = checked.checkpoint && isTracing() && params.length > 3 && !params.body.equations.some(hasEffects);
-  const [last, ys] = cut((blocked ? checkpointedScan : unrolledScan)(operands, params, checked.unroll), params.carries);
+  const [last, ys] = splitList(
+    (blocked ? checkpointedScan : unrolledScan)(operands, params, checked.unroll),
+    params.carries,
+  );
   return [unflatten(carry, last), unflatten(output, ys)];
 }

@@ -4,7 +4,7 @@ import { OptionError, TraceError } from "../errors.js";
 import { keyOf } from "../identity.js";
 import { checkOptions, describe, is, suggest, type Rules } from "../options.js";
 import { isDate } from "../realm.js";
-import { partsOf, type Operands } from "../tree.js";
+import { treeNodeOf, type Operands } from "../tree.js";
 import { isListCallback, warn } from "../warnings.js";
 
 /** The position of one argument, or a list of them. A negative one counts from the last. */
@@ -81,7 +81,7 @@ export function staticKey(owner: string, value: unknown, depth = 0): string {
   if (value instanceof Set || ArrayBuffer.isView(value)) {
     return `${value.constructor.name}(${Array.from(value as Iterable<unknown>, inner).join()})`;
   }
-  const found = typeof value === "object" && value !== null ? partsOf(value) : undefined;
+  const found = typeof value === "object" && value !== null ? treeNodeOf(value) : undefined;
   if (!found) return typeof value + keyOf(value);
   const entries = found.keys.map((key, i) => `${keyOf(key)}:${inner(found.children[i])}`);
   return `${found.kind}(${entries.join()})${found.order?.join() ?? ""}`;
@@ -98,7 +98,7 @@ export function knownOptions<Options extends object>(
   rules: NoInfer<Rules<Options>>,
 ): Options {
   if (options === undefined || isListCallback(args)) return {} as Options;
-  if (partsOf(options)?.kind !== "record") {
+  if (treeNodeOf(options)?.kind !== "record") {
     warn("argument", `${owner} takes its options in one object, and ignores ${describe(options)}.`);
     return {} as Options;
   }

@@ -1,13 +1,13 @@
 import type { NDArray } from "../array.js";
 import { OptionError, ShapeError } from "../errors.js";
-import { mapBatch } from "../ir/batch.js";
+import { evalBatched } from "../ir/batch.js";
 import { repeat } from "../lists.js";
 import { moveAxis, withBatch } from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { checkAxis, formatShape } from "../shape.js";
 import { stageTypes } from "../stage.js";
-import { callBuilt } from "../trace.js";
-import { flatten, formatStructure, partsOf, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
+import { buildAndCall } from "../trace.js";
+import { flatten, formatStructure, treeNodeOf, pathsOf, unflatten, type Arrays, type TreeDef } from "../tree.js";
 import { checkSurplus } from "../warnings.js";
 
 /** An axis or `null` for a whole tree, or a container of such that mirrors the tree's top. */
@@ -25,7 +25,7 @@ export interface VmapOptions {
 /** One axis for each leaf of `def`. */
 function axesFor(name: string, axes: Axes, def: TreeDef): (number | null)[] {
   if (axes === null || typeof axes === "number") return repeat(axes, pathsOf(def).length);
-  const given = partsOf(axes);
+  const given = treeNodeOf(axes);
   const fits =
     def &&
     given?.kind === def.kind &&
@@ -72,9 +72,9 @@ export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
 
     const from = [...repeat(null, constants.length), ...axes];
     const to = axesFor("outAxes", outAxes, output);
-    const results = callBuilt([...constants, ...leaves], (inputs) => {
+    const results = buildAndCall([...constants, ...leaves], (inputs) => {
       const last = inputs.map((x, i) => (from[i] === null ? x : moveAxis(x, from[i], x.ndim - 1)));
-      const [ys, batched] = mapBatch(
+      const [ys, batched] = evalBatched(
         program,
         last,
         from.map((axis) => axis !== null),

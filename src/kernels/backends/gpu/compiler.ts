@@ -2,9 +2,9 @@
 import { dataOf, wrap, type NDArray } from "../../../trace/array.js";
 import { debuggingNaNs } from "../../../trace/debug.js";
 import { interpret } from "../../../trace/ir/interpret.js";
-import { fingerprint, structureOf } from "../../../trace/ir/print.js";
+import { fingerprint, structuralKey } from "../../../trace/ir/print.js";
 import type { Program } from "../../../trace/ir/program.js";
-import { cut } from "../../../trace/lists.js";
+import { splitList } from "../../../trace/lists.js";
 import type { ScanParams } from "../../../trace/ops.js";
 import { sizeOf } from "../../../trace/shape.js";
 import type { AsyncExecutable } from "../../jitAsync.js";
@@ -92,12 +92,12 @@ export class Compiler {
     operands: readonly NDArray[],
     params: ScanParams,
   ): AsyncGenerator<Omit<Chunk<NDArray[]>, "course">, NDArray[]> {
-    const [constants, start, sequences] = cut(operands, params.constants, params.carries);
+    const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
     this.device.check();
     if (!params.length) return start;
     const part = { ...params, length: chunkOf(params) };
-    const plan = plans.getOrCreate(structureOf(part), () => planOf(lowerScan(part, gpuTarget)));
-    const [[carries, stacks], rows] = [cut(plan.outputs, start.length), params.body.outputs.slice(start.length)];
+    const plan = plans.getOrCreate(structuralKey(part), () => planOf(lowerScan(part, gpuTarget)));
+    const [[carries, stacks], rows] = [splitList(plan.outputs, start.length), params.body.outputs.slice(start.length)];
     const run = this.#open(plan, constants);
     try {
       await run.prepare();

@@ -1,6 +1,6 @@
 // Steps through a plan. Loops and branches run on the host, which waits for the device only to read a test.
 import type { NDArray } from "../../../trace/array.js";
-import { cut } from "../../../trace/lists.js";
+import { splitList } from "../../../trace/lists.js";
 import type { ArrayType } from "../../../trace/shape.js";
 import type { Buffer, Expression, Load } from "../../loops/expression.js";
 import { placeOf, type Block, type HostCall, type Loop, type Nest } from "../../loops/program.js";
@@ -111,7 +111,7 @@ export class Run {
 
   async #call({ equation: { primitive, params, inputs, outputs }, args }: HostCall): Promise<void> {
     const buffers = args.flatMap((argument) => (typeof argument === "number" ? [] : [placeOf(argument).buffer]));
-    const [from, to] = cut(buffers, inputs.length);
+    const [from, to] = splitList(buffers, inputs.length);
     const operands = await Promise.all(from.map((buffer, i) => this.read(buffer, inputs[i])));
     primitive.evaluate(operands, params, outputs).forEach((result, i) => this.write(to[i], result));
   }

@@ -1,8 +1,8 @@
 import { pick, type Flags } from "../lists.js";
-import { memoize } from "./memo.js";
+import { memoize } from "./memoize.js";
 import { Emitter, hasEffects, Program, Variable, walk, type Atom } from "./program.js";
 
-export interface Split {
+export interface PartialEvalResult {
   /** (known inputs) → (known outputs, residuals) */
   readonly known: Program;
   /** (residuals, unknown inputs) → (unknown outputs) */
@@ -13,7 +13,7 @@ export interface Split {
 }
 
 /** Sorts the equations into those that the known inputs determine, and the others. */
-const partition = memoize((program: Program, unknownInputs: Flags, hoisting: boolean) => {
+const partitionEquations = memoize((program: Program, unknownInputs: Flags, hoisting: boolean) => {
   const [known, staged] = [new Emitter(), new Emitter()];
   const unknown = new Set<Atom>(pick(program.inputs, unknownInputs));
   const outputs = walk<Atom>(
@@ -24,7 +24,7 @@ const partition = memoize((program: Program, unknownInputs: Flags, hoisting: boo
       const { primitive, params } = equation;
       const flags = operands.map((atom) => unknown.has(atom));
       if (!flags.includes(true) && !(hoisting && hasEffects(equation))) return known.emit(primitive, operands, params);
-      const parts = hoisting ? undefined : primitive.split?.(operands, flags, params, known, staged);
+      const parts = hoisting ? undefined : primitive.partialEval?.(operands, flags, params, known, staged);
       const results = parts?.[0] ?? staged.emit(primitive, operands, params);
       for (const atom of parts ? pick(...parts) : results) unknown.add(atom);
       return results;
@@ -33,8 +33,8 @@ const partition = memoize((program: Program, unknownInputs: Flags, hoisting: boo
   return { known, staged, unknown, outputs };
 });
 
-function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: boolean): Split {
-  const { known, staged, unknown, outputs } = partition(program, unknownInputs, hoisting);
+function splitProgram(program: Program, unknownInputs: Flags, force: Flags, hoisting: boolean): PartialEvalResult {
+  const { known, staged, unknown, outputs } = partitionEquations(program, unknownInputs, hoisting);
   const flags = outputs.map((atom, i) => force[i] || unknown.has(atom));
   const stagedOutputs = pick(outputs, flags);
   const own = new Set<Atom>([...unknown, ...staged.equations.flatMap((equation) => equation.outputs)]);
@@ -55,11 +55,11 @@ function divide(program: Program, unknownInputs: Flags, force: Flags, hoisting: 
  * Partial evaluation: divides a program into what the known inputs determine, and the rest.
  * Outputs flagged in `force` come from the second part even if they are known.
  */
-export function split(program: Program, unknown: Flags, force: Flags = []): Split {
-  return divide(program, unknown, force, false);
+export function partialEval(program: Program, unknown: Flags, force: Flags = []): PartialEvalResult {
+  return splitProgram(program, unknown, force, false);
 }
 
 /** The same division for a loop's body, by what varies between steps. Effects and inner loops are left whole. */
-export function hoist(body: Program, varying: Flags, force: Flags): Split {
-  return divide(body, varying, force, true);
+export function hoistInvariants(body: Program, varying: Flags, force: Flags): PartialEvalResult {
+  return splitProgram(body, varying, force, true);
 }
