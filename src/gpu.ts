@@ -4,7 +4,7 @@ import { Device, type GpuCounts } from "./kernels/backends/gpu/device.js";
 import { findMode, importLibrary, libraryIn, type GpuMode } from "./kernels/backends/gpu/library.js";
 import type { DeviceBackend } from "./kernels/jitAsync.js";
 import type { AsyncBackend } from "./driver/engine.js";
-import { engineOn } from "./nodes/gpu/engine.js";
+import { engineOn } from "./model/gpuEngine.js";
 import "./trace/index.js";
 import { checkOptions, is } from "./trace/options.js";
 import { checkSurplus } from "./trace/warnings.js";

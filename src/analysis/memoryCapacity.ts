@@ -1,10 +1,10 @@
 import type { Model } from "../model/model.js";
-import type { Series } from "../driver/series.js";
-import { countUpTo } from "../nodes/limits.js";
-import type { AnyNode } from "../nodes/node.js";
-import { Runnable } from "../nodes/runnable.js";
+import { readColumn, type Series } from "../driver/series.js";
+import { countUpTo } from "../driver/limits.js";
+import type { AnyNode } from "../nodes/base/node.js";
+import { Runnable } from "../driver/runnable.js";
 import { freshSeed } from "../initializers/seed.js";
-import { isTestSize, readColumn, testLength } from "../nodes/tasks.js";
+import { isTestSize, testLength } from "../driver/holdout.js";
 import { dataOf, NDArray, wrap } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError, ShapeError } from "../trace/errors.js";

@@ -1,5 +1,4 @@
-import type { Series } from "../driver/series.js";
-import { readColumn } from "../nodes/tasks.js";
+import { readColumn, type Series } from "../driver/series.js";
 import { dataOf, type NDArray, wrap } from "../trace/array.js";
 import { ShapeError } from "../trace/errors.js";
 import { Generator } from "../trace/generator.js";

@@ -1,4 +1,4 @@
-import { countUpTo } from "../nodes/limits.js";
+import { countUpTo } from "../driver/limits.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";

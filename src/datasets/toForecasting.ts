@@ -1,5 +1,5 @@
 import { readSeries, type Series, type SeriesList } from "../driver/series.js";
-import { isTestSize, testLength } from "../nodes/tasks.js";
+import { isTestSize, testLength } from "../driver/holdout.js";
 import { ShapeError } from "../trace/errors.js";
 import { type NDArray, np } from "../trace/index.js";
 import { checkOptions, is } from "../trace/options.js";

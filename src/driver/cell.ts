@@ -3,8 +3,9 @@ import { isFloat, type FloatType, type TypedArray } from "../trace/dtype.js";
 import { OptionError, ShapeError, StateError, TracewellError } from "../trace/errors.js";
 import { NDArray, np } from "../trace/index.js";
 import { describe } from "../trace/options.js";
-import { formatShape, sameShape } from "../trace/shape.js";
+import { formatShape, sameShape, type Shape } from "../trace/shape.js";
 import { treeMap } from "../trace/tree.js";
+import { Placeholder } from "./placeholder.js";
 
 /** All that a node remembers from one step to the next. `out`, of shape `[outputDim]`, is what it sends on. */
 export interface State {
@@ -86,6 +87,9 @@ export interface Behaviour {
   readonly supervised: boolean;
   readonly epochs: number;
   readonly options: object;
+  /** The name of its built-in class, or else of its own. */
+  readonly _kind: string;
+  /** False if its step calls plain JavaScript. */
   readonly _traceable: boolean;
   /** Whether its class is one of the library's, rather than a user's node or subclass. */
   readonly _builtIn: boolean;
@@ -95,6 +99,8 @@ export interface Behaviour {
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<object>;
   _fit?(x: NDArray, y: NDArray): object;
   _fitter?(plan: FitPlan): Fitter;
+  /** The inputs that a random draw of these parameters connected to no unit. */
+  _unconnectedInputs?(params: object): number[];
   /** The author's `_step`, without the checks of the bound one. */
   _bareStep(state: State, x: NDArray): State;
 }
@@ -124,6 +130,8 @@ export class Cell {
   busy = false;
   /** The cell that `behaviour` reads from: this one, unless this is a copy. */
   readonly origin: Cell;
+  /** Set during `createShapes`. */
+  #shapesOnly = false;
 
   constructor(
     readonly behaviour: Behaviour,
@@ -207,6 +215,21 @@ export class Cell {
       initial: state,
       fitted: made.fitted ?? !this.offline,
     };
+  }
+
+  /** `create`, with placeholders for the arrays that `_init` defers. Its cost does not depend on their sizes. */
+  createShapes(inputDim: number, context: InitContext): Snapshot {
+    this.#shapesOnly = true;
+    try {
+      return this.create(inputDim, context);
+    } finally {
+      this.#shapesOnly = false;
+    }
+  }
+
+  /** The result of `make`, or a float64 placeholder of that shape during `createShapes`. */
+  defer<Value>(shape: Shape, make: () => Value): Value | NDArray {
+    return this.#shapesOnly ? new Placeholder([...shape], "float64") : make();
   }
 
   /**

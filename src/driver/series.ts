@@ -184,3 +184,12 @@ export function readSample(reading: Reading, value: unknown): NDArray {
   checkFinite(reading, data);
   return wrap(data, [data.length]);
 }
+
+/** The values of a series that must have one feature. */
+export function readColumn(subject: string, value: Series): Float64Array {
+  const { series } = readSeries({ subject, dtype: "float64" }, value);
+  if (series.length === 1 && series[0].shape[1] === 1) return dataOf(series[0]) as Float64Array;
+  throw new ShapeError(
+    `${subject} must be one series of one feature but is ${series.length} of ${series[0].shape[1]}.`,
+  );
+}

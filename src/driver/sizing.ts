@@ -5,6 +5,7 @@ import { np, type NDArray } from "../trace/index.js";
 import { flatten } from "../trace/tree.js";
 import { formatShape } from "../trace/shape.js";
 import type { Cell } from "./cell.js";
+import { checkConnected } from "./connectivity.js";
 import type { Feed, Graph } from "./graph.js";
 
 const widthOf = (array: NDArray | undefined): number | undefined => array?.shape.at(-1);
@@ -89,7 +90,11 @@ export function initializeGraph(graph: Graph, inputs?: Feed, targets?: Feed): vo
       throw new GraphError(`${cell.label} was given no input. Pass it data, or link another node to it.`);
     }
     const dtype = precision(graph, cell) ?? widest([x?.dtype]) ?? "float64";
-    cell.snapshot ??= cell.create(inputDim, { outputDim: outputDim(cell), dtype });
+    if (!cell.snapshot) {
+      const snapshot = cell.create(inputDim, { outputDim: outputDim(cell), dtype });
+      checkConnected(graph, cell, snapshot, sent);
+      cell.snapshot = snapshot;
+    }
     if (cell.snapshot.outputDim !== (guesses.get(cell) ?? cell.snapshot.outputDim)) throw circular(cell);
   }
   for (const { from, delay, line } of graph.delayed) {

@@ -1,6 +1,6 @@
-import { countUpTo, LIMITS } from "../nodes/limits.js";
-import { Node, type AnyNode } from "../nodes/node.js";
-import { Runnable } from "../nodes/runnable.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { Node, type AnyNode } from "../nodes/base/node.js";
+import { Runnable } from "../driver/runnable.js";
 import { GraphError } from "../trace/errors.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";

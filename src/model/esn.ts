@@ -1,12 +1,12 @@
 import { Input, Output } from "../nodes/activations.js";
 import { isRecord } from "../driver/cell.js";
 import type { WeightSpec } from "../initializers/initialize.js";
-import { countUpTo, LIMITS } from "../nodes/limits.js";
-import { nodeRules, type AnyNode } from "../nodes/node.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { nodeRules, type AnyNode } from "../nodes/base/node.js";
 import { Reservoir, reservoirDefinition, type ReservoirOptions } from "../nodes/reservoir.js";
 import { Ridge, ridgeDefinition, type RidgeOptions } from "../nodes/ridge.js";
 import { deriveSeed } from "../initializers/seed.js";
-import { required } from "../nodes/weights.js";
+import { required } from "../nodes/base/options.js";
 import { OptionError } from "../trace/errors.js";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";

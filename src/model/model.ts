@@ -5,11 +5,12 @@ import { checkedState, pureRun, pureStep } from "../driver/pure.js";
 import { closedLoop } from "../driver/run.js";
 import { checkAvailable, initializeGraph } from "../driver/sizing.js";
 import { undoable } from "../driver/task.js";
-import { countUpTo, LIMITS } from "../nodes/limits.js";
-import { checkConcrete, Node, type AnyNode } from "../nodes/node.js";
-import { formatModel, INSPECT, summarizeModel } from "../nodes/print.js";
-import { Runnable, type NodeReference, type PerNode } from "../nodes/runnable.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { checkConcrete, Node, type AnyNode } from "../nodes/base/node.js";
+import { formatModel, INSPECT, summarizeModel } from "../driver/print.js";
+import { Runnable, type NodeReference, type PerNode } from "../driver/runnable.js";
 import { GraphError, ShapeError } from "../trace/errors.js";
+import { identityOf } from "../trace/identity.js";
 import type { NDArray } from "../trace/index.js";
 import { checkOptions, checkValue, describe, is } from "../trace/options.js";
 import { isMap } from "../trace/realm.js";
@@ -77,11 +78,14 @@ function checkedEdge(edge: Edge, nodes: ReadonlySet<AnyNode>): Required<Edge> {
 
 /** The first of the edges that have the same ends and delay. */
 function distinct(edges: readonly Required<Edge>[]): Required<Edge>[] {
-  const arriving = new Map<AnyNode, Edge[]>();
-  return edges.filter((edge) => {
-    const others = arriving.get(edge.to);
-    if (!others) return arriving.set(edge.to, [edge]);
-    return !others.some(({ from, delay }) => from === edge.from && delay === edge.delay) && others.push(edge);
+  // Most nodes have one incoming edge, which cannot be a repeat.
+  const incoming = new Map<AnyNode, number>();
+  for (const { to } of edges) incoming.set(to, (incoming.get(to) ?? 0) + 1);
+  const seen = new Set<string>();
+  return edges.filter(({ from, to, delay }) => {
+    if (incoming.get(to) === 1) return true;
+    const key = `${identityOf(from)} ${identityOf(to)} ${delay}`;
+    return !seen.has(key) && seen.add(key);
   });
 }
 

@@ -5,8 +5,8 @@ import { sameShape } from "../trace/shape.js";
 import { stage } from "../trace/stage.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, State } from "../driver/cell.js";
-import { Node, type NodeOptions } from "./node.js";
-import { required } from "./weights.js";
+import { Node, type NodeOptions } from "./base/node.js";
+import { required } from "./base/options.js";
 
 /** A traceable function of one step's values, or the name of a common one. */
 export type Activation = keyof typeof activations | ((x: NDArray) => NDArray);

@@ -5,9 +5,9 @@ import { activate, activationRule } from "./activations.js";
 import type { Initial, State } from "../driver/cell.js";
 import type { WeightSpec } from "../initializers/initialize.js";
 import { orthogonal } from "../initializers/public.js";
-import { blend, rateRule, Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./recurrent.js";
+import { blend, rateRule, Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./base/recurrent.js";
 import type { ReservoirOptions } from "./reservoir.js";
-import { weightsRule } from "./weights.js";
+import { weightsRule } from "./base/options.js";
 
 export interface ES2NOptions extends Omit<ReservoirOptions, "lr"> {
   /** The weight of the nonlinear term, from 0 to 1. Near 0 the reservoir is at the edge of stability. Default 1. */

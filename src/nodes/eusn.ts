@@ -4,9 +4,9 @@ import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
 import type { Initial, State } from "../driver/cell.js";
 import { uniform } from "../initializers/public.js";
-import { Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./recurrent.js";
+import { Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./base/recurrent.js";
 import type { ReservoirOptions } from "./reservoir.js";
-import { oneOrEach, weightsRule } from "./weights.js";
+import { oneOrEach, weightsRule } from "./base/options.js";
 
 /** By default `W` is uniform. `sr` scales `W` itself, before it is made antisymmetric. */
 export interface EuSNOptions extends Omit<ReservoirOptions, "lr"> {

@@ -9,8 +9,8 @@ import { checkSurplus } from "../trace/warnings.js";
 import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "../driver/cell.js";
 import { keepingRows } from "../driver/fitter.js";
 import { readSample } from "../driver/series.js";
-import { Node, type NodeOptions } from "./node.js";
-import { required } from "./weights.js";
+import { Node, type NodeOptions } from "./base/node.js";
+import { required } from "./base/options.js";
 
 /** The state of a `HostNode`, as lists of numbers. */
 export interface HostState {

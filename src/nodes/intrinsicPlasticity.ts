@@ -4,10 +4,10 @@ import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { activate } from "./activations.js";
 import type { Initial, Lesson, State } from "../driver/cell.js";
 import { bernoulli, uniform } from "../initializers/public.js";
-import { countUpTo, LIMITS } from "./limits.js";
-import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { blend, rateRule, Recurrent, recurrent } from "./base/recurrent.js";
 import type { ReservoirOptions, ReservoirParams } from "./reservoir.js";
-import { weightsRule } from "./weights.js";
+import { weightsRule } from "./base/options.js";
 
 /** By default `W` is uniform and not scaled (`sr` is null), and `bias` is Bernoulli. */
 export interface IPReservoirOptions extends ReservoirOptions {

@@ -4,9 +4,9 @@ import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "../driver/cell.js";
 import { uniform } from "../initializers/public.js";
-import { rateRule, Recurrent, recurrent } from "./recurrent.js";
-import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./recurrent.js";
-import { oneOrEach } from "./weights.js";
+import { rateRule, Recurrent, recurrent } from "./base/recurrent.js";
+import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./base/recurrent.js";
+import { oneOrEach } from "./base/options.js";
 
 /** By default `W` and `Win` are uniform from 0 to 1. */
 export interface LIFOptions extends RecurrentOptions {
@@ -54,7 +54,9 @@ export class LIF extends Recurrent<LIFParams, LIFOptions> {
     const negated = Math.floor(inhibitory! * this.units);
     const signs = np.array(new Float64Array(this.units).fill(1).fill(-1, 0, negated));
     const params = {
-      W: W instanceof SparseMatrix ? W.withValues(W.values.mul(np.take(signs, W.columns, 0))) : W.mul(signs),
+      W: this._defer(W.shape, () =>
+        W instanceof SparseMatrix ? W.withValues(W.values.mul(np.take(signs, W.columns, 0))) : W.mul(signs),
+      ),
       Win,
       threshold: this._perUnit("threshold", threshold!),
       lr: this._perUnit("lr", lr!),

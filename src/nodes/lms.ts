@@ -2,7 +2,7 @@ import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, Lesson, State } from "../driver/cell.js";
-import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
+import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
 
 export interface LMSOptions extends ReadoutOptions {
   /** Default 1e-6. */

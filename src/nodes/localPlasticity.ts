@@ -5,10 +5,10 @@ import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
 import type { Initial, Lesson, State } from "../driver/cell.js";
 import { bernoulli, uniform } from "../initializers/public.js";
-import { countUpTo, LIMITS } from "./limits.js";
-import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { blend, rateRule, Recurrent, recurrent } from "./base/recurrent.js";
 import type { ReservoirOptions, ReservoirParams } from "./reservoir.js";
-import { weightsRule } from "./weights.js";
+import { weightsRule } from "./base/options.js";
 
 /** A synapse's weight, its sender's last activity, its receiver's new activity, and the BCM threshold. */
 type Rule = (w: NDArray, pre: NDArray, post: NDArray, theta: NDArray) => NDArray;
@@ -80,7 +80,7 @@ export class LocalPlasticityReservoir extends Recurrent<LocalPlasticityParams, L
     const { bias = bernoulli, lr, eta, bcmTheta } = this.options;
     const { W, Win } = this._connections(inputDim, uniform);
     const params = {
-      W: W instanceof SparseMatrix ? W : SparseMatrix.fromDense(W),
+      W: this._defer(W.shape, () => (W instanceof SparseMatrix ? W : SparseMatrix.fromDense(W))),
       Win,
       bias: this._bias(bias),
       lr: this._perUnit("lr", lr!),

@@ -4,9 +4,9 @@ import { MemoryError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "../driver/cell.js";
-import { countUpTo, LIMITS } from "./limits.js";
-import { Node, type NodeOptions } from "./node.js";
-import { required } from "./weights.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { Node, type NodeOptions } from "./base/node.js";
+import { required } from "./base/options.js";
 
 export interface NVAROptions extends NodeOptions {
   /** How many inputs are combined, the present one included. */
@@ -62,8 +62,14 @@ export class NVAR extends Node<object, NVAROptions> {
           `history they take ${values} values, and the limit is ${MAX_VALUES}. Lower order, delay or strides.`,
       );
     }
-    const out = wrap(allocate("float64", size, `${this}: an output`), [size]);
-    return { state: { store: np.zeros([delay * strides!, inputDim]), out } };
+    const out = this._defer([size], () => wrap(allocate("float64", size, `${this}: an output`), [size]));
+    const shape = this._storeShape(inputDim);
+    return { state: { store: this._defer(shape, () => np.zeros(shape)), out } };
+  }
+
+  /** @internal */
+  _storeShape(inputDim: number): number[] {
+    return [this.options.delay * this.options.strides!, inputDim];
   }
 
   _step(state: State, x: NDArray): State {

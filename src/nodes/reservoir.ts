@@ -3,9 +3,9 @@ import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule, type Activation } from "./activations.js";
 import type { Initial, State } from "../driver/cell.js";
 import type { WeightSpec } from "../initializers/initialize.js";
-import { blend, rateRule, Recurrent, recurrent } from "./recurrent.js";
-import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./recurrent.js";
-import { weightsRule } from "./weights.js";
+import { blend, rateRule, Recurrent, recurrent } from "./base/recurrent.js";
+import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./base/recurrent.js";
+import { weightsRule } from "./base/options.js";
 
 /** By default `W` is normal and `Win` is Bernoulli. */
 export interface ReservoirOptions extends RecurrentOptions {

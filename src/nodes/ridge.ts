@@ -5,8 +5,8 @@ import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus, warn } from "../trace/warnings.js";
 import type { FitPlan, Fitter, InitContext, Initial } from "../driver/cell.js";
-import { countUpTo, LIMITS } from "./limits.js";
-import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
+import { countUpTo, LIMITS } from "../driver/limits.js";
+import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
 
 export interface RidgeOptions extends ReadoutOptions {
   /** The penalty on the squares of `Wout`. Default 0. */

@@ -3,9 +3,9 @@ import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { InitContext, Initial, Lesson, State } from "../driver/cell.js";
 import { checkFits } from "../initializers/weights.js";
-import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./readout.js";
-import { shareRule } from "./weights.js";
-import { limitWindup } from "./windup.js";
+import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
+import { shareRule } from "./base/options.js";
+import { limitWindup } from "../solvers/windup.js";
 
 export interface RLSOptions extends ReadoutOptions {
   /** The regularization: `P` starts as `I / alpha`. Default 1e-6. */
@@ -43,7 +43,7 @@ export class RLS extends Readout<RLSParams, RLSOptions> {
   _init(inputDim: number, context: InitContext): Initial<RLSParams> {
     const { alpha, forgetting } = this.options;
     checkFits(`${this}: P`, inputDim ** 2, 8 * inputDim ** 2, "Give it fewer features, or use LMS.");
-    const learner = { P: np.eye(inputDim).div(alpha!), S: np.array(0) };
+    const learner = { P: this._defer([inputDim, inputDim], () => np.eye(inputDim).div(alpha!)), S: np.array(0) };
     return { ...this._start(inputDim, context, { forgetting: np.array(forgetting!) }), learner };
   }
 

@@ -20,6 +20,17 @@ describe("an input that reaches no unit", () => {
     expect(warnings).toEqual([expect.stringMatching(`${kind} "pool".*\\(${lost.join(", ")},.*inputConnectivity`)]);
   });
 
+  test("is not reported between stacked reservoirs", () => {
+    const model = tw.deepESN({ layers: 3, units: 10, ridge: 1e-3, seed: 1 });
+    expect(warningsOf(() => model.fit(wave, wave))).toEqual([]);
+    expect(new Set(model.nodes[1].params.Win.columns.toArray()).size).toBeLessThan(10);
+  });
+
+  test("is reported behind an Input node", () => {
+    const model = tw.link(new tw.Input(), new Reservoir({ units: 10, seed: 1 }));
+    expect(warningsOf(() => model.step(np.ones([12])))).toEqual([expect.stringContaining("to no unit")]);
+  });
+
   test.each([
     { inputConnectivity: 1 },
     { Win: initializers.bernoulli({ degree: 1 }) },
@@ -72,6 +83,14 @@ test.each([
   ["axes", () => plotAttractor(datasets.lorenz(9), { axes: [0, 1], delay: 2 })],
 ])("%s warns where it has no effect (%#)", (option, call) => {
   expect(warningsOf(call)).toEqual([expect.stringContaining(`${option} has no effect`)]);
+});
+
+test("saving and loading do not warn of options again", () => {
+  let node;
+  const build = () => (node = new tw.LocalPlasticityReservoir({ units: 5, bcmTheta: 1 }));
+  expect(warningsOf(build)).toHaveLength(1);
+  expect(warningsOf(() => tw.deserialize(tw.serialize(node)))).toEqual([]);
+  expect(warningsOf(build)).toHaveLength(1);
 });
 
 test("a node's options build it again without a warning", () => {

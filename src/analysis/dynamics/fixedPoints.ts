@@ -1,7 +1,7 @@
 import { jit } from "../../kernels/jit.js";
 import { Model, type ModelState } from "../../model/model.js";
 import { loopSource } from "../../driver/run.js";
-import { countUpTo } from "../../nodes/limits.js";
+import { countUpTo } from "../../driver/limits.js";
 import { np, scan, type Arrays, type NDArray } from "../../trace/index.js";
 import { is } from "../../trace/options.js";
 import { warnOfNoEffect } from "../../trace/warnings.js";

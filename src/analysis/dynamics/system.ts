@@ -3,7 +3,7 @@ import { Model, type ModelState } from "../../model/model.js";
 import { readDataset, type Episode } from "../../driver/dataset.js";
 import { checkAvailable, checkFitted } from "../../driver/sizing.js";
 import { undoable } from "../../driver/task.js";
-import { runnableRule, type NodeReference, type Runnable } from "../../nodes/runnable.js";
+import { runnableRule, type NodeReference, type Runnable } from "../../driver/runnable.js";
 import { DTypeError, ShapeError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js";

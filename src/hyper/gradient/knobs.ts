@@ -1,7 +1,7 @@
 // The hyperparameters that `tune` can turn, and how each acts on a node's parameters.
 import { overrides } from "../../initializers/define.js";
-import type { AnyNode } from "../../nodes/node.js";
-import { Recurrent } from "../../nodes/recurrent.js";
+import type { AnyNode } from "../../nodes/base/node.js";
+import { Recurrent } from "../../nodes/base/recurrent.js";
 import type { Ridge } from "../../nodes/ridge.js";
 import { OptionError } from "../../trace/errors.js";
 import { np, SparseMatrix, tree, type Matrix, type NDArray } from "../../trace/index.js";

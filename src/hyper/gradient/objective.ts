@@ -4,7 +4,7 @@ import type { Episode } from "../../driver/dataset.js";
 import type { Feed, Graph, GraphState } from "../../driver/graph.js";
 import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
 import type { Ridge } from "../../nodes/ridge.js";
-import { testLength } from "../../nodes/tasks.js";
+import { testLength } from "../../driver/holdout.js";
 import { wrap } from "../../trace/array.js";
 import { DataError } from "../../trace/errors.js";
 import { np, scan, stopGradient, tree, whileLoop, type NDArray } from "../../trace/index.js";

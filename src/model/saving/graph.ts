@@ -1,7 +1,7 @@
 /** A node or model as JSON that refers to tensors, and back. */
 import { isRecord, type Snapshot } from "../../driver/cell.js";
 import { EstimatorNode } from "../../nodes/host.js";
-import { nodeRules, type AnyNode } from "../../nodes/node.js";
+import { nodeRules, type AnyNode } from "../../nodes/base/node.js";
 import { NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/options.js";
 import { sameShape } from "../../trace/shape.js";
@@ -9,8 +9,14 @@ import type { AnyModel } from "../compose.js";
 import { ESN } from "../esn.js";
 import { Model } from "../model.js";
 import { insist } from "./container.js";
-import { builtIn, checkLayout, type NodeClass } from "./kinds.js";
+import { builtIn, checkShapes, type NodeClass } from "./kinds.js";
 import { lookUp, MAX_SIZE, nameIn, type Decoder, type Encoder } from "./values.js";
+
+/** Room for the deepest `deepESN`, which has 10,000 layers and two edges for each. */
+const MAX_NODES = 2 ** 14;
+const MAX_EDGES = 2 ** 16;
+/** A delayed edge may state a long buffer without holding it, so these have a lower limit. */
+const MAX_DELAYED_EDGES = 2 ** 12;
 
 type Classes = Readonly<Record<string, NodeClass>>;
 
@@ -51,12 +57,13 @@ export function encodeGraph(saved: AnyNode | AnyModel, encoder: Encoder, classes
   const kind = model ? nameIn({ Model, ESN }, model.constructor) : "Node";
   insist(kind, "it is of a subclass of Model. Save its graph: new Model({ nodes: model.nodes, edges: model.edges }).");
   const { cells, wires } = (saved as AnyNode)._graph;
+  const indices = new Map(cells.map((cell, i) => [cell, i]));
   return {
     kind,
     nodes: (model?.nodes ?? [saved as AnyNode]).map((node, i) => encodeNode(node, `nodes.${i}`, encoder, classes)),
     edges: wires.map(({ from, to, delay, line }, i) => ({
-      from: cells.indexOf(from),
-      to: cells.indexOf(to),
+      from: indices.get(from),
+      to: indices.get(to),
       delay,
       buffer: encoder.value((from.snapshot && line.buffer) ?? null, `edges.${i}.buffer`),
     })),
@@ -111,7 +118,9 @@ function decodeNode(json: unknown, decoder: Decoder, classes: Classes): AnyNode 
   insist(!(node instanceof EstimatorNode && (rest.fitted || report)), `${node} cannot have been saved fitted.`);
   const trees = Object.entries({ params, learner, state, initial }).map(([name, tree]) => [name, decoder.record(tree)]);
   const saved: Snapshot = { ...rest, ...Object.fromEntries(trees), findings: decoder.value(report) ?? undefined };
-  checkLayout(node, entry.custom ? undefined : entry.kind, saved);
+  // Checking allocates an output, and many nodes could name the same long tensor as theirs.
+  decoder.spend(saved.outputDim);
+  checkShapes(node, saved);
   node._cell.snapshot = saved;
   return node;
 }
@@ -119,8 +128,8 @@ function decodeNode(json: unknown, decoder: Decoder, classes: Classes): AnyNode 
 export function decodeGraph(json: unknown, decoder: Decoder, classes: Classes): AnyNode | Model {
   const graph: { kind: string; nodes: unknown[]; edges: unknown[] } = fields("the model", json, {
     kind: is.oneOf("Node", "Model", "ESN"),
-    nodes: records(1024),
-    edges: records(4096),
+    nodes: records(MAX_NODES),
+    edges: records(MAX_EDGES),
   });
   const count = graph.nodes.length;
   insist(
@@ -133,8 +142,10 @@ export function decodeGraph(json: unknown, decoder: Decoder, classes: Classes): 
   const rules = { from: upTo(count - 1), to: upTo(count - 1), delay: upTo(MAX_SIZE), buffer: is.anything };
   const entries = graph.edges.map((edge) => fields("an edge", edge, rules));
   const edges = entries.map(({ from, to, delay }) => ({ from: nodes[from], to: nodes[to], delay }));
-  // Building a model searches the whole graph from each delayed edge.
-  insist(edges.filter(({ delay }) => delay).length * edges.length * count <= 2 ** 27, "it has too many delayed edges.");
+  insist(
+    edges.filter(({ delay }) => delay).length <= MAX_DELAYED_EDGES,
+    `it has more than ${MAX_DELAYED_EDGES} delayed edges.`,
+  );
   const model: Model = Reflect.construct(Model, [{ nodes, edges }], graph.kind === "ESN" ? ESN : Model);
   insist(model.edges.length === edges.length, "it lists an edge twice.");
   model._graph.wires.forEach(({ from, delay, line }, i) => {

@@ -1,14 +1,14 @@
 import { isRecord } from "../../driver/cell.js";
 import { checkAvailable } from "../../driver/sizing.js";
-import { Node, type AnyNode } from "../../nodes/node.js";
-import { runnableRule } from "../../nodes/runnable.js";
+import { Node, type AnyNode } from "../../nodes/base/node.js";
+import { runnableRule } from "../../driver/runnable.js";
 import { dataOf } from "../../trace/array.js";
 import { FormatError } from "../../trace/errors.js";
 import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/options.js";
 import { asBytes, isError } from "../../trace/realm.js";
 import { flatten } from "../../trace/tree.js";
-import { checkSurplus } from "../../trace/warnings.js";
+import { checkSurplus, setWarnings } from "../../trace/warnings.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
 import { insist, pack, parse, unpack, type Contents } from "./container.js";
@@ -47,7 +47,13 @@ function explained<Result>(opening: string, work: () => Result): Result {
 }
 
 function restore({ texts, tensors }: Contents, { nodes = {}, functions = {} }: DeserializeOptions): AnyNode | Model {
-  return decodeGraph(parse("model", texts.model), new Decoder(tensors, functions), nodes);
+  // Whoever loads a file did not choose its options, so warnings about them would be noise.
+  const action = setWarnings("ignore", "argument");
+  try {
+    return decodeGraph(parse("model", texts.model), new Decoder(tensors, functions), nodes);
+  } finally {
+    setWarnings(action, "argument");
+  }
 }
 
 /** JSON that parses back to `metadata`. Left to itself, `JSON.stringify` would turn a NaN or a Map into something else. */

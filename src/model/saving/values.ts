@@ -90,7 +90,8 @@ export class Decoder {
     for (const { size } of tensors.values()) this.#allowance += 8 * size;
   }
 
-  #spend(count: number): void {
+  /** Counts `count` values against the allowance, and throws once it is used up. */
+  spend(count: number): void {
     insist((this.#allowance -= count) >= 0, "it states sizes far beyond the data that it holds.");
   }
 
@@ -103,7 +104,7 @@ export class Decoder {
   #sparse([shape, ...names]: [number[], ...unknown[]]): SparseMatrix {
     const [rows, columns, values] = [0, 1, 2].map((i) => this.#tensor(names[i]));
     insist(is.listOf(is.count(0)).accepts(shape), `a sparse matrix has the shape ${describe(shape)}.`);
-    this.#spend(shape[0] + shape[1] + rows.size + values.size);
+    this.spend(shape[0] + shape[1] + rows.size + values.size);
     const [row, column] = [rows, columns].map(dataOf);
     insist(
       row.every((_, i) => i === 0 || (row[i] - row[i - 1] || column[i] - column[i - 1]) > 0),
@@ -133,7 +134,7 @@ export class Decoder {
       case "typed":
       case "list": {
         const tensor = this.#tensor(body);
-        this.#spend(tensor.size);
+        this.spend(tensor.size);
         return tag === "list" ? Array.from(dataOf(tensor)) : tensor.toTypedArray();
       }
       case "map":

@@ -26,6 +26,11 @@ test("the helper's edits are accepted when they change nothing, so the checksum 
   expect(serialize(deserialize(edited(small, () => {})))).toEqual(small);
 });
 
+test("a model of more than a thousand nodes is saved and loaded", () => {
+  const model = tw.deepESN({ layers: 1500, units: 2, seed: 1 });
+  expect(deserialize(serialize(model)).edges).toHaveLength(model.edges.length);
+});
+
 test("every truncation says so", () => {
   for (let length = 0; length < small.length; length++) expect(refusal(small.subarray(0, length))).toMatch("truncated");
 });
@@ -66,7 +71,7 @@ describe("with a checksum that is right", () => {
     ["a delay that its buffer lacks", ({ model }) => (model.edges[1].delay = 5), "as its buffer"],
     ["a cycle", ({ model }) => Object.assign(model.edges[1], { delay: 0, buffer: null }), "cycle"],
     ["a repeated edge", ({ model }) => model.edges.push(model.edges[0]), "an edge twice"],
-    ["thousands of nodes", ({ model }) => (model.nodes = Array(5000).fill({})), "at most 1024"],
+    ["too many nodes", ({ model }) => (model.nodes = Array(20_000).fill({})), "at most 16384"],
     ["deep nesting", pool((node) => (node.options.lr = nested(1000))), "nested too deeply"],
     ["code as an option", pool((node) => (node.options.activation = "x => process.exit(1)")), "activation must be"],
   ])("%s is refused", (_, edit, message) => expect(refusal(edited(small, edit))).toMatch(message));
@@ -78,6 +83,18 @@ describe("with a checksum that is right", () => {
       node.run(series(2));
       const edit = pool((entry) => Object.assign(entry.options, options));
       expect(refusal(edited(serialize(node), edit))).toMatch("NVAR");
+    },
+  );
+
+  test.each(["Reservoir", "ES2N", "EuSN", "LIF", "IPReservoir", "LocalPlasticityReservoir", "RLS", "LMS"])(
+    "checking a saved %s makes none of its weights",
+    (kind) => {
+      const readout = kind === "RLS" || kind === "LMS";
+      const node = new tw[kind](readout ? { outputDim: 1 } : { units: 20, inputConnectivity: 1, seed: 1 });
+      node.step([1]);
+      const edit = pool((entry) => (entry.values.inputDim = readout ? 16_000 : 2 ** 24));
+      // Dense weights for so many inputs would be refused for their memory instead, or take gigabytes.
+      expect(refusal(edited(serialize(node), edit))).toMatch("needs the params");
     },
   );
 

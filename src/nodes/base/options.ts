@@ -1,6 +1,6 @@
-import { OptionError, ShapeError } from "../trace/errors.js";
-import { NDArray, SparseMatrix } from "../trace/index.js";
-import { is, type Rule } from "../trace/options.js";
+import { OptionError, ShapeError } from "../../trace/errors.js";
+import { NDArray, SparseMatrix } from "../../trace/index.js";
+import { is, type Rule } from "../../trace/options.js";
 
 const isList = (value: unknown): value is ArrayLike<unknown> => Array.isArray(value) || ArrayBuffer.isView(value);
 

@@ -1,18 +1,18 @@
-import { dataOf } from "../trace/array.js";
-import type { FloatType } from "../trace/dtype.js";
-import { OptionError } from "../trace/errors.js";
-import { np, SparseMatrix, type NDArray } from "../trace/index.js";
-import { is, type Rules } from "../trace/options.js";
-import type { Matrix } from "../trace/sparse.js";
-import { warn, warnOfNoEffect } from "../trace/warnings.js";
-import { overrides } from "../initializers/define.js";
-import { initialize, type WeightSpec } from "../initializers/initialize.js";
-import { bernoulli, normal } from "../initializers/public.js";
-import { countUpTo, LIMITS } from "./limits.js";
+import { dataOf } from "../../trace/array.js";
+import type { FloatType } from "../../trace/dtype.js";
+import { OptionError } from "../../trace/errors.js";
+import { np, SparseMatrix, type NDArray } from "../../trace/index.js";
+import { is, type Rules } from "../../trace/options.js";
+import type { Matrix } from "../../trace/sparse.js";
+import { warnOfNoEffect } from "../../trace/warnings.js";
+import { overrides } from "../../initializers/define.js";
+import { initialize, type WeightSpec } from "../../initializers/initialize.js";
+import { bernoulli, normal } from "../../initializers/public.js";
+import { countUpTo, LIMITS } from "../../driver/limits.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
-import { deriveSeed, freshSeed } from "../initializers/seed.js";
-import { connectivityRule } from "../initializers/define.js";
-import { agreedSize, givenShape, oneOrEach, required, weightsRule } from "./weights.js";
+import { deriveSeed, freshSeed } from "../../initializers/seed.js";
+import { connectivityRule } from "../../initializers/define.js";
+import { agreedSize, givenShape, oneOrEach, required, weightsRule } from "./options.js";
 
 /** One number for all, or one for each. */
 export type OneOrEach = number | readonly number[] | Float64Array | Float32Array | NDArray;
@@ -107,22 +107,6 @@ export function recurrent<Options extends RecurrentOptions>(
 /** Each of a reservoir's weights has its own stream of the seed, so that changing one leaves the others. */
 const streams = ["Win", "W", "bias", "O"];
 
-/** Warns of inputs for which a sparse draw of `Win` left no weight. */
-function checkReach(label: string, Win: Matrix): void {
-  if (!(Win instanceof SparseMatrix)) return;
-  const reached = new Uint8Array(Win.shape[1]);
-  for (const column of dataOf(Win.columns)) reached[column] = 1;
-  const lost = Int32Array.from(reached.keys()).filter((input) => !reached[input]);
-  if (lost.length === 0) return;
-  const named = lost.slice(0, 8).join(", ") + (lost.length > 8 ? ", …" : "");
-  warn(
-    "data",
-    `${label} ignores ${lost.length} of its ${reached.length} inputs (${named}, counted from 0): Win connects them ` +
-      `to no unit. Raise inputConnectivity, or give every input some units with Win: initializers.bernoulli({ degree }).`,
-    `${label} ignores inputs`,
-  );
-}
-
 /** A pool of units with recurrent weights `W` and input weights `Win`: what all reservoirs have in common. */
 export abstract class Recurrent<Params extends RecurrentParams, Options extends RecurrentOptions> extends Node<
   Params,
@@ -136,7 +120,7 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
   protected _draw(name: string, spec: WeightSpec, shape: readonly number[], context: object = {}): Matrix {
     const { dtype, seed } = this.options as { dtype: FloatType; seed: number };
     const stream = deriveSeed(seed, streams.indexOf(name));
-    return initialize(String(this), name, spec, shape, { ...context, dtype, seed: stream });
+    return this._defer(shape, () => initialize(String(this), name, spec, shape, { ...context, dtype, seed: stream }));
   }
 
   /** @internal `W` and `Win`, from the options or else from these initializers. */
@@ -144,15 +128,21 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
     const { units, options } = this;
     const { sr, rcConnectivity, inputScaling, inputConnectivity } = options;
     const scaling = typeof inputScaling === "object" ? np.array(inputScaling).toArray() : inputScaling;
-    const drawn = {
+    return {
       W: this._draw("W", options.W ?? W, [units, units], { sr: sr ?? undefined, connectivity: rcConnectivity }),
       Win: this._draw("Win", options.Win ?? Win, [units, inputDim], {
         inputScaling: scaling,
         connectivity: inputConnectivity,
       }),
     };
-    if (typeof (options.Win ?? Win) === "function") checkReach(String(this), drawn.Win);
-    return drawn;
+  }
+
+  /** @internal Explicit weights have none: their empty columns are taken to be meant. */
+  _unconnectedInputs({ Win }: RecurrentParams): number[] {
+    const drawn = this.options.Win === undefined || typeof this.options.Win === "function";
+    if (!drawn || !(Win instanceof SparseMatrix)) return [];
+    const connected = new Set(dataOf(Win.columns));
+    return [...Array(Win.shape[1]).keys()].filter((input) => !connected.has(input));
   }
 
   /** @internal A bias of shape `[units]`. */

@@ -4,7 +4,7 @@ import { NDArray, np, SparseMatrix } from "../trace/index.js";
 import { describe, suggest } from "../trace/options.js";
 import { treeMap } from "../trace/tree.js";
 import { formatShape } from "../trace/shape.js";
-import { frozen, isRecord, type Cell } from "../driver/cell.js";
+import { frozen, isRecord, type Cell } from "./cell.js";
 
 /** The cell's parameters with some replaced: checked, and in the precision of those they replace. */
 export function replaceParams({ label, now, supervised }: Cell, changes: unknown): object {

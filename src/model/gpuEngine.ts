@@ -1,15 +1,15 @@
 // `runAsync` and `fitAsync` on a device. Only `tracewell/gpu` imports this.
-import type { Compiler } from "../../kernels/backends/gpu/compiler.js";
-import { DeviceSums } from "../../solvers/deviceSums.js";
-import { solveSums } from "../../solvers/external.js";
-import type { Readout } from "../../solvers/solution.js";
-import { debuggingNaNs } from "../../trace/debug.js";
-import { stageScan } from "../../trace/transforms/scan.js";
-import { unflatten } from "../../trace/tree.js";
-import type { Cell, Fitter } from "../../driver/cell.js";
-import { engineOf, type Engine } from "../../driver/engine.js";
-import { fitterOf } from "../../driver/fitter.js";
-import { linearFitter, Ridge, type RidgeOptions } from "../ridge.js";
+import type { Compiler } from "../kernels/backends/gpu/compiler.js";
+import { DeviceSums } from "../solvers/deviceSums.js";
+import { solveSums } from "../solvers/external.js";
+import type { Readout } from "../solvers/solution.js";
+import { debuggingNaNs } from "../trace/debug.js";
+import { stageScan } from "../trace/transforms/scan.js";
+import { unflatten } from "../trace/tree.js";
+import type { Cell, Fitter } from "../driver/cell.js";
+import { engineOf, type Engine } from "../driver/engine.js";
+import { fitterOf } from "../driver/fitter.js";
+import { linearFitter, Ridge, type RidgeOptions } from "../nodes/ridge.js";
 
 /** The Gram product on the device, and the solve in float64 on the CPU. */
 function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, fitBias }: RidgeOptions): Fitter {

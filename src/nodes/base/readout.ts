@@ -1,9 +1,9 @@
-import { SparseMatrix, np, type NDArray } from "../trace/index.js";
-import { is, type Rules } from "../trace/options.js";
-import type { InitContext, Initial, State } from "../driver/cell.js";
-import { initialize, type WeightSpec } from "../initializers/initialize.js";
+import { SparseMatrix, np, type NDArray } from "../../trace/index.js";
+import { is, type Rules } from "../../trace/options.js";
+import type { InitContext, Initial, State } from "../../driver/cell.js";
+import { initialize, type WeightSpec } from "../../initializers/initialize.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
-import { agreedSize, givenShape, weightsRule } from "./weights.js";
+import { agreedSize, givenShape, weightsRule } from "./options.js";
 
 /** The options that all linear readouts share. */
 export interface ReadoutOptions extends NodeOptions {
@@ -52,7 +52,9 @@ export abstract class Readout<Params extends ReadoutParams, Options extends Read
   protected _start(inputDim: number, context: InitContext, own: Omit<Params, keyof ReadoutParams>): Initial<Params> {
     const [outputDim, dtype] = [context.outputDim!, context.dtype];
     const weights = (name: keyof ReadoutParams, shape: number[]): NDArray => {
-      const matrix = initialize(String(this), name, this.options[name] ?? 0, shape, { dtype });
+      const matrix = this._defer(shape, () =>
+        initialize(String(this), name, this.options[name] ?? 0, shape, { dtype }),
+      );
       return matrix instanceof SparseMatrix ? matrix.toDense() : matrix;
     };
     return {

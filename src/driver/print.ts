@@ -1,6 +1,6 @@
 import { describe } from "../trace/options.js";
-import type { Cell } from "../driver/cell.js";
-import type { Graph } from "../driver/graph.js";
+import type { Cell } from "./cell.js";
+import type { Graph } from "./graph.js";
 
 /** The key of the method that Node's `util.inspect` and `console.log` call. */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");

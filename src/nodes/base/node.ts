@@ -1,18 +1,18 @@
-import { dataOf, isTraced } from "../trace/array.js";
-import type { FloatType } from "../trace/dtype.js";
-import { DataError, GraphError, OptionError, TraceError } from "../trace/errors.js";
-import { NDArray } from "../trace/index.js";
-import { checkOptions, is, type Rules } from "../trace/options.js";
-import { flatten } from "../trace/tree.js";
-import { checkSurplus } from "../trace/warnings.js";
-import { Cell, frozen, isRecord } from "../driver/cell.js";
-import type { Declared, FitPlan, Fitter, InitContext, Initial, Lesson, Snapshot, State } from "../driver/cell.js";
-import { Graph, type GraphState } from "../driver/graph.js";
-import { pureRun, pureStep } from "../driver/pure.js";
-import { checkAvailable, initializeGraph } from "../driver/sizing.js";
-import { replaceParams } from "./params.js";
-import { formatNode, INSPECT } from "./print.js";
-import { Runnable } from "./runnable.js";
+import { dataOf, isTraced } from "../../trace/array.js";
+import type { FloatType } from "../../trace/dtype.js";
+import { DataError, GraphError, OptionError, TraceError } from "../../trace/errors.js";
+import { NDArray } from "../../trace/index.js";
+import { checkOptions, is, type Rules } from "../../trace/options.js";
+import { flatten } from "../../trace/tree.js";
+import { checkSurplus } from "../../trace/warnings.js";
+import { Cell, frozen, isRecord } from "../../driver/cell.js";
+import type { Declared, FitPlan, Fitter, InitContext, Initial, Lesson, Snapshot, State } from "../../driver/cell.js";
+import { Graph, type GraphState } from "../../driver/graph.js";
+import { pureRun, pureStep } from "../../driver/pure.js";
+import { checkAvailable, initializeGraph } from "../../driver/sizing.js";
+import { replaceParams } from "../../driver/params.js";
+import { formatNode, INSPECT } from "../../driver/print.js";
+import { Runnable } from "../../driver/runnable.js";
 
 /** The options that every node takes. */
 export interface NodeOptions {
@@ -164,6 +164,14 @@ export abstract class Node<
     checkSurplus(`${this._cell.label}: _run`, arguments, 2);
     const [[, states], outputs] = pureRun(this._graph, alone(this._cell, state), xs);
     return [states.get(this._cell)!, outputs.get(this._cell)!];
+  }
+
+  /**
+   * @internal Wraps the making of a float array in `_init` that is random, or larger than the node's output. Loading a
+   * file runs `_init` to learn which shapes to expect, and gets a placeholder here instead of paying for `make`.
+   */
+  protected _defer<Value>(shape: readonly number[], make: () => Value): Value | NDArray {
+    return this._cell.defer(shape, make);
   }
 
   /** @internal */
