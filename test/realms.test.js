@@ -1,6 +1,6 @@
 // Values from a `vm` context, which is what Jest runs tests in.
 import { runInNewContext as foreign } from "node:vm";
-import { deserialize, ESN, Identity, jit, np, readMetadata, Reservoir, serialize } from "tracewell";
+import { deserialize, ESN, Identity, jit, np, readMetadata, Reservoir, serialize, update } from "tracewell";
 import { santafeLaser } from "tracewell/datasets";
 import { decodeNpy, encodeNpy, readSeries, writeCsv } from "tracewell/io";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -47,4 +47,19 @@ test("files are written and read without the global text codecs, as under jsdom"
   expect(readMetadata(serialize(new Identity(), { metadata: "é" }))).toBe("é");
   expect(readSeries(Buffer.from("é\n1\n2")).columns).toEqual(["é"]);
   expect(decodeNpy(encodeNpy(np.array([1, 2]))).toArray()).toEqual([1, 2]);
+});
+
+test("update copies a Map, at any depth, and shares what is not changed", () => {
+  const tree = foreign(`({ maps: [new Map([["a", { w: 1 }], ["b", { w: 2 }]]), new Map([["c", 3]])] })`);
+  const [first, second] = tree.maps;
+  const next = update(tree, (draft) => (draft.maps[0].get("a").w = 5));
+  expect([first.get("a").w, next.maps[0].get("a").w]).toEqual([1, 5]);
+  expect(next.maps[0].get("b")).toBe(first.get("b"));
+  expect(next.maps[1]).toBe(second);
+
+  expect([...update(second, (draft) => draft.set("d", 4)).keys()]).toEqual(["c", "d"]);
+  expect(second.size).toBe(1);
+  expect(update(tree, () => {})).toBe(tree);
+  expect(update(tree, () => second)).toBe(tree);
+  expect(update(new Map(), () => second).get("c")).toBe(3);
 });
