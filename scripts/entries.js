@@ -7,5 +7,6 @@ export const entries = {
   plot: "src/plot/index.ts",
   gpu: "src/gpu.ts",
   node: "src/node.ts",
+  np: "src/np.ts",
   cli: "src/cli/main.ts",
 };

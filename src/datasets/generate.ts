@@ -2,7 +2,6 @@ import { type NDArray, wrap } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { MemoryError, NumericalError, OptionError } from "../trace/errors.js";
 import { checkValue, is, type Rule } from "../trace/options.js";
-import "../trace/index.js";
 
 /** Datasets that draw random numbers are the same on every run unless they get a seed. */
 export const DEFAULT_SEED = 5555;

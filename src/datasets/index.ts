@@ -1,3 +1,5 @@
+import "../trace/index.js";
+
 export { mackeyGlass, type MackeyGlassOptions, narma, type NarmaOptions } from "./delayed.js";
 export {
   doublescroll,

@@ -2,7 +2,6 @@ import { NDArray, wrap } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
 import { DataError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
-import "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 
 /** The name of a class. */

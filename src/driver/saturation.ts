@@ -26,7 +26,8 @@ function activationOf({ behaviour, now }: Cell): Activation | undefined {
   const { Win } = now.params as { Win?: unknown };
   if (!(Win instanceof NDArray || Win instanceof SparseMatrix)) return undefined;
   if (now.inputDim === 0 || String(Win.shape) !== String([now.outputDim, now.inputDim])) return undefined;
-  if (activation === "tanh" || activation === "sigmoid") return np[activation];
+  if (activation === "tanh") return np.tanh;
+  if (activation === "sigmoid") return np.sigmoid;
   return typeof activation === "function" && behaviour._builtIn ? (activation as Activation) : undefined;
 }
 

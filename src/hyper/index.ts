@@ -1,3 +1,5 @@
+import "../trace/index.js";
+
 export { inProcess, type Executor, type ExecutorSession } from "./search/executor.js";
 export { parseSearchLog } from "./search/log.js";
 export { redis, type RedisOptions } from "./search/redis/executor.js";

@@ -1,3 +1,5 @@
+import "../trace/index.js";
+
 export { decodeNpy, encodeNpy } from "../trace/npy.js";
 export { readSeries, type SeriesFile } from "./read.js";
 export type { ReadOptions } from "./table.js";

@@ -1,6 +1,5 @@
 import { dataOf, wrap, type NDArray } from "../trace/array.js";
 import { DataError, DTypeError, ShapeError } from "../trace/errors.js";
-import "../trace/index.js";
 import { decodeNpy, isNpy } from "../trace/npy.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
 import { asBytes } from "../trace/realm.js";

@@ -117,7 +117,8 @@ export function builderAt(owner: string, index: readonly Scalar[]): KernelBuilde
     (count, term, ...surplus) => {
       checkSurplus(`${owner}: ${name}`, [count, term, ...surplus], 2);
       checkValue(owner, `the count of ${name}`, count, is.count(name === "sum" ? 0 : 1));
-      return np[name](overIndices([count], ([j]) => checkScalar(owner, `the term of ${name}`, term(j))));
+      const reduce = { sum: np.sum, max: np.max, min: np.min }[name];
+      return reduce(overIndices([count], ([j]) => checkScalar(owner, `the term of ${name}`, term(j))));
     };
   return { index, where: np.where, sum: loop("sum"), max: loop("max"), min: loop("min") };
 }

@@ -37,7 +37,7 @@ const rules: Rules<AttractorOptions> = {
 
 /**
  * The points of a two-column `path`, where NaN breaks the line. Skipping steps would cut corners and could miss a rare
- * excursion, so a long path instead loses the stretches that only go over ground it has covered.
+ * excursion, so a long path instead loses the segments that cross only cells it has already visited.
  */
 function pointsOf(path: Grid, joined: boolean): number[][] {
   const point = (row: number): number[] => [path.at(row, 0), path.at(row, 1)];

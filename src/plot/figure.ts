@@ -1,8 +1,8 @@
 // Charts, a title and a legend as one SVG document. Plot itself would put the last two in HTML around the chart.
-// What names a type of Plot is left out of our declarations, or users would have to install @types/d3.
+// Exports that mention Plot's types are kept out of the declarations, or users would have to install @types/d3.
 import * as Plot from "@observablehq/plot";
-import { parseHTML } from "linkedom";
 import { is, type Rules } from "../trace/options.js";
+import { getDocument } from "./document.js";
 
 export interface FigureOptions {
   title?: string;
@@ -23,7 +23,7 @@ export const WIDTH = 800;
 export const PAD = 16;
 export const INK = "#1f2933";
 export const MUTED = "#616e7c";
-/** Told apart with the common kinds of color blindness too. */
+/** Colors that stay distinct under the common kinds of color blindness. */
 export const PALETTE = ["#d9541e", "#2b6cb0", "#1a936f", "#b565a7", "#d4a017", "#56b4e9", "#7a5230", "#7b8794"];
 
 export interface Key {
@@ -93,7 +93,7 @@ export function figure(
   }: { title: string; width: number; notes?: readonly string[]; keys?: readonly Key[] },
   panels: readonly Panel[],
 ): string {
-  const document = globalThis.document ?? parseHTML("<html></html>").document;
+  const document = getDocument();
   const room = width - 2 * PAD;
   let y = PAD + 12;
   const parts = [

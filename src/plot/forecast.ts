@@ -51,7 +51,7 @@ const rules: Rules<ForecastOptions> = {
   others: is.listOf(is.anything),
 };
 
-/** Between the least of `low` and the greatest of `high` in each pixel. */
+/** The area between the minimum of `low` and the maximum of `high` in each column of pixels. */
 function band(low: Grid, high: Grid, column: number, pixels: number, xOf: (row: number) => number): Plot.Markish {
   const points = runs(low.rows, pixels).flatMap((run) => {
     const y1 = low.at(extremes(low, column, run)[0], column);

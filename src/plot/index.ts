@@ -1,3 +1,5 @@
+import "../trace/index.js";
+
 export { plotActivity, type ActivityOptions } from "./activity.js";
 export { plotAttractor, type AttractorOptions } from "./attractor.js";
 export type { FigureOptions } from "./figure.js";

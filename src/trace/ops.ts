@@ -75,7 +75,7 @@ export interface CoreParams
 export type CoreName = keyof CoreParams;
 export type CorePrimitives = { readonly [Name in CoreName]: Primitive<CoreParams[Name]> };
 
-/** The records, by name. Their rules use the functions below, so `primitives/index.ts` fills this in. */
+/** The core primitives by name. `primitives/index.ts` fills this in, because their rules import this file. */
 export const core = {} as CorePrimitives;
 
 export function isCore<Name extends CoreName>(equation: Equation, name: Name): equation is Equation<CoreParams[Name]> {
@@ -132,7 +132,7 @@ export function full({ shape, dtype }: ArrayType, value: number): NDArray {
   return broadcast(new Literal(value, dtype), shape);
 }
 
-/** A symbolic zero made real. */
+/** `tangent`, or an array of zeros in place of a symbolic zero. */
 export function instantiate(tangent: Tangent, type: ArrayType): NDArray {
   return tangent ?? full(type, 0);
 }
@@ -241,7 +241,7 @@ export function identity(size: number, dtype: DType, columns = size): NDArray {
   return convert(elementwise("eq", positions([size, columns], 0), positions([size, columns], 1)), dtype);
 }
 
-/** `x` with a batch axis, the last: its own if it is `batched`, and otherwise a repetition. */
+/** `x` itself if it is `batched`, and otherwise `x` repeated `size` times along a new last axis. */
 export function withBatch(x: NDArray, batched: boolean, size: number): NDArray {
   return batched ? x : broadcast(x, [...x.shape, size], range(x.ndim));
 }

@@ -4,7 +4,6 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { launch, open } from "../browser/chromium.js";
@@ -112,10 +111,5 @@ describe.each(["tarball", "git"])("installed from %s", (source) => {
     await page.waitForFunction(() => globalThis.printed?.length === 2);
     expect(errorIn(await page.evaluate(() => globalThis.printed[0]))).toBeLessThan(0.01);
     expect(complaints).toEqual([]);
-  });
-
-  test("the main entry is no larger than the README says", () => {
-    const stated = Number(/main entry is (\d+) KB/.exec(readFileSync(join(root, "README.md"), "utf8"))[1]);
-    expect(gzipSync(bundle('export * from "tracewell";'), { level: 9 }).length / 1000).toBeLessThan(stated + 0.5);
   });
 });

@@ -13,12 +13,12 @@ export function interpret(program: Program, inputs: readonly NDArray[]): NDArray
   );
 }
 
-/** Runs a program some faster way. */
+/** Runs a program on concrete arrays, with the same results as `interpret`. */
 export type Executor = (program: Program, inputs: readonly NDArray[]) => NDArray[];
 
 let executor: Executor = interpret;
 
-/** The one hook through which a compiler takes over heavy eager calls and the programs that transforms make. */
+/** Lets the compiler, which this layer cannot import, run eager calls and the programs that transforms make. */
 export function setExecutor(next: Executor): void {
   executor = next;
 }

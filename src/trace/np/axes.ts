@@ -4,7 +4,7 @@ import { tolerateOptions, warn } from "../warnings.js";
 /** One axis, given by itself or as `{ axis }`. A negative one counts from the back. */
 export type Axis = number | { axis?: number };
 
-/** NumPy reads `null` as all the elements, so it stands for no axis only where there is no `fallback`. */
+/** The given axis, or `fallback`. `null` means the flattened array, as in NumPy, and is valid only without a `fallback`. */
 export function axisOf<Fallback extends number | undefined = undefined>(
   owner: string,
   given: Axis | null | undefined,

@@ -64,7 +64,7 @@ function converted(owner: string, x: NDArray, dtype = x.dtype): NDArray {
   return ops.convert(x, dtype);
 }
 
-/** The shape that the first element of each level promises, and the first leaf. */
+/** The shape of nested lists, judged by the first element at each depth, and their first leaf. */
 function probe(values: unknown): [number[], unknown] {
   const shape: number[] = [];
   for (; isList(values) && shape.length <= 64; values = values[0]) shape.push(values.length);
@@ -147,7 +147,7 @@ function onlyBooleans(values: unknown): boolean {
   return Array.isArray(values) ? values.every(onlyBooleans) : typeof values === "boolean";
 }
 
-/** `x` as an ordinary array, which keeps its dtype, if it stands for a JavaScript number. */
+/** `x` with a strong type: unlike a weakly typed JavaScript number, it does not adopt the dtype of other operands. */
 export function firm(x: NDArray): NDArray {
   return x.weak ? bind(ops.core.convert, [x], { dtype: x.dtype })[0] : x;
 }
@@ -166,8 +166,7 @@ export function resolveShape(owner: string, x: NDArray, shape: Shape | number): 
 
 /**
  * An array from a number, nested lists, a typed array (copied), other arrays or their structured clones.
- * It is float64 unless the values have
- * a dtype of their own or `dtype` is given. `shape` arranges the values.
+ * It is float64 unless the values have a dtype of their own or `dtype` is given. `shape` arranges the values.
  */
 export function array(values: ArrayLike, options?: DTypeOptions & { shape?: Shape }): NDArray {
   if (isMapped("np.array", arguments)) return array(values);

@@ -13,7 +13,7 @@ type Unary = (x: ArrayLike) => NDArray;
 type Binary = (a: ArrayLike, b: ArrayLike) => NDArray;
 type Formula = ElementwiseName | ((...operands: NDArray[]) => NDArray);
 
-/** The functions whose int32 result can lie beyond their operands. */
+/** The functions that can overflow int32. */
 const growing = new Set(["add", "subtract", "multiply", "power", "square", "negative", "abs"]);
 
 /** A function that promotes and broadcasts `arity` operands, then applies a primitive or a formula of them. */

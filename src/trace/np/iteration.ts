@@ -4,23 +4,23 @@ import * as ops from "../ops.js";
 import { sizeOf } from "../shape.js";
 import { isListCallback, warn } from "../warnings.js";
 
-/** The row that an iteration is at, and the function that has got the row before it together with its index. */
-let current: { row: NDArray; index: number; takenBy?: string; earlierTakenBy?: string } | undefined;
+/** The current row of an iteration, and the `np` functions called as `f(row, index)` on it and on the previous row. */
+let current: { row: NDArray; index: number; callee?: string; previousCallee?: string } | undefined;
 
 /** The slices of `x` along its first axis. */
 export function* rowsOf(x: NDArray): IterableIterator<NDArray> {
   const [length, ...shape] = x.shape;
   const size = sizeOf(shape);
-  let earlierTakenBy: string | undefined;
+  let previousCallee: string | undefined;
   try {
     for (let index = 0; index < length; index++) {
       const row = isTraced(x)
         ? ops.reshape(ops.sliceAxis(x, 0, index, 1), shape)
         : wrap(dataOf(x).slice(index * size, (index + 1) * size), shape);
       row.weak = x.weak;
-      const visit: typeof current = (current = { row, index, earlierTakenBy });
+      const visit: typeof current = (current = { row, index, previousCallee });
       yield row;
-      earlierTakenBy = visit.takenBy;
+      previousCallee = visit.callee;
     }
   } finally {
     current = undefined;
@@ -33,8 +33,8 @@ export function* rowsOf(x: NDArray): IterableIterator<NDArray> {
  */
 export function isMapped(owner: string, args: ArrayLike<unknown>): boolean {
   if (args.length === 2 && current && current.row === args[0] && current.index === args[1]) {
-    current.takenBy = owner;
-    if (current.earlierTakenBy === owner) {
+    current.callee = owner;
+    if (current.previousCallee === owner) {
       warn(
         "argument",
         `${owner} takes the index of each row as its second argument. Write Array.from(x, (row) => ${owner}(row)).`,

@@ -33,8 +33,8 @@ export function promote(
 }
 
 /**
- * `result`, made weak if it is a float that owes its dtype to JavaScript numbers alone: some of `operands` stand for
- * them, and the others are bool or int32 arrays. So a mask times 0.5 does not widen the float32 that it meets next.
+ * Marks a float `result` as weakly typed if its dtype comes from JavaScript numbers alone, that is, if every operand is
+ * weakly typed, bool or int32. A mask times 0.5 then does not promote a float32 array to float64.
  */
 export function inheritWeakness(result: NDArray, ...operands: ArrayLike[]): NDArray {
   const leavesOpen = (x: ArrayLike): boolean => isWeak(x) || (x instanceof NDArray && !isFloat(x.dtype));
@@ -48,7 +48,7 @@ export function dtypeBeside(x: NDArray, other: ArrayType): DType | undefined {
   return x.weak && (isFloat(other.dtype) || (other.dtype === "int32" && whole())) ? other.dtype : undefined;
 }
 
-/** `x` stretched to `shape`, which it must broadcast to. */
+/** `x` broadcast to `shape` by NumPy's rules. The caller has checked that the shapes are compatible. */
 export function stretch(x: NDArray, shape: Shape): NDArray {
   const axes = range(x.ndim, shape.length - x.ndim).filter((axis, i) => x.shape[i] === shape[axis]);
   return ops.broadcast(

@@ -83,7 +83,7 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
 
 const countOf = (x: NDArray, axes: number[]): number => sizeOf(axes.map((axis) => x.shape[axis]));
 const total = (x: NDArray, axes: number[]): NDArray => ops.reduce("reduceSum", x, axes);
-/** A reduced array, stretched back over the axes that it lost. */
+/** A reduced array, broadcast back to the shape of `x`. */
 const restore = (reduced: NDArray, x: NDArray, axes: number[]): NDArray =>
   ops.broadcast(reduced, x.shape, keptAxes(x.shape, axes));
 
@@ -122,7 +122,7 @@ function position(name: ReductionName, whole: NDArray, axes: number[], owner: st
   return ops.reduce("reduceMin", ops.select(best, ops.positions(x.shape, 0), x.shape[0]), [0]);
 }
 
-/** Multiplies by halves, so that the derivative needs no division and is right at zeros. */
+/** Multiplies pairwise, as a tree, so that the derivative needs no division and is right at zeros. */
 function product(x: NDArray): NDArray {
   const [length, ...shape] = x.shape;
   if (length <= 1) return length ? ops.reshape(x, shape) : ops.full({ shape, dtype: x.dtype }, 1);
