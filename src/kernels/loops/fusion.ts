@@ -3,7 +3,7 @@ import { sizeOf, stridesOf } from "../../trace/shape.js";
 import { areIndependent, conflicts } from "./dependence.js";
 import { combine, fixedIndex, indexOf, storageOf, subexpressions, type ExpressionFactory } from "./expression.js";
 import { accessesOf, isPermutable, reductionsOf, rootsOf, statementsOf } from "./program.js";
-import type { Block, LoopProgram, Nest, Statement } from "./program.js";
+import type { Block, LoopProgram, Nest } from "./program.js";
 import { reindex } from "./rewrite.js";
 
 /** How many statements back a nest looks for another to fuse with. */
