@@ -76,7 +76,7 @@ const steps = {
       return [[next, total.add(next.mean(0)), count.add(1)], next.mean()];
     };
     const [[h, total, count], means] = scan(step, [x, np.zerosLike(weight), 0], null, {
-      length: 3,
+      length: draw.pick([3, 6, 7]),
       reverse: draw.flip(),
     });
     return h

@@ -1,5 +1,5 @@
 // Dependence analysis: which accesses of two statements may touch the same memory.
-import { combine, rangeOf, storageOf, type Expression, type Load } from "./expression.js";
+import { combine, rangeOf, storageOf, type Expression, type Index, type Load } from "./expression.js";
 import { accessesOf, type Statement } from "./program.js";
 
 const gcd = (a: number, b: number): number => (b ? gcd(b, a % b) : Math.abs(a));
@@ -8,6 +8,18 @@ const gcd = (a: number, b: number): number => (b ? gcd(b, a % b) : Math.abs(a));
 function isFixedIn(statement: Statement, term: Expression): boolean {
   if (statement.kind !== "nest" || term.kind !== "counter" || statement.counters.includes(term)) return false;
   return statement.stores.some(({ target, value }) => target.counters.includes(term) || value.counters.includes(term));
+}
+
+/**
+ * Whether the distance between two accesses can be 0, by Banerjee's bounds test and the GCD test together: for each
+ * stride, the terms with smaller strides must be able to reach a multiple of the common divisor of the others.
+ */
+function canBeZero({ offset, terms }: Index): boolean {
+  return [Infinity, ...terms.map(([, stride]) => Math.abs(stride))].every((limit) => {
+    const [least, greatest] = rangeOf({ offset, terms: terms.filter(([, stride]) => Math.abs(stride) < limit) });
+    const divisor = terms.reduce((all, [, stride]) => (Math.abs(stride) < limit ? all : gcd(all, stride)), 0);
+    return divisor ? Math.floor(greatest / divisor) * divisor >= least : least <= 0 && greatest >= 0;
+  });
 }
 
 /** Whether an access of `first` and one of `second` may touch one element, within one step of the loops around both. */
@@ -20,11 +32,7 @@ export function mayAlias(first: Statement, a: Load, second: Statement, b: Load):
   const own = [a, b].flatMap(({ index }, i) =>
     index.terms.filter((term) => !fixed(term)).map(([term, stride]) => [term, i ? -stride : stride] as const),
   );
-  // Banerjee's bounds test and the GCD test, on the distance between the two.
-  const distance = { offset: constant.offset, terms: [...constant.terms, ...own] };
-  const [least, greatest] = rangeOf(distance);
-  const divisor = distance.terms.reduce((all, [, stride]) => gcd(all, stride), 0);
-  return least <= 0 && greatest >= 0 && (!divisor || distance.offset % divisor === 0);
+  return canBeZero({ offset: constant.offset, terms: [...constant.terms, ...own] });
 }
 
 type Role = "reads" | "writes";

@@ -25,7 +25,8 @@ export function partSize(extent: number, wanted: number, unit: number): number {
       if (Number.isInteger(count) && (count % 2 === 0 || count > 8)) return size;
     }
   }
-  return near * unit;
+  // What is left over runs on one thread, so the parts are as large as an even number of them can be.
+  return Math.max(1, Math.floor(extent / (2 * Math.ceil(extent / wanted / 2)) / unit)) * unit;
 }
 
 /**

@@ -2,7 +2,7 @@
 import { range } from "../../trace/shape.js";
 import { combine, fixedIndex, indexOf, subexpressions } from "./expression.js";
 import type { Counter, Expression, ExpressionFactory, Index, Load } from "./expression.js";
-import { rootsOf, type Nest, type Store } from "./program.js";
+import { mapBlocks, placeOf, rootsOf, type Argument, type Block, type Nest, type Store } from "./program.js";
 
 /** Rebuilds expressions with each part for which `replace` has an answer replaced. It remembers what it has built. */
 export function rewriter(
@@ -48,6 +48,19 @@ export function substituting(
 
 export function mapStores(stores: readonly Store[], f: (expression: Expression) => Expression): Store[] {
   return stores.map((store) => ({ ...store, target: f(store.target) as Load, value: f(store.value) }));
+}
+
+/** `block` with `f` applied to every expression in it, at any depth. `f` must map loads to loads. */
+export function mapExpressions(block: Block, f: (expression: Expression) => Expression): Block {
+  const argument = (given: Argument): Argument =>
+    typeof given === "number" ? given : ({ [Object.keys(given)[0]]: f(placeOf(given)) } as Argument);
+  return mapBlocks(block, (statements) =>
+    statements.map((statement) => {
+      if (statement.kind === "nest") return { ...statement, stores: mapStores(statement.stores, f) };
+      if ("args" in statement) return { ...statement, args: statement.args.map(argument) };
+      return "test" in statement ? { ...statement, test: f(statement.test) as Load } : statement;
+    }),
+  );
 }
 
 /** `outer · inner.extent + inner + offset` */

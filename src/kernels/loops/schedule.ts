@@ -4,6 +4,7 @@
 import { sizeOf, stridesOf } from "../../trace/shape.js";
 import type { Target } from "../lowering/target.js";
 import { CACHE_LINE, isWorthPacking, nestWork } from "./cost.js";
+import { doubleBuffer } from "./doubleBuffering.js";
 import { bytesOf, combine, fixedIndex, indexOf, strideAlong, subexpressions } from "./expression.js";
 import type { Counter, Expression, ExpressionFactory, Load } from "./expression.js";
 import { fuseNests } from "./fusion.js";
@@ -145,11 +146,18 @@ export function schedule(factory: ExpressionFactory, program: LoopProgram, targe
     }),
   );
   const uses = countUses(unrolled.flat());
-  const [prelude, main] = unrolled.map((top) => {
-    const scheduled = mapBlocks(top, (block) =>
+  const scheduled = unrolled.map((top) =>
+    mapBlocks(top, (block) =>
       mapNests(inlineProducers(factory, block, uses), (nest) => scheduleNest(factory, nest, target)),
-    );
-    return parallelize(factory, scheduled, target);
-  });
+    ),
+  );
+  const finalUses = countUses(scheduled.flat());
+  const [prelude, main] = scheduled.map((top) =>
+    parallelize(
+      factory,
+      mapBlocks(top, (block) => doubleBuffer(factory, block, finalUses)),
+      target,
+    ),
+  );
   return { ...program, prelude, main };
 }

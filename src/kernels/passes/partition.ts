@@ -139,13 +139,13 @@ function grow(
 
 /** The size of the tiles of a region that was grown for the whole `extent`, or nothing if it is too short to divide. */
 function tileSize({ tiler, members }: Region, extent: number, lanes: number): number | undefined {
-  const { sharesMatrix, vectorized } = tiler.demands;
+  const { sharesOperand, vectorized } = tiler.demands;
   const partial = [...tiler.shardings].some(
     ([{ shape }, sharding]) => typeof sharding === "string" && sizeOf(shape) > 1,
   );
   const flat = members.every(({ inputs, outputs }) => [...inputs, ...outputs].every(({ shape }) => shape.length < 2));
   const unit = vectorized || flat ? lanes : 1;
-  const least = unit > 1 ? 4 * unit : sharesMatrix || partial ? 8 : 1;
+  const least = unit > 1 ? 4 * unit : sharesOperand || partial ? 8 : 1;
   if (extent < 2 * least) return undefined;
   const cached = (extent * TILE_BYTES) / footprintOf(tiler.emitter.equations);
   const wanted = Math.max(Math.min(extent / WANTED_TILES, cached), least > 1 ? 4 * least : 1);

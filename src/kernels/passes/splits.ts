@@ -14,14 +14,16 @@ export interface Split<Params = unknown> {
   readonly output: Sharding;
   /** The parameters for a tile of `size`, if they depend on it. */
   readonly params?: (size: number) => Params;
-  /** Every tile reads all of a matrix, so a thin tile wastes much of that. */
-  readonly sharesMatrix?: boolean;
+  /** Every tile reads, and may pack, all of a large operand, which a thin tile does not repay. */
+  readonly sharesOperand?: boolean;
 }
 
 type SplitRule<Params> = (equation: Equation<Params>) => Split<Params>[];
 
 /** A larger product is divided among threads by its routine, which does that better. */
 const LARGE_PRODUCT = 4e6;
+/** Every tile reads all of an operand that is broadcast along the tiles. One of this size counts as shared. */
+const SHARED_ELEMENTS = 64;
 
 const axesOf = ({ outputs: [{ shape }] }: Equation): number[] => range(shape.length);
 const partialSum = ({ inputs }: Equation): Split<never> => ({ inputs: inputs.map(() => "add"), output: "add" });
@@ -48,6 +50,7 @@ const rules: { readonly [Name in CoreName]?: SplitRule<CoreParams[Name]> } = {
       inputs: [axes.includes(axis) ? axes.indexOf(axis) : undefined],
       output: axis,
       params: (size) => ({ shape: shape.with(axis, size), axes }),
+      sharesOperand: !axes.includes(axis) && sizeOf(equation.inputs[0].shape) >= SHARED_ELEMENTS,
     });
     return [...axesOf(equation).map(along), partialSum(equation)];
   },
@@ -91,16 +94,16 @@ const rules: { readonly [Name in CoreName]?: SplitRule<CoreParams[Name]> } = {
   sparseProduct: (equation) =>
     axesOf(equation)
       .slice(1)
-      .map((axis) => ({ inputs: [undefined, undefined, undefined, axis], output: axis, sharesMatrix: true })),
+      .map((axis) => ({ inputs: [undefined, undefined, undefined, axis], output: axis, sharesOperand: true })),
   contract: ({ inputs, params }) => {
     const { left, right, out } = params;
     const extents = extentsOf(inputs, params);
     const find = (own: string, letter: string): number | undefined =>
       own.includes(letter) ? own.indexOf(letter) : undefined;
     return [...extents.keys()].flatMap((letter) => {
-      const sharesMatrix = ![left, right, out].every((own) => own.includes(letter));
-      if (sharesMatrix && sizeOf([...extents.values()]) > LARGE_PRODUCT) return [];
-      return { inputs: [find(left, letter), find(right, letter)], output: find(out, letter) ?? "add", sharesMatrix };
+      const sharesOperand = ![left, right, out].every((own) => own.includes(letter));
+      if (sharesOperand && sizeOf([...extents.values()]) > LARGE_PRODUCT) return [];
+      return { inputs: [find(left, letter), find(right, letter)], output: find(out, letter) ?? "add", sharesOperand };
     });
   },
   reduceSum: reduction("reduceSum"),

@@ -16,7 +16,7 @@ export interface Scope {
 
 /** What the equations of a tile ask of its size. */
 export interface Demands {
-  sharesMatrix: boolean;
+  sharesOperand: boolean;
   /** The tiled axis is the last of several somewhere, and so likely to be the vectorized one. */
   vectorized: boolean;
 }
@@ -38,7 +38,7 @@ export class Tiler {
   constructor(
     readonly size: number,
     private readonly scope: Scope,
-    readonly demands: Demands = { sharesMatrix: false, vectorized: false },
+    readonly demands: Demands = { sharesOperand: false, vectorized: false },
   ) {}
 
   /** Records that `tile` is all that the tile's program has of `atom`. */
@@ -66,7 +66,7 @@ export class Tiler {
     const operands = inputs.map((atom, i) => this.get(atom, split.inputs[i], chain));
     if (operands.includes(undefined)) return undefined;
     const [tile] = this.emitter.emit(primitive, operands as Atom[], split.params?.(this.size) ?? params);
-    this.demands.sharesMatrix ||= split.sharesMatrix ?? false;
+    this.demands.sharesOperand ||= split.sharesOperand ?? false;
     this.demands.vectorized ||= tile.shape.length > 1 && split.output === tile.shape.length - 1;
     return tile;
   }

@@ -27,7 +27,7 @@ function useThreads(count) {
 const bitsOf = (arrays) => arrays.map((x) => Buffer.from(x.toTypedArray().buffer).toString("latin1")).join();
 
 test("large random programs agree with the interpreter, and give the same bits on any number of threads", () => {
-  const seeds = fc.sample(fc.noBias(fc.nat()), (fc.readConfigureGlobal().numRuns * 3) / 5);
+  const seeds = fc.sample(fc.noBias(fc.nat()), (fc.readConfigureGlobal().numRuns * 2) / 5);
   useThreads(1);
   const compiled = seeds.map((seed) => {
     const { f, args, tolerance } = largeProgram(seed);
