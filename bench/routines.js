@@ -9,7 +9,7 @@ const { outputFiles } = await build({
       "backends/wasm/machine",
       "backends/wasm/assembler/index",
       "backends/wasm/routines/tile",
-      "backends/wasm/routines/unit",
+      "backends/wasm/routines/context",
       "runtime/threads/settings",
     ]
       .map((path) => `export * from "../src/kernels/${path}.ts";`)
@@ -89,7 +89,9 @@ function choleskyRate(dtype, { columns = 3000, threads = kernels.getThreads(), r
   const a = allocate(dtype, columns ** 2, entry);
   const cholesky = machine.routine("cholesky", dtype, flops / 2);
   const factor = () => {
-    if (cholesky(columns, a)) throw new Error("The benchmark's matrix is not positive definite.");
+    cholesky(columns, a);
+    if (Number.isNaN(heap[dtype][a / heap[dtype].BYTES_PER_ELEMENT + columns ** 2 - 1]))
+      throw new Error("The benchmark's matrix is not positive definite.");
   };
   const result = rate(flops, repeats, factor, () => fill(dtype, a, columns ** 2, entry));
   heap.free(a);

@@ -179,12 +179,13 @@ export class Workspace {
   cholesky(a: HeapMatrix, shift: (i: number) => number): boolean {
     const { data, rows } = a;
     for (let i = 0; i < rows; i++) data[i * (rows + 1)] += shift(i);
-    return this.machine.routine("cholesky", a.dtype, rows ** 3 / 6)(rows, a.address) === 0;
+    this.machine.routine("cholesky", a.dtype, rows ** 3 / 6, true)(rows, a.address);
+    return !rows || !Number.isNaN(a.data[a.size - 1]);
   }
 
   /** `b = l⁻¹ · b`, or `l⁻ᵀ · b` for `l.T`. */
   solve(l: HeapMatrix, b: HeapMatrix): HeapMatrix {
-    const solveLower = this.machine.routine("solveLower", l.dtype, (l.size * b.columns) / 2);
+    const solveLower = this.machine.routine("solveLower", l.dtype, (l.size * b.columns) / 2, true);
     solveLower(l.rows, b.columns, l.address, b.address, Number(l.transposed));
     return b;
   }

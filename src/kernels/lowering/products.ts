@@ -234,8 +234,8 @@ const cholesky: Rule<CoreParams["cholesky"]> = (context) => {
   const [n] = a.shape;
   const { factory } = builder;
   const factor = builder.write(builder.allocate(a, depth), a);
-  const corner = builder.start(factor);
-  callRoutine(context, depth, "cholesky", n ** 3 / 6, [n, { updates: corner }]);
+  const corner = factor.at([fixedIndex(n - 1), fixedIndex(n - 1)]);
+  callRoutine(context, depth, "cholesky", n ** 3 / 6, [n, { updates: builder.start(factor) }]);
   // A failure leaves NaN in the corner, and must give NaN above the diagonal too.
   return fromLower(
     builder,

@@ -9,7 +9,7 @@ const LIMIT = 2 ** 32;
 /** Returns a buffer of at least `bytes` that starts with the first `used` of the last one, or throws a `RangeError`. */
 export type Grow = (bytes: number, used: number) => ArrayBufferLike;
 
-/** Hands out the lowest gap that fits, because the first touch of a page costs far more than the search. */
+/** A first-fit allocator. It reuses low addresses, because the page fault on fresh memory costs far more than the search. */
 export class LinearHeap implements Heap {
   float64!: Float64Array;
   float32!: Float32Array;

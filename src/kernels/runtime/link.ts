@@ -1,7 +1,7 @@
 import { splitList } from "../../trace/lists.js";
 import type { Call, HostCall } from "../loops/program.js";
 import type { Machine } from "./machine.js";
-import { borrow, download, upload } from "./transfer.js";
+import { download, upload } from "./transfer.js";
 
 /** What generated code calls, with sizes and addresses. */
 export type Callee = (...args: number[]) => void;
@@ -16,10 +16,7 @@ function evaluator({ heap }: Machine, { equation: { primitive, params, inputs, o
 
 /** The function that a call statement stands for. */
 export function calleeOf(machine: Machine, call: Call): Callee {
-  if (call.kind === "host") return evaluator(machine, call);
-  if (call.name !== "cholesky") return machine.routine(call.name, call.dtype, call.work) as Callee;
-  const factor = machine.routine("cholesky", call.dtype, call.work);
-  return (n, address) => {
-    if (factor(n, address >>> 0)) borrow(machine.heap, address, call.dtype, n * n).fill(NaN);
-  };
+  return call.kind === "host"
+    ? evaluator(machine, call)
+    : (machine.routine(call.name, call.dtype, call.work) as Callee);
 }

@@ -124,7 +124,7 @@ describe.each([
       [[159, 0], [301, 1e12], ...(getMachine === wasmMachine && !below ? [[1039, 1e12]] : [])],
       (arena, n, amount) => {
         const a = arena.floats(positiveDefinite(n));
-        expect(routine("cholesky", amount)(n, a.at)).toBe(0);
+        routine("cholesky", amount)(n, a.at);
         const l = a.read();
         let worst = 0;
         // A row depends on all those above it, so some of them will do for a large matrix.
@@ -137,12 +137,20 @@ describe.each([
     );
   });
 
-  test("cholesky names the first pivot that is not positive", () => {
-    holds([fc.nat(70), fc.nat(20), fc.constantFrom(0, -1, NaN)], [[290, 5, 0]], (arena, index, more, pivot) => {
-      const n = index + 1 + more;
-      const a = arena.floats(positiveDefinite(n).fill(pivot, index * (n + 1), index * (n + 1) + 1));
-      expect(routine("cholesky", 0)(n, a.at)).toBe(index + 1);
-    });
+  test("cholesky ends in NaN if a pivot is not positive", () => {
+    holds(
+      [fc.nat(70), fc.nat(20), fc.constantFrom(0, -1, NaN), work],
+      [
+        [290, 5, 0, 0],
+        [5, 290, -1, 1e12],
+      ],
+      (arena, index, more, pivot, amount) => {
+        const n = index + 1 + more;
+        const a = arena.floats(positiveDefinite(n).fill(pivot, index * (n + 1), index * (n + 1) + 1));
+        routine("cholesky", amount)(n, a.at);
+        expect(a.read().at(-1)).toBeNaN();
+      },
+    );
   });
 
   test("solveLower", () => {
@@ -162,6 +170,43 @@ describe.each([
         return sumOf(n, (j) => (transposed ? entry(j, i) : entry(i, j)) * x[j * width + column]);
       });
       expectClose(restored, b.before, tolerance);
+    });
+  });
+
+  test("lu, alone and batched", () => {
+    holds([size, fc.nat(6)], [[83, 0]], (arena, n, batch) => {
+      const count = batch || 1;
+      const at = (i, j, member) => (i * (n + 1) + j) * count + member;
+      const values = Array.from({ length: n * (n + 1) * count }, (_, i) => Math.sin(i * i + 1));
+      for (let i = 0; i < n; i++) values.fill(i, at(i, n, 0), at(i, n, count));
+      const a = arena.floats(values);
+      if (batch) routine("batchedLu", 0)(count, n, a.at);
+      else routine("lu", 0)(n, a.at);
+      const lu = a.read();
+      let [error, multiplier] = [0, 0];
+      for (let member = 0; member < count; member++) {
+        for (let index = 0; index < n * n; index++) {
+          const [i, j] = [Math.floor(index / n), index % n];
+          const term = (k) => (k === i ? 1 : lu[at(i, k, member)]) * lu[at(k, j, member)];
+          const wanted = a.before[at(lu[at(i, n, member)], j, member)];
+          error = Math.max(error, Math.abs(sumOf(Math.min(i, j) + 1, term) - wanted));
+          if (j < i) multiplier = Math.max(multiplier, Math.abs(lu[at(i, j, member)]));
+        }
+      }
+      expect(error).toBeLessThan(tolerance);
+      expect(multiplier).toBeLessThanOrEqual(1);
+    });
+  });
+
+  test("batchedMatmul", () => {
+    holds([fc.nat(9), fc.nat(9), fc.nat(9), fc.nat(9)], [], (arena, count, m, n, k) => {
+      const [a, b, c] = [m * k, k * n, m * n].map((length) => arena.random(length * count));
+      routine("batchedMatmul", 0)(count, m, n, k, a.at, b.at, c.at);
+      const expected = c.before.map((_, index) => {
+        const [i, j, member] = [Math.floor(index / count / n), Math.floor(index / count) % n, index % count];
+        return sumOf(k, (p) => a.before[(i * k + p) * count + member] * b.before[(p * n + j) * count + member]);
+      });
+      expectSame(c.read(), expected);
     });
   });
 

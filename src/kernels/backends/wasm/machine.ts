@@ -6,8 +6,8 @@ import { hasThreads } from "../../runtime/threads/host.js";
 import { Pool, type Link, type Task } from "../../runtime/threads/pool.js";
 import { f32x4, MAX_PAGES, ModuleBuilder, type Expression } from "./assembler/index.js";
 import { defineVectorRoutine } from "./routines/elementwise.js";
-import { routineMakers, standalone } from "./routines/index.js";
-import { simdOf, type Unit } from "./routines/unit.js";
+import { routineFactories, workerRoutines } from "./routines/index.js";
+import { simdOf, type RoutineModule } from "./routines/context.js";
 
 /** The machine that generated WebAssembly runs on. */
 export interface WasmMachine extends Machine {
@@ -17,7 +17,7 @@ export interface WasmMachine extends Machine {
   /** Whether the engine has `relaxed_madd`. */
   readonly fma: boolean;
   readonly pool: Pool;
-  /** Where every thread finds a routine that it can run by itself. */
+  /** The export through which any thread can call a routine, unless the routine needs JavaScript. */
   link(name: keyof Routines, dtype: FloatType): Link | undefined;
   /** Gives a module the memory and `imports` as `env`, and returns its exports. */
   instantiate(module: WebAssembly.Module, imports?: WebAssembly.ModuleImports): WebAssembly.Exports;
@@ -26,7 +26,7 @@ export interface WasmMachine extends Machine {
 const PAGE_BYTES = 1 << 16;
 const FIRST_PAGES = 64;
 
-function probe(code: Expression<"v128">): Uint8Array<ArrayBuffer> {
+function moduleReturning(code: Expression<"v128">): Uint8Array<ArrayBuffer> {
   const module = new ModuleBuilder({ shared: false });
   module.function({ params: 0, result: "v128" }, () => code);
   return module.encode();
@@ -51,7 +51,7 @@ function createMemory(): WebAssembly.Memory {
 
 function createMachine(): WasmMachine {
   try {
-    new WebAssembly.Module(probe(f32x4.splat(0)));
+    new WebAssembly.Module(moduleReturning(f32x4.splat(0)));
   } catch (cause) {
     throw new BackendError(
       "WebAssembly with SIMD is absent or forbidden. " +
@@ -60,7 +60,7 @@ function createMachine(): WasmMachine {
     );
   }
   const memory = createMemory();
-  const fma = WebAssembly.validate(probe(f32x4.relaxed_madd(0, 0, 0)));
+  const fma = WebAssembly.validate(moduleReturning(f32x4.relaxed_madd(0, 0, 0)));
   const heap = new LinearHeap(memory.buffer, (bytes) => {
     memory.grow(Math.ceil((bytes - memory.buffer.byteLength) / PAGE_BYTES));
     return memory.buffer;
@@ -68,23 +68,23 @@ function createMachine(): WasmMachine {
   const pool = new Pool(heap, memory);
   const { shared } = pool;
 
-  const tasks = { float32: new Map<Unit, Task>(), float64: new Map<Unit, Task>() };
-  function taskOf(unit: Unit, dtype: FloatType): Task {
-    if (!tasks[dtype].has(unit)) {
+  const tasks = { float32: new Map<RoutineModule, Task>(), float64: new Map<RoutineModule, Task>() };
+  function taskOf(define: RoutineModule, dtype: FloatType): Task {
+    if (!tasks[dtype].has(define)) {
       const module = new ModuleBuilder({ shared });
       const links: Record<string, Link> = {};
-      const use = (other: Unit, params: number) => {
+      const use = (other: RoutineModule, params: number) => {
         const { id } = taskOf(other, dtype);
         links[id] = [id, "run"];
         return module.import(String(id), { params });
       };
-      unit({ ...simdOf(dtype, fma), module, scratch: module.constant("scratch"), use });
-      tasks[dtype].set(unit, pool.share({ module: new WebAssembly.Module(module.encode()), links, entry: "run" }));
+      define({ ...simdOf(dtype, fma), module, scratch: module.constant("scratch"), use });
+      tasks[dtype].set(define, pool.share({ module: new WebAssembly.Module(module.encode()), links, entry: "run" }));
     }
-    return tasks[dtype].get(unit)!;
+    return tasks[dtype].get(define)!;
   }
-  const makersOf = (dtype: FloatType) => routineMakers(heap, pool, dtype, (unit) => taskOf(unit, dtype));
-  const makers = { float32: makersOf("float32"), float64: makersOf("float64") };
+  const factoriesOf = (dtype: FloatType) => routineFactories(heap, pool, dtype, (define) => taskOf(define, dtype));
+  const factories = { float32: factoriesOf("float32"), float64: factoriesOf("float64") };
 
   const instantiate: WasmMachine["instantiate"] = (module, imports) =>
     new WebAssembly.Instance(module, { env: { ...imports, memory } }).exports;
@@ -101,8 +101,8 @@ function createMachine(): WasmMachine {
     shared,
     fma,
     pool,
-    routine: (name, dtype, work) => makers[dtype][name](work),
-    link: (name, dtype) => standalone[name] && [taskOf(standalone[name], dtype).id, name],
+    routine: (name, dtype, work, once = false) => factories[dtype][name](work, once),
+    link: (name, dtype) => workerRoutines[name] && [taskOf(workerRoutines[name], dtype).id, name],
     vectorRoutine: (operation, from, to) =>
       (vectorRoutines[operation + from + to] ??= makeVectorRoutine(operation, from, to)),
     instantiate,

@@ -24,7 +24,7 @@ import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, when 
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
 import { NestWriter, type ModuleContext } from "./nest.js";
-import { standalone } from "./routines/index.js";
+import { workerRoutines } from "./routines/index.js";
 
 type Int = wasm.Expression<"i32">;
 
@@ -183,7 +183,7 @@ class ModuleWriter implements ModuleContext {
 
 /** Whether a worker can take a statement: it needs no JavaScript, and how long it takes is known. */
 export function runsOnWorkers(statement: Statement): boolean {
-  return statement.kind === "routine" ? statement.name in standalone : !["host", "while"].includes(statement.kind);
+  return statement.kind === "routine" ? statement.name in workerRoutines : !["host", "while"].includes(statement.kind);
 }
 
 export function instantiateWasm(program: LoopProgram, layout: BufferLayout, machine: WasmMachine): Instance {

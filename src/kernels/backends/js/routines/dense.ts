@@ -60,30 +60,15 @@ function dot(data: Floats, k: number, a: number, aStep: number, b: number, bStep
   return sum;
 }
 
-/** `Routines.cholesky` for rows that are `stride` apart. */
-export function cholesky(data: Floats, n: number, a: number, stride: number): number {
-  for (let i = 0; i < n; i++) {
-    const row = a + i * stride;
-    for (let j = 0; j <= i; j++) {
-      const above = a + j * stride;
-      const rest = data[row + j] - dot(data, j, row, 1, above, 1);
-      if (j === i && !(rest > 0)) return i + 1;
-      data[row + j] = j < i ? rest / data[above + j] : Math.sqrt(rest);
-    }
-  }
-  return 0;
-}
-
-/** Substitution that reads `l` along its rows in both directions. */
-export function solveLower(data: Floats, n: number, width: number, l: number, b: number, transposed: number): void {
-  for (let step = 0; step < n; step++) {
-    const i = transposed ? n - 1 - step : step;
-    const row = l + i * n;
-    for (let column = b; column < b + width; column++) {
-      const known = transposed ? 0 : dot(data, i, row, 1, column, width);
-      const solved = (data[column + i * width] - known) / data[row + i];
-      data[column + i * width] = solved;
-      if (transposed) for (let j = 0; j < i; j++) data[column + j * width] -= data[row + j] * solved;
+/** `Routines.batchedMatmul`. */
+// prettier-ignore
+export function batchedProduct(
+  data: Floats, count: number, m: number, n: number, k: number, a: number, b: number, c: number,
+): void {
+  for (let i = 0; i < m; i++) {
+    for (let j = 0; j < n; j++) {
+      for (let member = 0; member < count; member++)
+        data[c++] = dot(data, k, a + i * k * count + member, count, b + j * count + member, n * count);
     }
   }
 }

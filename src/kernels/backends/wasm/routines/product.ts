@@ -2,7 +2,7 @@ import { Update } from "../../../runtime/machine.js";
 import { advance, doWhile, forRange, i32, ret, when } from "../assembler/index.js";
 import type { FunctionBuilder, Statement } from "../assembler/index.js";
 import { definePack, defineStrip, panelBytes, TILE_ROW_BYTES, TILE_ROWS } from "./tile.js";
-import { max, min, type Int, type Simd, type Unit } from "./unit.js";
+import { max, min, type Int, type Simd, type RoutineModule } from "./context.js";
 import { matvec, vecmat } from "./vector.js";
 
 const { add, sub, mul, and } = i32;
@@ -15,7 +15,7 @@ const BLOCK_ROWS = 64;
 const NARROW = 32;
 
 /** Where things lie in a thread's scratch space, sized for float64. What follows `end` is for the callers. */
-export const Scratch = { spill: 0, a: 256, b: 136 << 10, end: 656 << 10 } as const;
+export const Scratch = { edgeTile: 0, a: 256, b: 136 << 10, end: 656 << 10 } as const;
 /** A `diagonal` that leaves nothing out. */
 export const FULL = 2 ** 30;
 
@@ -36,30 +36,34 @@ function eachDepth(fn: FunctionBuilder, k: Int, update: Int, body: (step: Int, d
   return [step.set(0), how.set(update), doWhile(block, i32.lt_u(step, k))];
 }
 
-const packColumns: Unit = (shop) => definePack(shop, TILE_ROW_BYTES / shop.size, "run");
+const packColumns: RoutineModule = (context) => definePack(context, TILE_ROW_BYTES / context.size, "run");
 
 /**
  * `run(m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal)` is `Routines.matmul` with both
  * operands packed, except that it may skip `c[i, j]` where `j > i + diagonal`.
  */
-export const blockedProduct: Unit = (shop) => {
-  const { module, size, bytes, scratch } = shop;
-  const [packA, packB, strip] = [definePack(shop, TILE_ROWS), shop.use(packColumns, 6), defineStrip(shop, true)];
+export const blockedProduct: RoutineModule = (context) => {
+  const { module, size, bytes, scratch } = context;
+  const [packA, packB, strip] = [
+    definePack(context, TILE_ROWS),
+    context.use(packColumns, 6),
+    defineStrip(context, true),
+  ];
 
   const run = module.function({ name: "run", params: 13 }, (fn, ...params) => {
     const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update, diagonal] = params;
     const [column, columns, row, rows, i, panel] = fn.locals("i32", 6);
     const packedB = add(scratch, Scratch.b);
     const wanted = min(columns, sub(add(add(i, TILE_ROWS), diagonal), column));
-    const out = element(shop, c, i, cRow, column, 1);
+    const out = element(context, c, i, cRow, column, 1);
     return forRange(column, 0, n, BLOCK_COLUMNS, [
       columns.set(min(sub(n, column), BLOCK_COLUMNS)),
       eachDepth(fn, k, update, (step, depth, how) => [
-        packB(columns, depth, element(shop, b, step, bRow, column, bColumn), bytes(bColumn), bytes(bRow), packedB),
+        packB(columns, depth, element(context, b, step, bRow, column, bColumn), bytes(bColumn), bytes(bRow), packedB),
         forRange(row, max(sub(column, diagonal), 0), m, BLOCK_ROWS, [
           rows.set(min(sub(m, row), BLOCK_ROWS)),
           panel.set(add(scratch, Scratch.a)),
-          packA(rows, depth, element(shop, a, row, aRow, step, aColumn), bytes(aRow), bytes(aColumn), panel),
+          packA(rows, depth, element(context, a, row, aRow, step, aColumn), bytes(aRow), bytes(aColumn), panel),
           forRange(i, row, add(row, rows), TILE_ROWS, [
             strip(min(sub(m, i), TILE_ROWS), wanted, depth, panel, 0, packedB, out, bytes(cRow), how, scratch),
             advance(panel, panelBytes(depth, TILE_ROWS * size)),
@@ -75,10 +79,10 @@ export const blockedProduct: Unit = (shop) => {
 };
 
 /** As `blockedProduct`, but it takes quicker ways for skinny shapes. */
-export const product: Unit = (shop) => {
-  const { module, bytes, at, scratch, use } = shop;
+export const product: RoutineModule = (context) => {
+  const { module, bytes, at, scratch, use } = context;
   const [byRows, byColumns, blocked] = [use(matvec, 7), use(vecmat, 8), use(blockedProduct, 13)];
-  const [packB, strip] = [use(packColumns, 6), defineStrip(shop, false)];
+  const [packB, strip] = [use(packColumns, 6), defineStrip(context, false)];
 
   const run = module.function({ name: "run", params: 13 }, (fn, ...params) => {
     const [m, n, k, a, aRow, aColumn, b, bRow, bColumn, c, cRow, update] = params;
@@ -87,7 +91,7 @@ export const product: Unit = (shop) => {
     const packedB = add(scratch, Scratch.b);
     const out = at(c, mul(i, cRow));
     const narrow = eachDepth(fn, k, update, (step, depth, how) => {
-      const rows = element(shop, a, i, aRow, step, 1);
+      const rows = element(context, a, i, aRow, step, 1);
       return [
         packB(n, depth, at(b, mul(step, bRow)), bytes(bColumn), bytes(bRow), packedB),
         forRange(i, 0, m, TILE_ROWS, [

@@ -1,7 +1,7 @@
 import { advance, block, br_if, doWhile, forRange, i32, ret, v128, when, whileLoop } from "../assembler/index.js";
 import type { Callee, Statement } from "../assembler/index.js";
 import { HEADER_BYTES, Segment, SHORT_REACH, SLICE_ROWS } from "./sliced.js";
-import { min, range, ZERO, type Int, type Unit, type RoutineContext } from "./unit.js";
+import { min, range, ZERO, type Int, type RoutineModule, type RoutineContext } from "./context.js";
 
 const { add, sub, mul, load } = i32;
 
@@ -25,9 +25,9 @@ function defineClear({ module, size, storeOne }: RoutineContext): Callee {
 }
 
 /** `Routines.sparseProduct`, for a matrix that is used once. */
-export const scatteredProduct: Unit = (shop) => {
-  const { module, size, lanes, madd, loadSplat, loadOne, storeOne, bytes } = shop;
-  const clear = defineClear(shop);
+export const scatteredProduct: RoutineModule = (context) => {
+  const { module, size, lanes, madd, loadSplat, loadOne, storeOne, bytes } = context;
+  const clear = defineClear(context);
   module.function({ name: "sparseProduct", params: 8 }, (fn, m, width, count, values, rows, columns, x, y) => {
     const [rowBytes, e, from, to, j] = fn.locals("i32", 5);
     const value = fn.local("v128");
@@ -126,10 +126,10 @@ function defineSlices({ module, size, lanes, madd, gather, storeLane }: RoutineC
 }
 
 /** `run(m, n, width, packed, x, y, part, parts)` is one of `parts` shares of `Routines.packedProduct`. */
-export const packedProduct: Unit = (shop) => {
-  const { module, size, math, madd, loadSplat, loadOne, storeOne, bytes } = shop;
-  const [clear, combine] = [defineClear(shop), defineCombine(shop)];
-  const [shortSlices, longSlices] = [defineSlices(shop, 2), defineSlices(shop, 4)];
+export const packedProduct: RoutineModule = (context) => {
+  const { module, size, math, madd, loadSplat, loadOne, storeOne, bytes } = context;
+  const [clear, combine] = [defineClear(context), defineCombine(context)];
+  const [shortSlices, longSlices] = [defineSlices(context, 2), defineSlices(context, 4)];
 
   const multiplySegment = module.function({ params: 5 }, (fn, segment, n, packed, x, y) => {
     const [p, end, to] = fn.locals("i32", 3);

@@ -1,6 +1,6 @@
 import { advance, forRange, i32, v128, when, whileLoop } from "../assembler/index.js";
 import type { Callee, Statement } from "../assembler/index.js";
-import { min, range, ZERO, type Int, type RoutineContext } from "./unit.js";
+import { min, range, ZERO, type Int, type RoutineContext } from "./context.js";
 import { signOf } from "./vector.js";
 
 const { add, sub, mul } = i32;
@@ -60,14 +60,14 @@ export function definePack({ module, size, lanes, gather }: RoutineContext, widt
 }
 
 /**
- * The micro-kernel. `strip(rows, columns, k, a, aRowBytes, b, c, cRowBytes, update, spill)` updates up to `TILE_ROWS`
+ * The micro-kernel. `strip(rows, columns, k, a, aRowBytes, b, c, cRowBytes, update, edgeTile)` updates up to `TILE_ROWS`
  * rows of `c` from packed panels of `b`. `a` is one packed panel, or else rows in place. Tiles that overhang `c` go
- * through `spill`.
+ * through `edgeTile`.
  */
-export function defineStrip(shop: RoutineContext, packed: boolean): Callee {
-  const { module, size, lanes, math, madd, loadSplat, loadOne, storeOne } = shop;
+export function defineStrip(context: RoutineContext, packed: boolean): Callee {
+  const { module, size, lanes, math, madd, loadSplat, loadOne, storeOne } = context;
   const tileColumns = TILE_VECTORS * lanes;
-  return module.function({ params: 10 }, (fn, rows, columns, k, a, aRowBytes, b, c, cRowBytes, update, spill) => {
+  return module.function({ params: 10 }, (fn, rows, columns, k, a, aRowBytes, b, c, cRowBytes, update, edgeTile) => {
     const [q, end, i, j, out] = fn.locals("i32", 5);
     const pointers = fn.locals("i32", packed ? 1 : TILE_ROWS);
     const [left, sign, ...right] = fn.locals("v128", 2 + TILE_VECTORS);
@@ -89,13 +89,13 @@ export function defineStrip(shop: RoutineContext, packed: boolean): Callee {
       ]),
     ];
     const storePart = [
-      storeTile(spill, TILE_ROW_BYTES, false),
+      storeTile(edgeTile, TILE_ROW_BYTES, false),
       end.set(mul(min(columns, tileColumns), size)),
       forRange(i, 0, rows, 1, [
         forRange(j, 0, end, size, [
           out.set(add(add(c, mul(i, cRowBytes)), j)),
-          left.set(loadOne(add(add(spill, mul(i, TILE_ROW_BYTES)), j))),
-          when(update, left.set(math.add(math.mul(left, signOf(shop, update)), loadOne(out)))),
+          left.set(loadOne(add(add(edgeTile, mul(i, TILE_ROW_BYTES)), j))),
+          when(update, left.set(math.add(math.mul(left, signOf(context, update)), loadOne(out)))),
           storeOne(out, left),
         ]),
       ]),
@@ -107,7 +107,11 @@ export function defineStrip(shop: RoutineContext, packed: boolean): Callee {
       forRange(q, b, end, TILE_ROW_BYTES, step),
       when(
         i32.and(i32.eq(rows, TILE_ROWS), i32.ge_s(columns, tileColumns)),
-        when(update, [sign.set(signOf(shop, update)), storeTile(c, cRowBytes, true)], storeTile(c, cRowBytes, false)),
+        when(
+          update,
+          [sign.set(signOf(context, update)), storeTile(c, cRowBytes, true)],
+          storeTile(c, cRowBytes, false),
+        ),
         storePart,
       ),
       advance(b, panelBytes(k, TILE_ROW_BYTES)),

@@ -1,18 +1,18 @@
 import { Update } from "../../../runtime/machine.js";
 import { advance, forRange, i32, select, v128, when } from "../assembler/index.js";
 import { FULL, product, Scratch } from "./product.js";
-import { min, type Int, type Unit } from "./unit.js";
+import { min, type Int, type RoutineModule } from "./context.js";
 import { vecmat } from "./vector.js";
 
 const { add, sub, mul } = i32;
 
-/** So many rows take the solved rows before them in one product; among themselves they go one by one. */
+/** The rows of a block. One matrix product applies the rows solved before it, and then its own are solved one by one. */
 const BLOCK = 32;
 
-/** `run(n, width, l, lRow, b, bRow, transposed)` is `Routines.solveLower` with strides. */
-export const substitute: Unit = (shop) => {
-  const { module, size, math, loadSplat, loadOne, storeOne, bytes, at } = shop;
-  const [multiply, combine] = [shop.use(product, 13), shop.use(vecmat, 8)];
+/** `run(n, width, l, lRow, b, bRow, transposed)` is `Routines.solveLower`, which it also exports, with strides. */
+export const substitute: RoutineModule = (context) => {
+  const { module, size, math, loadSplat, loadOne, storeOne, bytes, at } = context;
+  const [multiply, combine] = [context.use(product, 13), context.use(vecmat, 8)];
 
   const divide = module.function({ params: 3 }, (fn, count, row, pivot) => {
     const [p, whole] = fn.locals("i32", 2);
@@ -25,18 +25,18 @@ export const substitute: Unit = (shop) => {
     ];
   });
 
-  module.function({ name: "run", params: 7 }, (fn, n, width, l, lRow, b, bRow, transposed) => {
+  const run = module.function({ name: "run", params: 7 }, (fn, n, width, l, lRow, b, bRow, transposed) => {
     const [done, count, first, step, i] = fn.locals("i32", 5);
     const lAt = (row: Int, column: Int | number): Int => at(l, add(mul(row, lRow), column));
     const bAt = (row: Int): Int => at(b, mul(row, bRow));
     const minus = Update.subtract;
-    // Both directions read `l` along its rows: forwards a block collects its terms, backwards it hands them out.
-    const collect = multiply(count, width, first, lAt(first, 0), lRow, 1, b, bRow, 1, bAt(first), bRow, minus, FULL); // prettier-ignore
-    const handOut = multiply(first, width, count, lAt(first, 0), 1, lRow, bAt(first), bRow, 1, b, bRow, minus, FULL); // prettier-ignore
+    // To read `l` along its rows, the forward solve is left-looking and the transposed one right-looking.
+    const updateBlock = multiply(count, width, first, lAt(first, 0), lRow, 1, b, bRow, 1, bAt(first), bRow, minus, FULL); // prettier-ignore
+    const updateRest = multiply(first, width, count, lAt(first, 0), 1, lRow, bAt(first), bRow, 1, b, bRow, minus, FULL); // prettier-ignore
     return forRange(done, 0, n, BLOCK, [
       count.set(min(sub(n, done), BLOCK)),
       first.set(select(sub(sub(n, done), count), done, transposed)),
-      when(i32.eqz(transposed), collect),
+      when(i32.eqz(transposed), updateBlock),
       forRange(step, 0, count, 1, [
         i.set(add(first, select(sub(sub(count, 1), step), step, transposed))),
         when(
@@ -46,18 +46,21 @@ export const substitute: Unit = (shop) => {
         ),
         divide(width, bAt(i), lAt(i, i)),
       ]),
-      when(transposed, handOut),
+      when(transposed, updateRest),
     ]);
   });
+  module.function({ name: "solveLower", params: 5 }, (_, n, width, l, b, transposed) =>
+    run(n, width, l, n, b, width, transposed),
+  );
 };
 
 /** The largest panel that `substituteRows` takes: it fits in what products leave of the scratch space. */
 export const PANEL = { rows: 128, columns: 256 } as const;
 
 /** `run(rows, n, l, b, stride)` replaces `b[rows, n]` by `b · l⁻ᵀ`. It solves the transpose, to have a row in each lane. */
-export const substituteRows: Unit = (shop) => {
-  const { module, size, loadOne, storeOne, bytes, at, scratch } = shop;
-  const solve = shop.use(substitute, 7);
+export const substituteRows: RoutineModule = (context) => {
+  const { module, size, loadOne, storeOne, bytes, at, scratch } = context;
+  const solve = context.use(substitute, 7);
 
   const transpose = module.function({ params: 6 }, (fn, rows, columns, from, fromRow, to, toRow) => {
     const [i, p, q, end] = fn.locals("i32", 4);

@@ -1,6 +1,6 @@
 import { Update } from "../../../runtime/machine.js";
 import { advance, forRange, i32, select, v128, when, whileLoop, type Statement } from "../assembler/index.js";
-import { range, swapLanes, ZERO, type Int, type Simd, type Unit, type Vector } from "./unit.js";
+import { range, swapLanes, ZERO, type Int, type Simd, type RoutineModule, type Vector } from "./context.js";
 
 const { add, sub } = i32;
 
@@ -9,8 +9,8 @@ export const signOf = ({ math }: Simd, update: Int): Vector =>
   select(math.const(-1), math.const(1), i32.eq(update, Update.subtract));
 
 /** `run(m, k, a, rowStride, x, y, update)`: `y[m] = a[m, k] · x[k]`, four rows at a time to share the loads of `x`. */
-export const matvec: Unit = (shop) => {
-  const { module, math, madd, lanes, size, loadOne, storeOne, bytes } = shop;
+export const matvec: RoutineModule = (context) => {
+  const { module, math, madd, lanes, size, loadOne, storeOne, bytes } = context;
   const run = module.function({ name: "run", params: 7 }, (fn, m, k, a, stride, x, y, update) => {
     const [p, left] = fn.locals("i32", 2);
     const [factor, total] = fn.locals("v128", 2);
@@ -39,7 +39,7 @@ export const matvec: Unit = (shop) => {
         range(height).map((r) => [
           total.set(height === 1 ? (sums as Vector[]).reduce((s, t) => math.add(s, t)) : sums[r]),
           range(lanes / 2).map((i) => total.set(math.add(total, swapLanes(total, lanes, i + 1)))),
-          when(update, total.set(madd(total, signOf(shop, update), loadOne(y, r * size)))),
+          when(update, total.set(madd(total, signOf(context, update), loadOne(y, r * size)))),
           storeOne(y, total, r * size),
         ]),
         advance(y, height * size),
@@ -52,8 +52,8 @@ export const matvec: Unit = (shop) => {
 };
 
 /** `run(k, n, x, xStride, a, rowStride, y, update)`: `y[n] = x[k] · a[k, n]`, streaming four rows at a time. */
-export const vecmat: Unit = (shop) => {
-  const { module, math, madd, size, loadSplat, loadOne, storeOne, bytes, at } = shop;
+export const vecmat: RoutineModule = (context) => {
+  const { module, math, madd, size, loadSplat, loadOne, storeOne, bytes, at } = context;
   const run = module.function({ name: "run", params: 8 }, (fn, k, n, x, xStride, a, stride, y, update) => {
     const [p, whole, end] = fn.locals("i32", 3);
     const rows = fn.locals("i32", 4);
@@ -82,7 +82,7 @@ export const vecmat: Unit = (shop) => {
     return [
       end.set(at(y, n)),
       whole.set(add(y, i32.and(bytes(n), -16))),
-      sign.set(signOf(shop, update)),
+      sign.set(signOf(context, update)),
       when(
         i32.eqz(update),
         sweep((_, store) => store(p, ZERO)),

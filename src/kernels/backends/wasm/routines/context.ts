@@ -49,20 +49,20 @@ export function simdOf(dtype: FloatType, fma: boolean): Simd {
   };
 }
 
-/** What a unit is written with. */
+/** What the generator of a routine's module has at hand. */
 export interface RoutineContext extends Simd {
   readonly module: ModuleBuilder;
   /** The scratch space of the thread that runs it. */
   readonly scratch: Int;
-  /** Imports another unit's `run`, which has so many parameters. */
-  use(unit: Unit, params: number): Callee;
+  /** Imports another module's `run`, which has so many parameters. */
+  use(other: RoutineModule, params: number): Callee;
 }
 
 /**
- * Writes one module. It exports `run` for other units and the pool to call, and members of `Routines` under their own
+ * Generates one module. It exports `run` for other modules and the pool to call, and members of `Routines` under their own
  * names.
  */
-export type Unit = (workshop: RoutineContext) => void;
+export type RoutineModule = (context: RoutineContext) => void;
 
 export const range = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
 export const ZERO: Vector = f32x4.const(0);
