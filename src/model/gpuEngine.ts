@@ -1,8 +1,8 @@
 // `runAsync` and `fitAsync` on a device. Only `tracewell/gpu` imports this.
 import type { Compiler } from "../kernels/backends/gpu/compiler.js";
-import { DeviceSums } from "../solvers/deviceSums.js";
-import { solveSums } from "../solvers/external.js";
-import type { Readout } from "../solvers/solution.js";
+import { DeviceStatistics } from "../solvers/deviceStatistics.js";
+import { solveFromStatistics } from "../solvers/external.js";
+import type { FittedReadout } from "../solvers/solution.js";
 import { debuggingNaNs } from "../trace/debug.js";
 import { stageScan } from "../trace/transforms/scan.js";
 import { unflatten } from "../trace/tree.js";
@@ -15,12 +15,12 @@ import { linearFitter, Ridge, type RidgeOptions } from "../nodes/ridge.js";
 function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, fitBias }: RidgeOptions): Fitter {
   const { inputDim: features, outputDim: outputs, dtype } = now;
   const problem = { owner, features, outputs, dtype, ridge: ridge!, fitBias: fitBias! };
-  const sums = new DeviceSums(compiler, problem);
-  let readout: Readout;
+  const sums = new DeviceStatistics(compiler, problem);
+  let readout: FittedReadout;
   const solver = {
     add: sums.add.bind(sums),
     async endPass(): Promise<boolean> {
-      readout = solveSums(problem, await sums.finish());
+      readout = solveFromStatistics(problem, await sums.finish());
       return true;
     },
     result: () => ({ ...readout, solver: "cholesky", passes: 1 }),

@@ -1,9 +1,9 @@
 import { DataError } from "../trace/errors.js";
-import { NormalEquations } from "./direct.js";
+import { NormalEquations } from "./cholesky.js";
 import type { Problem } from "./rows.js";
-import { toReadout, type Readout, type Solution } from "./solution.js";
-import { StreamingFit, type Passes } from "./stream.js";
-import { Sums } from "./sums.js";
+import { toReadout, type FittedReadout, type Solution } from "./solution.js";
+import { StreamingFit, type SolverCoroutine } from "./stream.js";
+import { SufficientStatistics } from "./statistics.js";
 import { dot, type Workspace } from "./workspace.js";
 
 export interface CrossValidationOptions extends Problem {
@@ -13,7 +13,7 @@ export interface CrossValidationOptions extends Problem {
   readonly folds: number;
 }
 
-export interface CrossValidationResult extends Readout {
+export interface CrossValidationResult extends FittedReadout {
   readonly solver: "cholesky";
   /** The candidate with the least validation error; the first of them in a tie. */
   readonly ridge: number;
@@ -21,12 +21,16 @@ export interface CrossValidationResult extends Readout {
   readonly errors: number[];
 }
 
-/** `Σ (y - x·w - b)²` over the rows behind `sums`, expanded so that the rows themselves are not needed. */
-function squaredError(space: Workspace, { gram, cross, totals }: Sums, { weights, intercepts }: Solution): number {
+/** `Σ (y - x·w - b)²` over a set of rows, computed from their sufficient statistics alone. */
+function squaredError(
+  space: Workspace,
+  { gram, cross, moments }: SufficientStatistics,
+  { weights, intercepts }: Solution,
+): number {
   const features = gram.rows;
   return space.scoped(() => {
     const images = space.product(space.from(weights, features), gram).data;
-    const [crosses, { count, sum, targetSum, targetSquares }] = [cross.data, totals];
+    const [crosses, { count, sum, targetSum, targetSquares }] = [cross.data, moments];
     return intercepts.reduce((total, b, k) => {
       const w = weights.subarray(k * features, (k + 1) * features);
       const slope = dot(w, images, k * features) - 2 * dot(w, crosses, k * features);
@@ -37,7 +41,7 @@ function squaredError(space: Workspace, { gram, cross, totals }: Sums, { weights
 }
 
 /** Fills the upper triangle from the lower. */
-function mirror({ gram: { data, rows } }: Sums): void {
+function mirror({ gram: { data, rows } }: SufficientStatistics): void {
   for (let i = 0; i < rows; i++) for (let j = 0; j < i; j++) data[j * rows + i] = data[i * rows + j];
 }
 
@@ -57,10 +61,10 @@ export class RidgeCrossValidation extends StreamingFit<CrossValidationOptions, C
     this.buffer.boundary = Math.floor(rows / folds);
   }
 
-  protected *solve(): Passes<CrossValidationResult> {
+  protected *solve(): SolverCoroutine<CrossValidationResult> {
     const { space, buffer, options } = this;
     const { features, outputs, rows, ridges, folds, fitBias } = options;
-    const blocks = Array.from({ length: folds }, () => new Sums(space, features, outputs));
+    const blocks = Array.from({ length: folds }, () => new SufficientStatistics(space, features, outputs));
     let fold = 0;
     yield (block) => {
       // The error is a small difference of these sums, so float32 would not do.
@@ -69,10 +73,10 @@ export class RidgeCrossValidation extends StreamingFit<CrossValidationOptions, C
       buffer.boundary = ++fold === folds - 1 ? Infinity : Math.floor(((fold + 1) * rows) / folds);
     };
 
-    const without = (heldOut?: Sums): NormalEquations => {
-      const sums = new Sums(space, features, outputs);
-      for (const block of blocks) if (block !== heldOut) sums.merge(block);
-      return new NormalEquations(space, sums, fitBias);
+    const without = (heldOut?: SufficientStatistics): NormalEquations => {
+      const statistics = new SufficientStatistics(space, features, outputs);
+      for (const block of blocks) if (block !== heldOut) statistics.merge(block);
+      return new NormalEquations(space, statistics, fitBias);
     };
     for (const block of blocks) mirror(block);
     const errors = ridges.map(() => 0);

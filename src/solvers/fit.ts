@@ -1,15 +1,15 @@
-import { NormalEquations } from "./direct.js";
+import { NormalEquations } from "./cholesky.js";
 import { IterativeSolver } from "./iterative.js";
-import { precisionFor, type RidgeOptions } from "./plan.js";
+import { precisionFor, type CostedProblem, type RidgeOptions } from "./plan.js";
 import { refine } from "./refinement.js";
 import type { Block } from "./rows.js";
-import { toReadout, type Readout, type Solution } from "./solution.js";
-import { StreamingFit, type Passes } from "./stream.js";
-import { Sums } from "./sums.js";
+import { toReadout, type FittedReadout, type Solution } from "./solution.js";
+import { StreamingFit, type SolverCoroutine } from "./stream.js";
+import { SufficientStatistics } from "./statistics.js";
 
 export type { RidgeOptions, Solver } from "./plan.js";
 
-export interface RidgeResult extends Readout {
+export interface RidgeResult extends FittedReadout {
   /** The solver that gave the answer, whichever was asked for. */
   readonly solver: "cholesky" | "iterative";
 }
@@ -29,34 +29,37 @@ export interface RidgeResult extends Readout {
  * ```
  */
 export class RidgeFit extends StreamingFit<RidgeOptions, RidgeResult> {
-  protected *solve(first: Block): Passes<RidgeResult> {
-    const { buffer, options } = this;
+  protected *solve(first: Block): SolverCoroutine<RidgeResult> {
+    const { buffer } = this;
+    const options = { ...this.options, costs: this.costs };
     if (options.solver !== "cholesky" && options.rowCost !== Infinity) {
       const mark = this.space.mark();
       const solution = yield* new IterativeSolver(this.space, buffer, options).solve(first);
       if (solution) return { ...toReadout(options, buffer, solution), solver: "iterative" };
       this.space.freeSince(mark);
     }
-    return { ...toReadout(options, buffer, yield* this.#direct(options)), solver: "cholesky" };
+    return { ...toReadout(options, buffer, yield* this.#cholesky(options)), solver: "cholesky" };
   }
 
-  *#direct(options: RidgeOptions): Passes<Solution> {
+  *#cholesky(options: CostedProblem): SolverCoroutine<Solution> {
     const { space, buffer } = this;
     const mark = space.mark();
-    const sums = new Sums(space, options.features, options.outputs);
-    const wide = options.dtype === "float64";
-    // Refining takes a pass, so it is not begun where the first rows foretell that float32 products will not last.
-    let narrow = !wide || precisionFor(options, buffer.squares, options.rows / buffer.count).direct === "float32";
-    const refined = wide && narrow;
+    const statistics = new SufficientStatistics(space, options.features, options.outputs);
+    const isFloat64 = options.dtype === "float64";
+    // Iterative refinement costs a pass, so it is chosen only if the first rows suggest that float32 products will be
+    // accurate enough for all the rows.
+    let useFloat32 =
+      !isFloat64 || precisionFor(options, buffer.squares, options.rows / buffer.count).direct === "float32";
+    const refined = isFloat64 && useFloat32;
     yield (block) => {
-      narrow &&= precisionFor(options, buffer.squares).direct === "float32";
-      sums.add(block, narrow ? "float32" : "float64");
+      useFloat32 &&= precisionFor(options, buffer.squares).direct === "float32";
+      statistics.add(block, useFloat32 ? "float32" : "float64");
     };
-    sums.settle();
-    if (!refined) return new NormalEquations(space, sums, options.fitBias).solve(options.ridge, true);
-    const solution = yield* refine(space, buffer, options, sums);
+    statistics.flush();
+    if (!refined) return new NormalEquations(space, statistics, options.fitBias).solve(options.ridge, true);
+    const solution = yield* refine(space, buffer, options, statistics);
     if (solution) return solution;
     space.freeSince(mark);
-    return yield* this.#direct({ ...options, solver: "cholesky" });
+    return yield* this.#cholesky({ ...options, solver: "cholesky" });
   }
 }

@@ -1,31 +1,32 @@
 import type { FloatType } from "../trace/dtype.js";
 import type { Block } from "./rows.js";
-import { throughMeans, type Means } from "./solution.js";
+import { withIntercepts, type Means } from "./solution.js";
 import type { HeapMatrix, Workspace } from "./workspace.js";
 
 export interface GradientOptions {
   readonly ridge: number;
   /** The dtype of the products. */
   readonly precision: FloatType;
-  /** Without `y` there are no targets. */
+  /** The means to centre by. Without `y`, the targets are taken to be zero. */
   readonly centre: Pick<Means, "x"> & Partial<Means>;
-  /** The steps that led to the weights, for `peaks`. */
+  /** The steps that led to the weights. Given these, `maxChanges` is measured too. */
   readonly steps?: Float64Array;
 }
 
 /**
- * Measures `Xᵀ(Xw - y) + ridge · w` over one pass, for centred rows and each of several `w`: the gradient of the loss,
- * or with no targets the image `H · w`. Taking the errors first keeps far more digits than `H · w - Xᵀy` would.
+ * Accumulates the loss's gradient `Xᵀ(Xw - y) + ridge · w` over one pass, for centred rows and several vectors `w`.
+ * Without targets this is the Hessian-vector product `H · w`. Computing the residuals first is far more accurate than
+ * `H · w - Xᵀy`.
  */
-export class Gradient {
+export class GradientAccumulator {
   /** The most that each step changed any one prediction. */
-  readonly peaks: Float64Array;
+  readonly maxChanges: Float64Array;
   readonly #space: Workspace;
   readonly #centre: GradientOptions["centre"];
   readonly #weights: Affine;
   readonly #steps: Affine | undefined;
   readonly #total: HeapMatrix;
-  readonly #errorSums: Float64Array;
+  readonly #residualSums: Float64Array;
 
   /** `weights` is `[vectors, features]`. */
   constructor(space: Workspace, weights: Float64Array, { ridge, precision, centre, steps }: GradientOptions) {
@@ -33,7 +34,7 @@ export class Gradient {
     const vectors = weights.length / features;
     const affine = (values: Float64Array, y: Float64Array = new Float64Array(vectors)): Affine => ({
       matrix: space.from(values, features, precision),
-      intercepts: throughMeans(values, { x: centre.x, y }).intercepts,
+      intercepts: withIntercepts(values, { x: centre.x, y }).intercepts,
     });
     this.#space = space;
     this.#centre = centre;
@@ -41,8 +42,8 @@ export class Gradient {
     this.#steps = steps && affine(steps);
     this.#total = space.zeros("float64", vectors, features);
     space.add(this.#total, this.#weights.matrix, ridge);
-    this.#errorSums = new Float64Array(vectors);
-    this.peaks = new Float64Array(vectors);
+    this.#residualSums = new Float64Array(vectors);
+    this.maxChanges = new Float64Array(vectors);
   }
 
   add({ x, y }: Block): void {
@@ -50,14 +51,14 @@ export class Gradient {
     const { matrix } = this.#weights;
     space.scoped(() => {
       const rows = space.as(matrix.dtype, x);
-      const errors = space.product(matrix, rows.T);
-      this.#toErrors(errors, y);
-      space.add(this.#total, space.product(errors, rows));
-      if (this.#steps) this.#watch(space.product(this.#steps.matrix, rows.T), this.#steps.intercepts);
+      const residuals = space.product(matrix, rows.T);
+      this.#toResiduals(residuals, y);
+      space.add(this.#total, space.product(residuals, rows));
+      if (this.#steps) this.#recordChanges(space.product(this.#steps.matrix, rows.T), this.#steps.intercepts);
     });
   }
 
-  #toErrors({ data, rows, columns }: HeapMatrix, y: HeapMatrix): void {
+  #toResiduals({ data, rows, columns }: HeapMatrix, y: HeapMatrix): void {
     const targets = this.#centre.y && y.data;
     for (let k = 0; k < rows; k++) {
       const intercept = this.#weights.intercepts[k];
@@ -65,14 +66,15 @@ export class Gradient {
       for (let i = 0; i < columns; i++) {
         sum += data[k * columns + i] += targets ? intercept - targets[i * rows + k] : intercept;
       }
-      this.#errorSums[k] += sum;
+      this.#residualSums[k] += sum;
     }
   }
 
-  #watch({ data, rows, columns }: HeapMatrix, intercepts: Float64Array): void {
-    const { peaks } = this;
+  #recordChanges({ data, rows, columns }: HeapMatrix, intercepts: Float64Array): void {
+    const { maxChanges } = this;
     for (let k = 0; k < rows; k++) {
-      for (let i = 0; i < columns; i++) peaks[k] = Math.max(peaks[k], Math.abs(data[k * columns + i] + intercepts[k]));
+      for (let i = 0; i < columns; i++)
+        maxChanges[k] = Math.max(maxChanges[k], Math.abs(data[k * columns + i] + intercepts[k]));
     }
   }
 
@@ -80,7 +82,7 @@ export class Gradient {
   finish(): HeapMatrix {
     const space = this.#space;
     const mean = space.from(this.#centre.x, this.#centre.x.length);
-    this.#errorSums.forEach((sum, k) => space.add(this.#total.view(k, 1), mean, -sum));
+    this.#residualSums.forEach((sum, k) => space.add(this.#total.view(k, 1), mean, -sum));
     space.free(mean, this.#weights.matrix, this.#steps?.matrix ?? mean);
     return this.#total;
   }

@@ -9,9 +9,9 @@ export type Preconditioner = (vectors: HeapMatrix) => HeapMatrix;
 export interface LowRank {
   /** `[rank, features]` in float64, with the strongest directions first. */
   readonly basis: HeapMatrix;
-  /** `Σ λ / (λ + ridge)` over the eigenvalues `λ` of `FᵀF`: about how many of them exceed the ridge. */
+  /** The effective dimension, `Σ λ / (λ + ridge)` over the eigenvalues of `FᵀF`: about how many exceed the ridge. */
   readonly dimension: number;
-  /** What the last rows of `F` add to the others, over the ridge. It estimates the eigenvalues that `F` leaves out. */
+  /** An estimate of the eigenvalues that `F` omits, divided by the ridge. It comes from the last Cholesky pivots. */
   readonly tail: number;
 }
 
@@ -27,21 +27,21 @@ export function lowRank(space: Workspace, f: HeapMatrix, ridge: number): LowRank
     : undefined;
 }
 
-/** How many test vectors each row goes into: enough that rows with a direction to themselves are told apart. */
-const MIXED = 4;
+/** How many test vectors each row is mixed into. With fewer, rows that alone span a direction could be confounded. */
+const MIXTURES_PER_ROW = 4;
 
 /**
- * Rows `F` such that `FᵀF` is the randomized Nyström approximation of `aᵀa`, where `a` is a sketch. They are `a`
- * projected onto an orthonormal basis, a form in which no rounding error can make `FᵀF` exceed `aᵀa` by much.
+ * Returns `F` such that `FᵀF` is the randomized Nyström approximation of `aᵀa`. `F` is the projection of the sketch `a`
+ * onto an orthonormal basis, so rounding errors cannot make `FᵀF` much larger than `aᵀa`.
  */
-export function compress(space: Workspace, a: HeapMatrix, rank: number): HeapMatrix {
+export function nystrom(space: Workspace, a: HeapMatrix, rank: number): HeapMatrix {
   if (rank >= a.rows) return space.clone(a, "float64");
   return space.scoped(() => {
     // Mixtures of the rows are better test vectors than noise, by half a power iteration.
     const mixtures = space.zeros(a.dtype, rank, a.columns);
     const random = new Generator(1);
-    for (let i = 0; i < a.rows * MIXED; i++) {
-      space.add(mixtures.view(random.integer(rank), 1), a.view(Math.floor(i / MIXED), 1), random.normal());
+    for (let i = 0; i < a.rows * MIXTURES_PER_ROW; i++) {
+      space.add(mixtures.view(random.integer(rank), 1), a.view(Math.floor(i / MIXTURES_PER_ROW), 1), random.normal());
     }
     const range = space.as("float64", space.product(mixtures, a.T));
     // Cholesky QR, shifted so that it cannot break down. Each round brings the rows 1e6 times nearer to independence.
@@ -67,13 +67,18 @@ export function invertLowRank(space: Workspace, { basis }: LowRank, ridge: numbe
 }
 
 /**
- * Makes `rough` exact on the span of the rows `q`, given their `images` under `H` (the balancing preconditioner).
- * A sketch errs most on the strongest directions, so this is worth several passes. Overwrites both matrices.
+ * Makes `preconditioner` exact on the span of the rows `q`, given `images = q · H` (balancing deflation). A sketch is
+ * least accurate in the dominant directions, so this saves several passes. Overwrites `q` and `images`.
  */
-export function deflate(space: Workspace, rough: Preconditioner, q: HeapMatrix, images: HeapMatrix): Preconditioner {
+export function deflate(
+  space: Workspace,
+  preconditioner: Preconditioner,
+  q: HeapMatrix,
+  images: HeapMatrix,
+): Preconditioner {
   const factor = space.product(q, images.T);
   const squares = diagonal(factor);
-  if (!space.cholesky(factor, (i) => 1e-9 * squares[i])) return rough;
+  if (!space.cholesky(factor, (i) => 1e-9 * squares[i])) return preconditioner;
   // Now q · H · qᵀ = I.
   space.solve(factor, q);
   space.solve(factor, images);
@@ -81,7 +86,7 @@ export function deflate(space: Workspace, rough: Preconditioner, q: HeapMatrix, 
     space.scoped(() => {
       const exact = space.product(vectors, q.T);
       space.add(vectors, space.product(exact, images), -1);
-      rough(vectors);
+      preconditioner(vectors);
       space.product(vectors, images.T, exact, Update.subtract);
       space.add(vectors, space.product(exact, q));
     });

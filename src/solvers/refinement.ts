@@ -1,14 +1,14 @@
-import { NormalEquations } from "./direct.js";
-import { Gradient } from "./gradient.js";
-import { precisionFor, TOLERANCE, type RidgeOptions } from "./plan.js";
+import { NormalEquations } from "./cholesky.js";
+import { GradientAccumulator } from "./gradient.js";
+import { precisionFor, TOLERANCE, type CostedProblem } from "./plan.js";
 import type { RowBuffer } from "./rows.js";
-import { throughMeans, type Solution } from "./solution.js";
-import type { Passes } from "./stream.js";
-import type { Sums } from "./sums.js";
-import { dot, THIN, type Workspace } from "./workspace.js";
+import { withIntercepts, type Solution } from "./solution.js";
+import type { SolverCoroutine } from "./stream.js";
+import type { SufficientStatistics } from "./statistics.js";
+import { dot, MIN_BLOCKED_ROWS, type Workspace } from "./workspace.js";
 
-/** Each pass gains two digits or more, so sums that need more than this were not what they should be. */
-const MOST_PASSES = 3;
+/** A pass should gain two digits or more. If this many are not enough, the float32 products were too inaccurate. */
+const MAX_PASSES = 3;
 
 /**
  * A float64 solution from sums whose products were float32, by iterative refinement: each pass measures the true
@@ -17,27 +17,28 @@ const MOST_PASSES = 3;
 export function* refine(
   space: Workspace,
   buffer: RowBuffer,
-  options: RidgeOptions,
-  sums: Sums,
-): Passes<Solution | undefined> {
+  options: CostedProblem,
+  statistics: SufficientStatistics,
+): SolverCoroutine<Solution | undefined> {
   const { ridge, features, outputs, fitBias } = options;
-  const narrowError = Math.min(1, precisionFor(options, buffer.squares).narrowError);
-  const equations = new NormalEquations(space, sums, fitBias);
-  const [centre, spreads] = [equations.means, sums.totals.spreads()];
+  const float32Error = Math.min(1, precisionFor(options, buffer.squares).float32Error);
+  const equations = new NormalEquations(space, statistics, fitBias);
+  const [centre, targetStds] = [equations.means, statistics.moments.targetStds()];
   const invert = equations.factor(ridge, true);
-  const weights = invert(equations.right);
-  for (let pass = 0; pass < MOST_PASSES; pass++) {
-    const gradient = new Gradient(space, weights, { ridge, centre, precision: "float64" });
-    buffer.light = outputs < THIN;
+  const weights = invert(equations.rhs);
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
+    const gradient = new GradientAccumulator(space, weights, { ridge, centre, precision: "float64" });
+    buffer.thinPass = outputs < MIN_BLOCKED_ROWS;
     yield (block) => gradient.add(block);
     const slopes = gradient.finish().data.slice();
-    const excess = invert(slopes);
-    excess.forEach((value, i) => (weights[i] -= value));
-    // This norm of a correction bounds what it changed in any one prediction, and it leaves `narrowError` of that.
+    const correction = invert(slopes);
+    correction.forEach((value, i) => (weights[i] -= value));
+    // The energy norm of a correction bounds its change to any prediction. The error that remains is at most
+    // `float32Error` times that.
     const size = (k: number): number =>
-      Math.sqrt(dot(excess.subarray(k * features, (k + 1) * features), slopes, k * features));
-    if (spreads.every((spread, k) => narrowError * size(k) <= TOLERANCE.float64 * spread)) {
-      return throughMeans(weights, centre);
+      Math.sqrt(dot(correction.subarray(k * features, (k + 1) * features), slopes, k * features));
+    if (targetStds.every((std, k) => float32Error * size(k) <= TOLERANCE.float64 * std)) {
+      return withIntercepts(weights, centre);
     }
   }
   return undefined;

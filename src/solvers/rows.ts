@@ -2,7 +2,7 @@ import type { FloatType, TypedArray } from "../trace/dtype.js";
 import { NumericalError } from "../trace/errors.js";
 import { dot, HeapMatrix, type Workspace } from "./workspace.js";
 
-/** What every streaming regression is told beforehand. */
+/** The sizes and settings of a regression, known before its first row. */
 export interface Problem {
   /** The node that errors name. */
   readonly owner: string;
@@ -14,13 +14,13 @@ export interface Problem {
   readonly fitBias: boolean;
 }
 
-/** The point that rows are measured from. It lies near their mean, so that centring the sums cancels few digits. */
+/** What is subtracted from every row. It is near the mean, so that centring the sums later loses few digits. */
 export interface Origin {
   readonly shift: Float64Array;
   readonly targetShift: Float64Array;
 }
 
-/** Consecutive rows less the origin, valid until the next block. */
+/** Consecutive rows with the origin subtracted. The memory is reused for the next block. */
 export interface Block {
   /** `[count, features]`, in the problem's dtype. */
   readonly x: HeapMatrix;
@@ -32,16 +32,16 @@ export interface Block {
   readonly targetSquares: HeapMatrix;
 }
 
-/** Enough rows for products to reach their speed and for narrow blocks to be worth a call, but few enough for float32 sums. */
+/** The rows in a block: enough for matrix products to reach full speed, and few enough to sum accurately in float32. */
 export function blockRows({ rows, features, outputs }: Problem): number {
   return Math.max(1, Math.min(rows, Math.max(512, Math.floor(2 ** 16 / (features + outputs + 4)))));
 }
 
-/** So many values stay in the second-level cache, beside the rows that they came from. */
+/** How many values fit in the second-level cache together with the rows that they were copied from. */
 const CACHED_VALUES = 2 ** 15;
 
-/** One side of a block, the states or the targets, while it is being filled. */
-class Columns {
+/** Collects either the inputs or the targets of a block, and subtracts their origin. */
+class BlockBuffer {
   readonly values: HeapMatrix;
   readonly squares: HeapMatrix;
   readonly shift: Float64Array;
@@ -61,7 +61,9 @@ class Columns {
     this.#hasOrigin = !centred;
   }
 
-  /** `count` rows in a form that outlives the growth of the heap, which a view on the heap does not. */
+  /**
+   * A reference to `count` rows of `data` that stays valid if the heap grows, which would detach a typed-array view.
+   */
   hold(data: TypedArray, count: number): HeapMatrix | TypedArray {
     const { heap, dtype, columns } = this.values;
     if (data.buffer !== heap[dtype].buffer) return data;
@@ -87,7 +89,7 @@ class Columns {
     this.#shifted += rows;
   }
 
-  /** Takes the mean of a few spaced rows. It is exact for a constant column, which therefore becomes exactly zero. */
+  /** Sets the origin to the mean of up to 32 evenly spaced rows. A constant column then becomes exactly zero. */
   #findOrigin(): void {
     const { data, columns } = this.values;
     const mean = this.shift;
@@ -96,7 +98,7 @@ class Columns {
       const start = Math.floor(((i + 0.5) * this.#held) / samples) * columns;
       for (let j = 0; j < columns; j++) mean[j] += (data[start + j] - mean[j]) / (i + 1);
     }
-    // Otherwise one bad value would spread to every row, and could not be located.
+    // A non-finite origin would spread one bad value to every row, and the error could not say where it was.
     this.#origin.data.set(mean.map((value) => (Number.isFinite(value) ? value : 0)));
     mean.set(this.#origin.data);
     this.#hasOrigin = true;
@@ -120,23 +122,26 @@ export function notFinite(owner: string, what: "input" | "target", value: number
   );
 }
 
-/** Turns rows that arrive in any amounts into checked, shifted blocks. */
+/** Regroups chunks of any length into blocks, subtracts the origin, and checks that the values are finite. */
 export class RowBuffer implements Origin {
   readonly shift: Float64Array;
   readonly targetShift: Float64Array;
-  /** The rows handed on in this pass, the current block included. */
+  /** How many rows this pass has given to the solver, including the current block. */
   count = 0;
-  /** The sum of squares of each shifted feature over those rows, unless the pass is `light`. */
+  /** The sum of squares of each shifted feature over those rows. A thin pass does not update it. */
   readonly squares: Float64Array;
   /** The row at which a block must end early, if any. */
   boundary = Infinity;
-  /** Set for a pass over rows that were checked before, whose products are so thin that blocks should stay in cache. */
-  light = false;
+  /**
+   * Set for a repeated pass that multiplies the rows by only a few vectors. Its blocks are small enough to stay in
+   * cache, and are not checked again.
+   */
+  thinPass = false;
 
   readonly #owner: string;
   readonly #consume: (block: Block) => void;
-  readonly #x: Columns;
-  readonly #y: Columns;
+  readonly #x: BlockBuffer;
+  readonly #y: BlockBuffer;
   readonly #ones: HeapMatrix;
   #held = 0;
 
@@ -145,8 +150,8 @@ export class RowBuffer implements Origin {
     const capacity = blockRows(problem);
     this.#owner = problem.owner;
     this.#consume = consume;
-    this.#x = new Columns(space, dtype, capacity, features, fitBias);
-    this.#y = new Columns(space, "float64", capacity, outputs, fitBias);
+    this.#x = new BlockBuffer(space, dtype, capacity, features, fitBias);
+    this.#y = new BlockBuffer(space, "float64", capacity, outputs, fitBias);
     this.#ones = space.from(new Float64Array(capacity).fill(1), capacity);
     this.shift = this.#x.shift;
     this.targetShift = this.#y.shift;
@@ -156,7 +161,7 @@ export class RowBuffer implements Origin {
   add(x: TypedArray, y: TypedArray, count: number): void {
     const [states, targets] = [this.#x.hold(x, count), this.#y.hold(y, count)];
     const { rows, columns } = this.#x.values;
-    const capacity = this.light ? Math.min(rows, 8 * Math.ceil(CACHED_VALUES / 8 / columns)) : rows;
+    const capacity = this.thinPass ? Math.min(rows, 8 * Math.ceil(CACHED_VALUES / 8 / columns)) : rows;
     for (let start = 0; start < count;) {
       const room = Math.min(capacity, this.boundary - this.count) - this.#held;
       const taken = Math.min(room, count - start);
@@ -168,13 +173,13 @@ export class RowBuffer implements Origin {
     }
   }
 
-  /** Hands on the rows that are held. */
+  /** Gives the buffered rows to the solver as one block. */
   flush(): void {
     const held = this.#held;
     if (held === 0) return;
     const [x, y] = [this.#x.take(), this.#y.take()];
     const [squares, targetSquares] = [this.#x.squares, this.#y.squares];
-    if (!this.light) {
+    if (!this.thinPass) {
       this.#checkFinite("input", x, squares);
       this.#checkFinite("target", y, targetSquares);
       const { data } = squares;

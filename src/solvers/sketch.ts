@@ -3,19 +3,19 @@ import { Generator } from "../trace/generator.js";
 import { Update } from "../kernels/runtime/machine.js";
 import type { Block, Problem } from "./rows.js";
 import type { Means } from "./solution.js";
-import { Totals } from "./sums.js";
+import { Moments } from "./statistics.js";
 import type { HeapMatrix, Workspace } from "./workspace.js";
 
 /**
- * A few thousand rows with nearly the Gram matrix of all of them: each row is added, with a random sign, to one bucket
- * (a count sketch). That is one addition a value, and unlike a sample it misses no rare row.
+ * A count sketch: each row is added, with a random sign, to one of a few thousand buckets, whose Gram matrix
+ * approximates that of all the rows. It costs one addition per value and, unlike a sample, misses no rare row.
  */
 export class Sketch {
   /** `[buckets, features]`. */
   readonly x: HeapMatrix;
   /** `[outputs + 1, buckets]`: the targets and a column of ones, sketched alike. */
   readonly y: HeapMatrix;
-  readonly totals: Totals;
+  readonly moments: Moments;
   readonly #space: Workspace;
   // A fixed seed: the same rows always give the same weights.
   readonly #random = new Generator(0);
@@ -25,7 +25,7 @@ export class Sketch {
     this.#space = space;
     this.x = space.zeros(precision, buckets, features);
     this.y = space.zeros("float64", outputs + 1, buckets);
-    this.totals = new Totals(space, features, outputs);
+    this.moments = new Moments(space, features, outputs);
     this.#order = new Int32Array(buckets).map((_, i) => i);
   }
 
@@ -36,24 +36,25 @@ export class Sketch {
     const addRow = space.machine.vectorRoutine("add", x.dtype, this.x.dtype);
     const [targets, sketched] = [y.data, this.y.data];
     for (let i = 0; i < x.rows; i++) {
-      // Buckets are dealt like cards, so they fill evenly, and rows that fit in them are kept exactly.
-      const turn = (this.totals.count + i) % order.length;
-      const pick = turn + this.#random.integer(order.length - turn);
+      // Buckets are drawn without replacement (Fisher-Yates), so they fill evenly, and the sketch is exact when there
+      // are no more rows than buckets.
+      const position = (this.moments.count + i) % order.length;
+      const pick = position + this.#random.integer(order.length - position);
       const bucket = order[pick];
-      [order[pick], order[turn]] = [order[turn], bucket];
+      [order[pick], order[position]] = [order[position], bucket];
       const sign = this.#random.integer(2) * 2 - 1;
       addRow(x.columns, x.rowAddress(i), this.x.rowAddress(bucket), 0, 0, sign);
       for (let k = 0; k < y.columns; k++) sketched[k * order.length + bucket] += sign * targets[i * y.columns + k];
       sketched[y.columns * order.length + bucket] += sign;
     }
-    space.scoped(() => this.totals.add(this.x.dtype === "float64" ? { ...block, x: space.as("float64", x) } : block));
+    space.scoped(() => this.moments.add(this.x.dtype === "float64" ? { ...block, x: space.as("float64", x) } : block));
   }
 
   /** Makes this the sketch of the centred rows and targets, and returns their means. */
   centre(fitBias: boolean): Means {
     const space = this.#space;
     const { x, y } = this;
-    const centre = this.totals.means(fitBias);
+    const centre = this.moments.means(fitBias);
     space.scoped(() => {
       const ones = y.view(y.rows - 1, 1);
       const mean = space.from(centre.x, x.columns, x.dtype);

@@ -9,7 +9,7 @@ export interface Solution {
   /** `[outputs, features]`. */
   readonly weights: Float64Array;
   readonly intercepts: Float64Array;
-  /** The share of itself that was added to the diagonal to make the matrix factor, if any was. */
+  /** The fraction of the Gram matrix's diagonal that had to be added to it, if any. */
   readonly jitter?: number;
 }
 
@@ -20,12 +20,12 @@ export interface Means {
 }
 
 /** `weights` with the intercepts that take the mean row to the mean target. */
-export function throughMeans(weights: Float64Array, { x, y }: Means): Solution {
+export function withIntercepts(weights: Float64Array, { x, y }: Means): Solution {
   return { weights, intercepts: y.map((mean, k) => mean - dot(x, weights, k * x.length)) };
 }
 
 /** What a fit gives to its node. */
-export interface Readout {
+export interface FittedReadout {
   /** `[features, outputs]`. */
   readonly weights: NDArray;
   /** `[outputs]`. */
@@ -34,12 +34,12 @@ export interface Readout {
   readonly jitter?: number;
 }
 
-/** The solution for rows as they came, in the problem's dtype. */
+/** Converts a solution for shifted rows into weights and a bias for the original rows, in the problem's dtype. */
 export function toReadout(
   { owner, features, outputs, dtype }: Omit<Problem, "rows">,
   { shift, targetShift }: Origin,
   solution: Solution,
-): Readout {
+): FittedReadout {
   const stored = (values: Float64Array, type: FloatType): Float32Array | Float64Array => {
     const data = type === "float32" ? new Float32Array(values) : values;
     if (data.every(Number.isFinite)) return data;

@@ -1,5 +1,6 @@
 import type { TypedArray } from "../trace/dtype.js";
 import { DataError, StateError } from "../trace/errors.js";
+import type { Costs } from "../kernels/backends/backend.js";
 import { resolveBackend, type Backend } from "../kernels/backends/select.js";
 import { blockRows, RowBuffer, type Block, type Problem } from "./rows.js";
 import { Workspace } from "./workspace.js";
@@ -8,23 +9,24 @@ import { Workspace } from "./workspace.js";
  * A solver written as straight-line code: `yield consume` asks for one pass over the rows, hands each of its blocks to
  * `consume`, and resumes when the pass has ended.
  */
-export type Passes<Result> = Generator<(block: Block) => void, Result, void>;
+export type SolverCoroutine<Result> = Generator<(block: Block) => void, Result, void>;
 
-/** Feeds a solver with the rows that its caller brings, as often as it asks for them. */
+/**
+ * Drives a solver's coroutine. The caller adds the rows and ends the pass, and repeats that until the fit is solved.
+ */
 export abstract class StreamingFit<Options extends Problem, Result> {
   protected readonly space: Workspace;
   protected readonly buffer: RowBuffer;
-  #solver: Passes<Result> | undefined;
+  protected readonly costs: Costs;
+  #solver: SolverCoroutine<Result> | undefined;
   #step: IteratorResult<(block: Block) => void, Result> | undefined;
   #passes = 0;
   #count: number | undefined;
 
   constructor(protected readonly options: Options & { readonly backend?: Backend }) {
-    this.space = new Workspace(
-      resolveBackend(options.backend).machine(),
-      options.owner,
-      Math.ceil(options.rows / blockRows(options)),
-    );
+    const backend = resolveBackend(options.backend);
+    this.costs = backend.costs;
+    this.space = new Workspace(backend.machine(), options.owner, Math.ceil(options.rows / blockRows(options)));
     try {
       this.buffer = new RowBuffer(this.space, options, (block) => {
         this.#step ??= (this.#solver = this.solve(block)).next();
@@ -36,8 +38,8 @@ export abstract class StreamingFit<Options extends Problem, Result> {
     }
   }
 
-  /** Starts when the `first` block is there to plan from. That block is then the first of its first pass. */
-  protected abstract solve(first: Block): Passes<Result>;
+  /** Called once the `first` block is full, so that the solver can plan from it. Its first pass includes that block. */
+  protected abstract solve(first: Block): SolverCoroutine<Result>;
 
   /** Takes `count` row-major rows and targets. They may be borrowed views on the heap. */
   add(x: TypedArray, y: TypedArray, count: number): void {
@@ -58,7 +60,7 @@ export abstract class StreamingFit<Options extends Problem, Result> {
       );
     }
     this.#passes++;
-    this.buffer.light = false;
+    this.buffer.thinPass = false;
     this.#step = this.#solver.next();
     this.buffer.rewind();
     return this.#step.done === true;

@@ -3,8 +3,10 @@ import { MemoryError } from "../trace/errors.js";
 import { shiftOf } from "../kernels/runtime/heap.js";
 import { Update, type Address, type Heap, type Machine } from "../kernels/runtime/machine.js";
 
-/** Fewer rows than this cannot pay for the packing in a blocked product. */
-export const THIN = 4;
+/**
+ * A product with fewer rows than this is done by matrix-vector routines, since packing would cost more than it saves.
+ */
+export const MIN_BLOCKED_ROWS = 4;
 
 /** A row-major matrix on a heap, or the transpose of one. */
 export class HeapMatrix {
@@ -46,11 +48,13 @@ export class HeapMatrix {
   }
 }
 
-/** The matrices of one fit, which are freed together, and the machine's routines in terms of them. */
+/** Owns the heap matrices of one fit, frees them together, and wraps the machine's routines to take them. */
 export class Workspace {
   readonly #live = new Set<HeapMatrix>();
 
-  /** `owner` is named in errors. `reuse` is about how often a routine will be called, which justifies its set-up. */
+  /**
+   * `owner` is named in errors. `reuse` is about how often each routine will be called; more calls justify more set-up.
+   */
   constructor(
     readonly machine: Machine,
     readonly owner: string,
@@ -109,7 +113,7 @@ export class Workspace {
     for (const matrix of this.#live) if (!mark.has(matrix)) this.free(matrix);
   }
 
-  /** Runs `body`, then frees what it allocated, but for the matrix that it returns. */
+  /** Runs `body`, then frees every matrix that it allocated except the one that it returns. */
   scoped<Result>(body: () => Result): Result {
     const mark = this.mark();
     const result = body();
@@ -155,7 +159,7 @@ export class Workspace {
   ): HeapMatrix {
     const [m, n, k] = [a.rows, b.columns, a.columns];
     const work = m * n * k * this.reuse;
-    if (m < THIN && !a.transposed && update === Update.set) {
+    if (m < MIN_BLOCKED_ROWS && !a.transposed && update === Update.set) {
       for (let i = 0; i < m; i++) {
         const [x, y] = [a.rowAddress(i), c.rowAddress(i)];
         if (b.transposed) this.machine.routine("matvec", a.dtype, work)(n, k, b.address, k, x, y);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { resolveBackend, getBackend, setBackend } from "../../src/kernels/backends/select.js";
-import { solveSums } from "../../src/solvers/external.js";
+import { solveFromStatistics } from "../../src/solvers/external.js";
 import { RidgeFit } from "../../src/solvers/fit.js";
 import { DataError, MemoryError, NumericalError, StateError } from "../../src/trace/errors.js";
 import { expectClose } from "../close.js";
@@ -182,11 +182,13 @@ describe("sums made elsewhere", () => {
 
   test("give the same readout", () => {
     const data = tabulate(3, (t) => [[2 ** t, Math.min(t, 1)], [[1, 3, 2][t]]]);
-    const { weights, bias } = solveSums(options, sums);
+    const { weights, bias } = solveFromStatistics(options, sums);
     expectClose({ weights: weights.toTypedArray(), bias }, exact(data, options));
   });
 
   test("that rounding has made indefinite ask for a larger ridge", () => {
-    expect(() => solveSums({ ...options, ridge: 0 }, { ...sums, gram: [5, 0, 3, 1] })).toThrow(/singular.*Raise ridge/);
+    expect(() => solveFromStatistics({ ...options, ridge: 0 }, { ...sums, gram: [5, 0, 3, 1] })).toThrow(
+      /singular.*Raise ridge/,
+    );
   });
 });

@@ -166,7 +166,14 @@ describe("auto", () => {
 
   test("expects a wide, sparse reservoir to gain from iterating, and a dense one not to", () => {
     const gain = (rowCost) => {
-      const options = { rows: 1e5, features: 4000, outputs: 1, dtype: "float64", rowCost };
+      const options = {
+        rows: 1e5,
+        features: 4000,
+        outputs: 1,
+        dtype: "float64",
+        rowCost,
+        costs: resolveBackend().costs,
+      };
       const { setUp, iterations } = planIterative(options, "float32", 100);
       return directCost(options, { direct: "float64" }) / (setUp + iterations);
     };

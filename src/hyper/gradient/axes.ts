@@ -1,15 +1,17 @@
-// The coordinates in which `tune` descends: logarithms, in units that move the error about equally.
-import { clamp, type Side } from "./descent.js";
+// The coordinates in which `tune` minimizes: logarithms, scaled so that a unit step in each changes the error about
+// equally.
+import { clamp, type Interval } from "./bfgs.js";
 
 /**
- * `stride` is the change in the logarithm that one unit stands for. `retreat` is in those units: gradients explode where
- * the reservoir is chaotic, and the solve fails where the ridge is too small.
+ * `logScale` is the change in the logarithm for a unit step. `fallbackStep`, in the same units, is taken when the
+ * gradient is unusable: it lowers sr, since chaos makes gradients explode, and raises a ridge that is too small to
+ * solve with.
  */
 export const hyperparameters = {
-  sr: { bounds: [0.01, 3], stride: 0.3, retreat: -1 },
-  lr: { bounds: [0.01, 1], stride: 0.6, retreat: 0 },
-  inputScaling: { bounds: [1e-3, 100], stride: 1.5, retreat: 0 },
-  ridge: { bounds: [1e-10, 100], stride: 10, retreat: 0.1 },
+  sr: { bounds: [0.01, 3], logScale: 0.3, fallbackStep: -1 },
+  lr: { bounds: [0.01, 1], logScale: 0.6, fallbackStep: 0 },
+  inputScaling: { bounds: [1e-3, 100], logScale: 1.5, fallbackStep: 0 },
+  ridge: { bounds: [1e-10, 100], logScale: 10, fallbackStep: 0.1 },
 } as const;
 
 export type Hyperparameter = keyof typeof hyperparameters;
@@ -17,21 +19,25 @@ export type Hyperparameter = keyof typeof hyperparameters;
 export type Bounds = readonly [low: number, high: number];
 
 /** One number to tune. */
-export interface Axis extends Side {
+export interface Axis extends Interval {
   /** Its value in the model, moved into the bounds if they were given. */
   readonly start: number;
-  readonly stride: number;
-  /** At 0 this is `start`, unless that is 0 and so has no logarithm: then it is the middle of the bounds. */
-  valueAt(place: number): number;
+  readonly logScale: number;
+  /** The value at a coordinate. Coordinate 0 gives `start`, or the geometric mean of the bounds if `start` is 0. */
+  valueAt(coordinate: number): number;
 }
 
 export function axisOf(name: Hyperparameter, value: number, given?: Bounds): Axis {
-  const { bounds, stride, retreat } = hyperparameters[name];
+  const { bounds, logScale, fallbackStep } = hyperparameters[name];
   const [least, most] = given ?? [Math.min(bounds[0], value || Infinity), Math.max(bounds[1], value)];
   const start = given ? clamp(value, least, most) : value;
   const origin = start || Math.sqrt(least * most);
-  const [low, high] = [least, most].map((end) => Math.log(end / origin) / stride);
-  const valueAt = (place: number): number =>
-    place === low ? least : place === high ? most : clamp(origin * Math.exp(place * stride), least, most);
-  return { low, high, retreat, start, stride, valueAt };
+  const [low, high] = [least, most].map((end) => Math.log(end / origin) / logScale);
+  const valueAt = (coordinate: number): number =>
+    coordinate === low
+      ? least
+      : coordinate === high
+        ? most
+        : clamp(origin * Math.exp(coordinate * logScale), least, most);
+  return { low, high, fallbackStep, start, logScale, valueAt };
 }

@@ -1,11 +1,11 @@
-// Optimizers over trees. Their rates are in their states, not baked in, so a sweep over rates compiles once.
+// Optimizers over trees. The learning rate is part of the state, not a constant, so a sweep over rates compiles once.
 import { np, tree, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is } from "../../trace/options.js";
 import { checkSurplus } from "../../trace/warnings.js";
 
 /** A pure rule for descending, over any tree of arrays. Both methods can be traced. */
 export interface Optimizer<State = unknown> {
-  /** What the rule remembers before its first step. */
+  /** The optimizer's state before its first step. */
   init(params: unknown): State;
   /** The parameters after one step against `gradient`, which has their structure, and the next state. */
   update<Params>(params: Params, gradient: Params, state: State): [Params, State];
@@ -32,8 +32,8 @@ export interface AdamOptions {
 const decay = is.rule("a number from 0 to below 1", (value) => is.nonNegative.accepts(value) && (value as number) < 1);
 const zeros = (params: unknown): unknown => tree.map((leaf) => np.zeros(leaf.shape, { dtype: leaf.dtype }), params);
 const times = (leaf: NDArray, factor: NDArray): NDArray => leaf.mul(factor.astype(leaf.dtype));
-const stepped = <Params>(params: Params, way: unknown, rate: NDArray): Params =>
-  tree.map((leaf, change) => leaf.sub(times(change, rate)), params as unknown, way) as Params;
+const applyUpdate = <Params>(params: Params, direction: unknown, rate: NDArray): Params =>
+  tree.map((leaf, change) => leaf.sub(times(change, rate)), params as unknown, direction) as Params;
 
 /** Gradient descent with momentum: `v ← momentum · v + g`, then `p ← p - learningRate · v`. */
 export function sgd(options?: SgdOptions): Optimizer {
@@ -48,7 +48,7 @@ export function sgd(options?: SgdOptions): Optimizer {
     update(params, gradient, state) {
       checkSurplus("sgd: update", arguments, 3);
       const velocity = tree.map((v, g) => times(v, state.kept).add(g), state.velocity, gradient);
-      return [stepped(params, velocity, state.rate), { ...state, velocity }];
+      return [applyUpdate(params, velocity, state.rate), { ...state, velocity }];
     },
   };
   return optimizer;
@@ -74,10 +74,10 @@ export function adam(options?: AdamOptions): Optimizer {
       const count = state.count.add(1);
       const mean = tree.map((m, g) => m.mul(b1).add(g.mul(1 - b1)), state.mean, gradient);
       const square = tree.map((s, g) => s.mul(b2).add(g.mul(g).mul(1 - b2)), state.square, gradient);
-      // Both means start from zero, which these factors make up for.
+      // Bias correction, because both moving averages start from zero.
       const [first, second] = [b1, b2].map((b) => np.reciprocal(np.subtract(1, np.power(b, count))));
-      const way = tree.map((m, s) => times(m, first).div(np.sqrt(times(s, second)).add(eps)), mean, square);
-      return [stepped(params, way, state.rate), { rate: state.rate, count, mean, square }];
+      const direction = tree.map((m, s) => times(m, first).div(np.sqrt(times(s, second)).add(eps)), mean, square);
+      return [applyUpdate(params, direction, state.rate), { rate: state.rate, count, mean, square }];
     },
   };
   return optimizer;

@@ -17,8 +17,8 @@ import { cond, np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "
 import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
 import { isMap } from "../../trace/realm.js";
 import { checkSurplus } from "../../trace/warnings.js";
-import { readExamples, windowsOf, type Window } from "./examples.js";
-import { either, lending, type Chosen } from "./lending.js";
+import { readTrainingSeries, windowsOf, type Window } from "./windows.js";
+import { selectTree, withParams, type ParamsByCell } from "./params.js";
 import { adam, clipByGlobalNorm, globalNorm, type Optimizer } from "./optimizers.js";
 
 export interface TrainProgress {
@@ -73,7 +73,7 @@ const rules: Rules<TrainOptions> = {
 };
 
 /** The parameters that `wanted` names, with their present values. */
-function choose(graph: Graph, wanted: TrainOptions["params"]): Chosen {
+function choose(graph: Graph, wanted: TrainOptions["params"]): ParamsByCell {
   const trainable = (cell: Cell): [string, unknown][] =>
     Object.entries(cell.now.params).filter(([, value]) => tree.leaves(value).every(({ dtype }) => isFloat(dtype)));
   const lists = wanted ? (address(graph, wanted, graph.cells) as Map<Cell, string[]>) : undefined;
@@ -92,8 +92,8 @@ function choose(graph: Graph, wanted: TrainOptions["params"]): Chosen {
   throw new OptionError(`train has no parameter of ${graph.label} to change. It needs at least one.`);
 }
 
-/** A reservoir blends by these, which only makes sense from 0 to 1. */
-function withRatesInRange(params: Chosen): Chosen {
+/** Clips each reservoir's `lr` and `proximity` to [0, 1], since they are the weights of convex combinations. */
+function withRatesInRange(params: ParamsByCell): ParamsByCell {
   const bounded = ([name, value]: [string, NDArray]): [string, NDArray] => [
     name,
     name === "lr" || name === "proximity" ? np.clip(value, 0, 1) : value,
@@ -106,22 +106,24 @@ function withRatesInRange(params: Chosen): Chosen {
   );
 }
 
-/** The parameters being trained, and what the optimizer remembers. */
-type Learner = readonly [params: Chosen, memory: unknown];
+/** The parameters being trained, and the optimizer's state. */
+type TrainState = readonly [params: ParamsByCell, optimizerState: unknown];
 
-/** One compiled update. It returns the learner and the state after the window, the loss and the gradient's length. */
-type Update = (learner: Learner, state: GraphState, window: Window) => [Learner, GraphState, NDArray, NDArray];
+/**
+ * One compiled update on a window. Returns the new training state and graph state, the loss and the gradient's norm.
+ */
+type Update = (trainState: TrainState, state: GraphState, window: Window) => [TrainState, GraphState, NDArray, NDArray];
 
 function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: TrainOptions): Update {
   const termOf = (counts: NDArray, target: NDArray, out: NDArray): NDArray => {
-    // A step that does not count may have no target, so the user's loss must not run on it.
+    // A step that is not scored may have no target, so the user's loss must not run on it.
     if (loss)
       return cond(
         counts,
         () => np.mean(loss(target, out)).astype("float64"),
         () => np.array(0),
       );
-    // Masking the term alone would still let a NaN from its slope, times zero, into the gradient.
+    // Masking only the term is not enough: a NaN in its derivative, times zero, would still reach the gradient.
     const term = np.square(np.where(counts, out, stopGradient(out)).sub(target)).mean();
     return np.where(counts, term.astype("float64"), 0);
   };
@@ -130,20 +132,20 @@ function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: T
     const terms = [...targets].map(([cell, target]) =>
       termOf(usable.get(cell)!, target.astype(cell.now.dtype), next[1].get(cell)!.out),
     );
-    return [either(advances, next, state), terms.reduce((sum, term) => sum.add(term))];
+    return [selectTree(advances, next, state), terms.reduce((sum, term) => sum.add(term))];
   };
-  const update: Update = ([params, memory], state, { rows, scored }) => {
+  const update: Update = ([params, optimizerState], state, { rows, scored }) => {
     const objective = (values: unknown): [NDArray, unknown] =>
-      lending(graph, values as Chosen, () => {
+      withParams(graph, values as ParamsByCell, () => {
         const [last, terms] = scan<unknown, unknown, NDArray>(step as never, state, rows);
         return [terms.sum().div(np.maximum(scored, 1)), last];
       });
     const [[value, last], gradient] = valueAndGrad(objective, { hasAux: true })(params);
-    const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as Chosen;
-    const result = optimizer.update(params, clipped, memory);
+    const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as ParamsByCell;
+    const result = optimizer.update(params, clipped, optimizerState);
     checkValue("train", "the result of optimizer.update", result, updated);
-    const [moved, remembered] = result;
-    return [[withRatesInRange(moved), remembered], last as GraphState, value, globalNorm(gradient)];
+    const [moved, nextOptimizerState] = result;
+    return [[withRatesInRange(moved), nextOptimizerState], last as GraphState, value, globalNorm(gradient)];
   };
   return (jit as (f: unknown) => unknown)(update) as Update;
 }
@@ -171,32 +173,32 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
   const graph = model._graph;
   checkAvailable(graph);
   return undoable(graph, () => {
-    const series = windowsOf(readExamples(graph, x, y), window, warmup);
+    const series = windowsOf(readTrainingSeries(graph, x, y), window, warmup);
     const params = choose(graph, given.params);
     checkFitted(graph, [...params.keys()]);
     const update = compileUpdate(graph, optimizer, given);
     const [start, generator] = [graph.state, new Generator(seed)];
     const history: number[] = [];
-    let learner: Learner = [params, optimizer.init(params)];
+    let trainState: TrainState = [params, optimizer.init(params)];
     let end = start;
     while (history.length < epochs) {
       let [sum, count] = [0, 0];
       for (const i of shuffled(series.length, generator)) {
         let state = start;
         for (const part of series[i]) {
-          const [next, after, loss, norm] = update(learner, state, part);
+          const [next, after, loss, norm] = update(trainState, state, part);
           state = after;
           // Without a target there is no gradient, but momentum would still move the parameters.
           if (part.scored === 0) continue;
           checkFinite(Number(loss.item()), Number(norm.item()), history.length + 1);
-          [learner, sum, count] = [next, sum + Number(loss.item()) * part.scored, count + part.scored];
+          [trainState, sum, count] = [next, sum + Number(loss.item()) * part.scored, count + part.scored];
         }
         if (i === series.length - 1) end = state;
       }
       history.push(sum / count);
       onProgress?.({ loss: sum / count, done: history.length, total: epochs });
     }
-    for (const [cell, values] of learner[0]) adopt(cell, { params: values });
+    for (const [cell, values] of trainState[0]) adopt(cell, { params: values });
     graph.state = end;
     return { model, history };
   });

@@ -14,9 +14,9 @@ import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js
 import { isMap } from "../../trace/realm.js";
 import { checkSurplus, warnOfNoEffect } from "../../trace/warnings.js";
 import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axes.js";
-import { descend, type Slope } from "./descent.js";
-import { knobsOf, type Knob } from "./knobs.js";
-import { assign, type Chosen } from "./lending.js";
+import { minimize, type Evaluation } from "./bfgs.js";
+import { tunablesOf, type Tunable } from "./tunables.js";
+import { assignParams, type ParamsByCell } from "./params.js";
 import { validationError, type Split } from "./objective.js";
 
 /** Hyperparameters by name. One that was given for each unit or input is a list. */
@@ -94,34 +94,34 @@ function readoutOf({ nodes }: Pick<Model, "nodes">): Ridge {
   );
 }
 
-/** `data` for a copy of `model`: where it names the model's nodes, it gets the copy's. */
+/** `data` with any keys that are nodes of `model` replaced by the matching nodes of `copy`. */
 function addressedTo(copy: Model<string>, model: Model<string>, data: Data): Data {
   if (!isMap(data)) return data;
   const entries = [...(data as Extract<Data, ReadonlyMap<unknown, unknown>>)];
   return new Map(entries.map(([node, series]) => [copy.nodes[model.nodes.indexOf(model.node(node))], series]));
 }
 
-/** A flat list of values as one array for each knob. */
-function perKnob(knobs: readonly Knob[], values: NDArray): NDArray[] {
+/** Splits a flat vector into one array for each hyperparameter. */
+function splitByTunable(tunables: readonly Tunable[], values: NDArray): NDArray[] {
   let at = 0;
-  return knobs.map(({ start }) => np.slice(values, [at, (at += start.size)]).reshape(start.shape));
+  return tunables.map(({ start }) => np.slice(values, [at, (at += start.size)]).reshape(start.shape));
 }
 
-function paramsAt(knobs: readonly Knob[], values: readonly NDArray[]): Chosen {
-  const params = new Map(knobs.map(({ node }) => [node._cell, {}]));
-  knobs.forEach((knob, i) => Object.assign(params.get(knob.node._cell)!, knob.paramsAt(values[i])));
+function paramsAt(tunables: readonly Tunable[], values: readonly NDArray[]): ParamsByCell {
+  const params = new Map(tunables.map(({ node }) => [node._cell, {}]));
+  tunables.forEach((tunable, i) => Object.assign(params.get(tunable.node._cell)!, tunable.paramsAt(values[i])));
   return params;
 }
 
-/** A new model like `model`, with the knobs at these values both in its options and in its parameters. */
-function rebuilt(model: Model<string>, knobs: readonly Knob[], values: Hyperparameters): Model<string> {
-  const arrays = knobs.map(({ label }) => np.array(values[label]));
-  assign(paramsAt(knobs, arrays));
+/** A copy of `model` with these hyperparameters, both in its options and in its parameters. */
+function rebuilt(model: Model<string>, tunables: readonly Tunable[], values: Hyperparameters): Model<string> {
+  const arrays = tunables.map(({ label }) => np.array(values[label]));
+  assignParams(paramsAt(tunables, arrays));
   return model._clone((node): AnyNode => {
-    const own = knobs.filter((knob) => knob.node === node);
+    const own = tunables.filter((tunable) => tunable.node === node);
     if (own.length === 0) return node._clone();
     const fresh = node._withOptions(Object.fromEntries(own.map(({ name, label }) => [name, values[label]])));
-    // `_init` may set fields, so it runs; but the parameters are the very ones that were scored.
+    // `_init` must run because it may set fields, but the parameters are replaced by those that were scored.
     fresh._cell.snapshot = { ...fresh._cell.create(node._now.inputDim, node._now), params: node._now.params };
     return fresh;
   });
@@ -154,10 +154,10 @@ export function tune<Tuned extends Model | Model<string>>(
     addressedTo(some, original, y),
   ];
   const { episodes } = readDataset(copy._graph, ...dataFor(copy), false);
-  const knobs = knobsOf(copy.nodes, readout, given.params);
+  const tunables = tunablesOf(copy.nodes, readout, given.params);
 
   for (const name of Object.keys(bounds)) {
-    if (!knobs.some((knob) => knob.name === name))
+    if (!tunables.some((tunable) => tunable.name === name))
       warnOfNoEffect("tune", `bounds.${name}`, `when ${name} is not tuned`);
   }
   if (given.gap && given.holdOut === "series") warnOfNoEffect("tune", "gap", 'with holdOut "series"');
@@ -167,36 +167,38 @@ export function tune<Tuned extends Model | Model<string>>(
   const error = validationError(copy._graph, readout, episodes, given);
   const lossAndGradient = jit(
     valueAndGrad((flat: NDArray) => {
-      const values = perKnob(knobs, flat);
-      const ridge = values[knobs.findIndex(({ name }) => name === "ridge")] ?? np.array(readout.options.ridge!);
-      return error(paramsAt(knobs, values), ridge);
+      const values = splitByTunable(tunables, flat);
+      const ridge = values[tunables.findIndex(({ name }) => name === "ridge")] ?? np.array(readout.options.ridge!);
+      return error(paramsAt(tunables, values), ridge);
     }),
   );
   const named = (flat: NDArray): Hyperparameters =>
-    Object.fromEntries(perKnob(knobs, flat).map((value, i) => [knobs[i].label, value.toArray() as number | number[]]));
+    Object.fromEntries(
+      splitByTunable(tunables, flat).map((value, i) => [tunables[i].label, value.toArray() as number | number[]]),
+    );
 
-  const axes = knobs.flatMap(({ name, start }) =>
+  const axes = tunables.flatMap(({ name, start }) =>
     Array.from(dataOf(start), (value) => axisOf(name, value, bounds[name])),
   );
   const history: TuneStep[] = [];
   let best: TuneStep | undefined;
-  /** Scores some values. The descent gets the logarithm of the loss, which does not depend on the data's scale. */
-  const evaluate = (values: number[]): Slope => {
+  /** Evaluates the loss. BFGS gets its logarithm, whose gradient does not depend on the data's scale. */
+  const evaluate = (values: number[]): Evaluation => {
     const flat = np.array(values);
-    const [rmse, slopes] = lossAndGradient(flat);
+    const [rmse, derivatives] = lossAndGradient(flat);
     const loss = Number.isFinite(rmse.item()) ? Number(rmse.item()) : Infinity;
-    const step = { params: named(flat), loss, gradient: named(slopes) };
+    const step = { params: named(flat), loss, gradient: named(derivatives) };
     if (!best || loss < best.loss) best = step;
     history.push(step);
     onProgress?.({ step, best, done: history.length, total });
-    const gradient = axes.map(({ stride }, i) => (dataOf(slopes)[i] * values[i] * stride) / loss);
+    const gradient = axes.map(({ logScale }, i) => (dataOf(derivatives)[i] * values[i] * logScale) / loss);
     return { value: Math.log(loss), gradient };
   };
 
   if (axes.some(({ start }) => start === 0)) evaluate(axes.map(({ start }) => start));
-  const descent = descend(axes);
+  const descent = minimize(axes);
   for (let next = descent.next(); !next.done && history.length < total;) {
-    next = descent.next(evaluate(next.value.map((place, i) => axes[i].valueAt(place))));
+    next = descent.next(evaluate(next.value.map((coordinate, i) => axes[i].valueAt(coordinate))));
   }
   if (best!.loss === Infinity) {
     throw new NumericalError(
@@ -204,6 +206,6 @@ export function tune<Tuned extends Model | Model<string>>(
         `larger ridge, or scale the data down.`,
     );
   }
-  const tuned = rebuilt(copy, knobs, best!.params);
+  const tuned = rebuilt(copy, tunables, best!.params);
   return { model: tuned.fit(...dataFor(tuned), { warmup }) as Tuned, best: best!, history };
 }

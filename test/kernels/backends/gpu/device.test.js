@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, test } from "vitest";
 import * as tw from "tracewell";
 import { gpuBackend, jitAsync } from "tracewell/gpu";
-import { DeviceSums } from "../../../../src/solvers/deviceSums.js";
+import { DeviceStatistics } from "../../../../src/solvers/deviceStatistics.js";
 import { expectClose } from "../../../close.js";
 import { float32, floats, noise, wave } from "./cases.js";
 import { standIn } from "./standIn.js";
@@ -130,7 +130,7 @@ describe("models", () => {
 
   test("the Gram matrix is put together from tiles, to float64 accuracy", async () => {
     const [x, y] = [noise(30, 6).mul(floats([1, 1e6, 1e-6, 0, 1, 3])), noise(30, 1)];
-    const sums = new DeviceSums(backend, { owner: "Ridge", features: 6, outputs: 1, fitBias: false }, 4);
+    const sums = new DeviceStatistics(backend, { owner: "Ridge", features: 6, outputs: 1, fitBias: false }, 4);
     await sums.add(x.toTypedArray(), y.toTypedArray(), 30);
     const { gram, cross } = await sums.finish();
     const wide = x.astype("float64");

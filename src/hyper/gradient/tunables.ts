@@ -1,4 +1,4 @@
-// The hyperparameters that `tune` can turn, and how each acts on a node's parameters.
+// The hyperparameters that `tune` can change, and how each acts on a node's parameters.
 import { overrides } from "../../initializers/define.js";
 import type { AnyNode } from "../../nodes/base/node.js";
 import { Recurrent } from "../../nodes/base/recurrent.js";
@@ -8,18 +8,18 @@ import { np, SparseMatrix, tree, type Matrix, type NDArray } from "../../trace/i
 import type { Hyperparameter } from "./axes.js";
 
 /** One hyperparameter of one node. */
-export interface Knob {
+export interface Tunable {
   readonly node: AnyNode;
   readonly name: Hyperparameter;
   /** Its name in results: `sr`, or `reservoir2.sr` where there are several reservoirs. */
   readonly label: string;
   /** `[]`, or one value for each unit or input. */
   readonly start: NDArray;
-  /** The node's parameters that change when the knob is at `value`. */
+  /** The parameters of the node that depend on this hyperparameter, when it is `value`. */
   paramsAt(value: NDArray): object;
 }
 
-type Setting = Pick<Knob, "name" | "start" | "paramsAt">;
+type Setting = Pick<Tunable, "name" | "start" | "paramsAt">;
 
 /** `matrix`, times one factor or one for each column. */
 function scaled(matrix: Matrix, by: NDArray): Matrix {
@@ -45,8 +45,8 @@ function settingsOf(node: AnyNode): Setting[] {
     const fixed = overrides((node.options as Record<string, unknown>)[matrix], name, start.mul(2).toArray());
     return !fixed && np.all(np.greater(start, 0)).item() ? [{ name, start, matrix }] : [];
   });
-  // Weights may have been replaced since they were drawn. The option then says nothing about them, which shows when
-  // they are drawn again with the option doubled.
+  // If the weights were replaced after they were drawn, the option does not control them. To find out, draw them again
+  // with the option doubled, and see whether they double.
   const doubled = Object.fromEntries(scales.map(({ name, start }) => [name, start.mul(2).toArray()]));
   const redrawn = node._withOptions(doubled)._cell.create(inputDim, node._now).params as typeof own;
   const settings: Setting[] = scales
@@ -61,16 +61,16 @@ function settingsOf(node: AnyNode): Setting[] {
   return [...settings, { name: "lr", start: lr, paramsAt: (value) => ({ lr: value.astype(dtype) }) }];
 }
 
-/** The knobs of an initialized model: those `wanted`, which must exist, or else all that do. */
-export function knobsOf(nodes: readonly AnyNode[], readout: Ridge, wanted?: readonly Hyperparameter[]): Knob[] {
+/** The tunable hyperparameters of an initialized model: those `wanted`, which must exist, or by default all. */
+export function tunablesOf(nodes: readonly AnyNode[], readout: Ridge, wanted?: readonly Hyperparameter[]): Tunable[] {
   const reservoirs = nodes.filter((node) => node instanceof Recurrent);
-  const all: Knob[] = reservoirs.flatMap((node, i) => {
+  const all: Tunable[] = reservoirs.flatMap((node, i) => {
     const prefix = reservoirs.length > 1 ? `${node.name ?? i}.` : "";
     return settingsOf(node).map((setting) => ({ ...setting, node, label: prefix + setting.name }));
   });
   const start = np.array(readout.options.ridge!);
   all.push({ node: readout, name: "ridge", label: "ridge", start, paramsAt: () => ({}) });
-  const missing = wanted?.find((name) => !all.some((knob) => knob.name === name));
+  const missing = wanted?.find((name) => !all.some((tunable) => tunable.name === name));
   if (!missing) return all.filter(({ name }) => wanted?.includes(name) ?? true);
   const wayOut = missing === "lr" ? "has it" : "draws its weights by it, from a value above 0";
   throw new OptionError(`tune cannot change ${missing}: that needs a reservoir that ${wayOut}. Leave it out.`);

@@ -1,12 +1,13 @@
-// The sums of a ridge fit, with their products on a device. A Gram matrix squares the condition number, which plain
-// float32 sums cannot bear. So each value is split into digits whose products add up exactly, and the host joins them.
+// The sufficient statistics of a ridge fit, with the products computed on a float32 device. A Gram matrix squares the
+// condition number, so float32 sums are too coarse. Each value is therefore split into small integer digits, whose
+// products sum exactly, and the host combines the results in float64 (the Ozaki scheme).
 import { dataOf, wrap, type NDArray } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
 import { add, concatenate, elementwise, mul, sub, times } from "../trace/ops.js";
 import { range } from "../trace/shape.js";
 import { build } from "../trace/trace.js";
 import type { AsyncExecutable, DeviceBackend } from "../kernels/jitAsync.js";
-import type { ExternalSums } from "./external.js";
+import type { ExternalStatistics } from "./external.js";
 import { notFinite } from "./rows.js";
 
 /** Digits are at most half the base in size, so `DIGITS` products of them, summed over a block's rows, fit in 24 bits. */
@@ -16,17 +17,22 @@ const BLOCK_ROWS = 1024;
 /** The most columns that are multiplied at a time. */
 const TILE = 1024;
 
-/** For `x` within ±BASE / 2: `rests[0]` is x, and `rests[k] = digits[k] + rests[k + 1] / BASE` with whole digits. */
-function digitsOf(x: NDArray): { digits: NDArray[]; rests: NDArray[] } {
-  const [digits, rests]: NDArray[][] = [[], [x]];
+/**
+ * Splits `x`, within ±BASE / 2, into integer digits: `remainders[0] = x` and `remainders[k] = digits[k] + remainders[k
+ * + 1] / BASE`.
+ */
+function digitsOf(x: NDArray): { digits: NDArray[]; remainders: NDArray[] } {
+  const [digits, remainders]: NDArray[][] = [[], [x]];
   for (let k = 0; k < DIGITS; k++) {
-    digits.push(elementwise("round", rests[k]));
-    rests.push(mul(sub(rests[k], digits[k]), BASE));
+    digits.push(elementwise("round", remainders[k]));
+    remainders.push(mul(sub(remainders[k], digits[k]), BASE));
   }
-  return { digits, rests };
+  return { digits, remainders };
 }
 
-/** `xᵀ · y` as `DIGITS + 1` matrices, one above the other, of which number k counts BASE⁻ᵏ. Only the last is rounded. */
+/**
+ * `xᵀ · y` as `DIGITS + 1` stacked matrices, where matrix k has the weight BASE⁻ᵏ. Only the last has rounding errors.
+ */
 function splitProduct([x, y]: readonly NDArray[]): NDArray[] {
   const [left, right] = [x, y].map(digitsOf);
   const level = (us: NDArray[], vs: NDArray[], k: number): NDArray =>
@@ -34,11 +40,11 @@ function splitProduct([x, y]: readonly NDArray[]): NDArray[] {
       .map((i) => times(us[i], vs[k - i], true))
       .reduce(add);
   const exact = range(DIGITS).map((k) => level(left.digits, right.digits, k));
-  return [concatenate([...exact, level([...left.digits, left.rests[DIGITS]], right.rests, DIGITS)], 0)];
+  return [concatenate([...exact, level([...left.digits, left.remainders[DIGITS]], right.remainders, DIGITS)], 0)];
 }
 
-/** Sums over rows of inputs and targets side by side, taken a block at a time. */
-export class DeviceSums {
+/** Accumulates the Gram matrix of `[inputs, targets]`, a block of rows at a time. */
+export class DeviceStatistics {
   readonly #columns: number;
   readonly #tile: number;
   readonly #multiply: AsyncExecutable;
@@ -83,7 +89,7 @@ export class DeviceSums {
     throw notFinite(owner, "target", rows[at], row, column - features);
   }
 
-  /** Shifts a column of the block, and copies it into its tile in units of the power of two that it returns. */
+  /** Shifts a column of the block, divides it by a power of two, and copies it into its tile. Returns the divisor. */
   #prepare(column: number, tile: Float32Array): number {
     const values = Float32Array.from({ length: this.#waiting }, (_, row) => this.#block[row * this.#columns + column]);
     if (!this.#count && this.problem.fitBias) this.#shift[column] = values.reduce((a, b) => a + b) / values.length;
@@ -120,7 +126,7 @@ export class DeviceSums {
     this.#waiting = 0;
   }
 
-  async finish(): Promise<ExternalSums> {
+  async finish(): Promise<ExternalStatistics> {
     if (this.#waiting) await this.#flush();
     const { features, outputs } = this.problem;
     const table = (width: number, at: (i: number, j: number) => number): Float64Array =>

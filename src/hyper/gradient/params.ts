@@ -5,23 +5,23 @@ import { checkpoint } from "../../driver/task.js";
 import { np, tree, type NDArray } from "../../trace/index.js";
 
 /** Some of the parameters of some cells. */
-export type Chosen = ReadonlyMap<Cell, object>;
+export type ParamsByCell = ReadonlyMap<Cell, object>;
 
-export function assign(values: Chosen): void {
+export function assignParams(values: ParamsByCell): void {
   for (const [cell, params] of values) cell.change({ params: frozen({ ...cell.now.params, ...params }) });
 }
 
-/** Calls `f` while the graph's cells hold these values, which may be traced, and then puts everything back. */
-export function lending<Result>(graph: Graph, values: Chosen, f: () => Result): Result {
+/** Calls `f` with these parameters, which may be traced, substituted into the graph, and then restores the graph. */
+export function withParams<Result>(graph: Graph, values: ParamsByCell, f: () => Result): Result {
   const undo = checkpoint(graph);
   try {
-    assign(values);
+    assignParams(values);
     return f();
   } finally {
     undo();
   }
 }
 
-/** One of two trees, by a traced condition. */
-export const either = <Tree>(condition: NDArray, yes: Tree, no: Tree): Tree =>
+/** `np.where` over two trees of the same structure. */
+export const selectTree = <Tree>(condition: NDArray, yes: Tree, no: Tree): Tree =>
   tree.map((a, b) => np.where(condition, a, b), yes, no) as Tree;

@@ -11,7 +11,7 @@ import { GraphError, ShapeError } from "../../trace/errors.js";
 import type { NDArray } from "../../trace/index.js";
 
 /** Reads and checks the data, and initializes the graph for it. */
-export function readExamples(graph: Graph, x: unknown, y: unknown): Episode[] {
+export function readTrainingSeries(graph: Graph, x: unknown, y: unknown): Episode[] {
   const readouts = graph.outputs.filter(({ supervised }) => supervised);
   const inputs = [...address(graph, x, graph.inputs)].map(
     ([cell, value]) => [cell, readSeries(inputReading(graph, cell), value).series] as const,
@@ -43,16 +43,17 @@ export function readExamples(graph: Graph, x: unknown, y: unknown): Episode[] {
 }
 
 /**
- * Consecutive steps of a series. So that all share a kernel, the last window is filled up by repeating its last step
- * from the same state: only the last repeat `advances` it. No step then runs on values that the series does not lead to.
+ * Consecutive steps of a series. All windows have one length, so that they share a compiled kernel. The last is padded
+ * by repeating its final step from the same state, and `advances` lets only the last repetition update the state. The
+ * padding therefore never computes on values that the real series would not produce.
  */
 export interface Window {
   readonly rows: Required<Row> & { readonly advances: NDArray };
-  /** How many targets count in it. */
+  /** How many of its targets are scored. */
   readonly scored: number;
 }
 
-/** `size` rows from `start`. The filling repeats the last row and a gap becomes 0, so that no derivative meets a NaN. */
+/** `size` rows from `start`, padded with the last row. NaN becomes 0, so that it cannot reach a derivative. */
 function rowsOf(series: NDArray, start: number, size: number): NDArray {
   const [data, [length, width]] = [dataOf(series), series.shape];
   const rows: TypedArray = allocate(series.dtype, size * width);

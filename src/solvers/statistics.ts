@@ -5,7 +5,7 @@ import type { Means } from "./solution.js";
 import type { HeapMatrix, Workspace } from "./workspace.js";
 
 /** The number of rows, and the sums of the shifted rows and targets. */
-export class Totals {
+export class Moments {
   count = 0;
   /** `[1, features]`. */
   readonly sum: HeapMatrix;
@@ -30,7 +30,7 @@ export class Totals {
     space.add(this.targetSquares, targetSquares);
   }
 
-  merge(other: Totals): void {
+  merge(other: Moments): void {
     this.count += other.count;
     for (const name of ["sum", "targetSum", "targetSquares"] as const) this.#space.add(this[name], other[name]);
   }
@@ -41,8 +41,11 @@ export class Totals {
     return { x: mean(this.sum), y: mean(this.targetSum) };
   }
 
-  /** The standard deviation of each target. A constant one has none to measure errors by; without a bias its size serves. */
-  spreads(): Float64Array {
+  /**
+   * The standard deviation of each target, which scales the tolerances. It is at least a thousandth of the root mean
+   * square, so that a constant target without a bias does not get a tolerance of zero.
+   */
+  targetStds(): Float64Array {
     const { count, targetSum, targetSquares } = this;
     return new Float64Array(targetSquares.data).map((square, k) =>
       Math.sqrt(Math.max(square - targetSum.data[k] ** 2 / count, 1e-6 * square) / count),
@@ -50,16 +53,16 @@ export class Totals {
   }
 }
 
-/** Float32 products are moved into the float64 sums after this many blocks, before their rounding builds up. */
-const BLOCKS_BETWEEN_MOVES = 4;
+/** Float32 products are added to the float64 Gram matrix after this many blocks, before rounding errors build up. */
+const BLOCKS_PER_PARTIAL_SUM = 4;
 
-/** All that a direct solve needs to know about shifted rows, in float64. */
-export class Sums {
+/** The Gram matrix, cross products and moments of the shifted rows, in float64: all that the normal equations need. */
+export class SufficientStatistics {
   /** The lower triangle of `xᵀ · x`. */
   readonly gram: HeapMatrix;
   /** `yᵀ · x`, `[outputs, features]`. */
   readonly cross: HeapMatrix;
-  readonly totals: Totals;
+  readonly moments: Moments;
   readonly #space: Workspace;
   #partial: HeapMatrix | undefined;
   #pending = 0;
@@ -68,41 +71,41 @@ export class Sums {
     this.#space = space;
     this.gram = space.zeros("float64", features, features);
     this.cross = space.zeros("float64", outputs, features);
-    this.totals = new Totals(space, features, outputs);
+    this.moments = new Moments(space, features, outputs);
   }
 
   /** Adds a block, with its products taken in `precision`. */
   add(block: Block, precision: FloatType): void {
     const space = this.#space;
     if (precision === "float32") this.#partial ??= space.matrix(precision, this.gram.rows, this.gram.rows);
-    else this.settle();
+    else this.flush();
     space.scoped(() => {
       const x = space.as(precision, block.x);
-      this.totals.add(precision === "float64" ? { ...block, x } : block);
+      this.moments.add(precision === "float64" ? { ...block, x } : block);
       space.add(this.cross, space.product(space.as(precision, block.y).T, x));
       if (!this.#partial) space.gram(x, this.gram, Update.add);
       else space.gram(x, this.#partial, this.#pending++ ? Update.add : Update.set);
     });
-    if (this.#pending === BLOCKS_BETWEEN_MOVES) this.#move();
+    if (this.#pending === BLOCKS_PER_PARTIAL_SUM) this.#addPartialSum();
   }
 
-  #move(): void {
+  #addPartialSum(): void {
     if (!this.#partial || !this.#pending) return;
     for (let i = 0; i < this.gram.rows; i++) this.#space.add(this.gram.view(i, 1), this.#partial.view(i, 1, i + 1));
     this.#pending = 0;
   }
 
-  /** Completes `gram` after float32 blocks. */
-  settle(): void {
-    this.#move();
+  /** Adds any pending float32 products to `gram`. Call it before reading `gram`. */
+  flush(): void {
+    this.#addPartialSum();
     if (this.#partial) this.#space.free(this.#partial);
     this.#partial = undefined;
   }
 
-  /** Adds the rows behind `other`, which has the same origin. */
-  merge(other: Sums): void {
+  /** Adds the statistics of other rows, which must have the same origin. */
+  merge(other: SufficientStatistics): void {
     this.#space.add(this.gram, other.gram);
     this.#space.add(this.cross, other.cross);
-    this.totals.merge(other.totals);
+    this.moments.merge(other.moments);
   }
 }
