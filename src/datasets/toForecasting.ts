@@ -31,7 +31,7 @@ export function toForecasting(given: Series | SeriesList, options?: ForecastingO
   checkSurplus("toForecasting", arguments, 2);
   const rules = { forecast: is.count(), testSize: isTestSize };
   const { forecast = 1, testSize } = checkOptions("toForecasting", options, rules);
-  const { layout, series } = readSeries({ subject: "toForecasting: the series", dtype: undefined, gaps: true }, given);
+  const { form, series } = readSeries({ subject: "toForecasting: the series", dtype: undefined, gaps: true }, given);
   const cuts = series.map((one) => {
     const [length] = one.shape;
     const held = testSize ? testLength(testSize, length) : 0;
@@ -49,7 +49,7 @@ export function toForecasting(given: Series | SeriesList, options?: ForecastingO
     ];
     return [...parts(0), ...parts(forecast)];
   });
-  if (layout === "one") return cuts[0];
+  if (form === "one") return cuts[0];
   const lists = cuts[0].map((_, part) => cuts.map((cut) => cut[part]));
-  return layout === "list" ? lists : lists.map((list) => np.stack(list));
+  return form === "list" ? lists : lists.map((list) => np.stack(list));
 }

@@ -50,11 +50,11 @@ export interface Snapshot {
   /** The state that `reset` goes back to. */
   readonly initial: State;
   readonly fitted: boolean;
-  /** What a fit found beside arrays: an estimator, or a report. */
+  /** The results of a fit that are not arrays: trained estimators, or a report. */
   readonly findings?: unknown;
 }
 
-/** What is known of a node before it sees data. */
+/** The name, sizes and precision that follow from a node's options, before it sees data. */
 export interface Declared {
   readonly name?: string;
   readonly inputDim?: number;
@@ -62,10 +62,10 @@ export interface Declared {
   readonly dtype?: FloatType;
 }
 
-/** The rows that an offline node is about to be fitted on. */
+/** What a `Fitter` is told before it gets its first row. */
 export interface FitPlan {
   readonly rows: number;
-  /** About how many multiply-adds it takes to produce one row again. */
+  /** The approximate number of multiply-adds that recomputing one row takes. It is the price of another pass. */
   readonly rowCost: number;
   /** Where to solve. Default: on the backend that `setBackend` chose. */
   readonly backend?: Backend;
@@ -76,7 +76,7 @@ export interface Fitter {
   /** Whether rows may come from several series in turn, rather than in order of time. */
   readonly anyOrder?: boolean;
   add(x: TypedArray, y: TypedArray, count: number): void | Promise<void>;
-  /** True when it is done, false when it wants the same rows again. */
+  /** Ends a pass over the data. Returns true if the fit is complete, and false to ask for another pass. */
   endPass(): boolean | Promise<boolean>;
   result(): { readonly params?: object; readonly findings?: unknown };
   release?(): void;
@@ -112,7 +112,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** Freezes the records and lists of a tree, so that a change can only come as a new tree, which caches notice. */
+/** Freezes the records and lists of a tree. Every change then makes a new object, so caches can compare by identity. */
 export function frozen<Tree>(tree: Tree): Tree {
   if (Array.isArray(tree) || isRecord(tree)) {
     Object.values(Object.freeze(tree)).forEach(frozen);
@@ -123,12 +123,12 @@ export function frozen<Tree>(tree: Tree): Tree {
 const inPrecision = <Tree>(tree: Tree, dtype: FloatType): Tree =>
   treeMap((leaf) => (isFloat(leaf.dtype) ? leaf.astype(dtype) : leaf), tree) as Tree;
 
-/** A node as the driver sees it: a behaviour, and the values that it currently works with. */
+/** A node as the driver sees it: its code (`behaviour`) and its current values (`snapshot`). */
 export class Cell {
   snapshot: Snapshot | undefined;
   /** Set while a call that may change the node is under way. */
   busy = false;
-  /** The cell that `behaviour` reads from: this one, unless this is a copy. */
+  /** The cell from which `behaviour` reads `this.params`. For a copy of a node, that is the original's. */
   readonly origin: Cell;
   /** Set during `createShapes`. */
   #shapesOnly = false;
@@ -142,12 +142,13 @@ export class Cell {
     this.origin = origin ?? this;
   }
 
-  /** The snapshot of a cell that is known to be initialized. */
+  /** The snapshot. Throws if the node is not initialized. */
   get now(): Snapshot {
     if (this.snapshot) return this.snapshot;
     throw new StateError(`${this.label} has seen no data yet. Run or fit it, or call initialize(x), first.`);
   }
 
+  /** The sizes and precision as far as they are settled, by the options or by the first data. */
   get known(): Declared {
     return this.snapshot ?? this.declared;
   }
@@ -168,7 +169,7 @@ export class Cell {
     this.snapshot = { ...this.now, ...changes };
   }
 
-  /** `change({ state })`, spelled out: a spread would cost more than a small reservoir's whole step. */
+  /** The same as `change({ state })`. It lists the fields because a spread costs more than a small reservoir's step. */
   moveTo(state: State): Snapshot {
     const { inputDim, outputDim, dtype, params, learner, initial, fitted, findings } = this.now;
     return (this.snapshot = { inputDim, outputDim, dtype, params, learner, state, initial, fitted, findings });
@@ -178,7 +179,7 @@ export class Cell {
     return new StateError(`${this.label} has not been fitted. Call fit(x${this.supervised ? ", y" : ""}) first.`);
   }
 
-  /** For an author who keeps in a field what the node keeps itself. */
+  /** The error for a subclass that assigns a field which `Node` manages itself. */
   notAField(key: string): OptionError {
     return new OptionError(
       `${this.label} cannot set its own ${key}. Return params, state and learner from _init, and pass name, ` +
@@ -233,8 +234,8 @@ export class Cell {
   }
 
   /**
-   * Calls the behaviour while it reads this cell's values, with `changes` on top. Lending values to the original
-   * object, rather than calling a clone of it, keeps private fields and arrow functions working in users' nodes.
+   * Calls the node's code with this snapshot, plus `changes`, temporarily installed on the original node. Calling a
+   * clone of the node instead would break private fields and arrow functions in users' classes.
    */
   lend<Result>(call: (behaviour: Behaviour) => Result, changes?: Partial<Snapshot>): Result {
     const own = this.origin.snapshot;
@@ -242,7 +243,7 @@ export class Cell {
     try {
       return call(this.behaviour);
     } catch (error) {
-      // An operation that fails does not know whose step it is in.
+      // Array operations do not know which node called them, so its label is added here.
       if (!(error instanceof TracewellError) || error.message.includes(this.label)) throw error;
       throw new (error.constructor as typeof Error)(`${this.label}: ${error.message}`, { cause: error });
     } finally {
@@ -250,13 +251,13 @@ export class Cell {
     }
   }
 
-  /** One step, which must give back a state like the one it took. */
+  /** Calls `_step`, and checks that the new state has the entries and shapes of the old one. */
   step(state: State, x: NDArray, changes?: Partial<Snapshot>): State {
     const next = this.lend((node) => node._bareStep({ ...state }, x.astype(this.now.dtype)), { ...changes, state });
     return this.conform("the state from _step", next, state);
   }
 
-  /** `tree` in the dtypes of `model`, or an error if its entries or shapes are others. Numbers become arrays. */
+  /** Converts `tree` to the dtypes of `model`, and its numbers to arrays. Throws if its entries or shapes differ. */
   conform<Tree extends object>(what: string, tree: unknown, model: Tree): Tree {
     const names = Object.keys(model);
     const given = typeof tree === "object" && tree !== null && !(tree instanceof NDArray) ? tree : undefined;

@@ -1,10 +1,11 @@
+// Reads the inputs and targets of a call, assigns them to nodes, and checks that they line up.
 import { GraphError, ShapeError } from "../trace/errors.js";
-import type { NDArray } from "../trace/index.js";
+import { NDArray } from "../trace/index.js";
 import { isMap } from "../trace/realm.js";
 import { formatShape } from "../trace/shape.js";
 import { isRecord, type Cell } from "./cell.js";
 import type { Feed, Graph } from "./graph.js";
-import { readSeries, type Layout, type Reading } from "./series.js";
+import { readSeries, type SeriesForm, type ReadOptions } from "./series.js";
 import { initializeGraph, precision } from "./sizing.js";
 
 /** One series, as a `[time, features]` array for each cell that gets an input or a target. */
@@ -15,14 +16,19 @@ export interface Episode {
 }
 
 export interface Dataset {
-  readonly layout: Layout;
+  readonly form: SeriesForm;
   readonly episodes: readonly Episode[];
 }
 
-/** Whether `value` says which node gets what, being a record by name or a Map by node. */
-export const isAddressed = (value: unknown): value is object => isMap(value) || isRecord(value);
+/** Recognizes the usual forms of data without reading the object's tag, which is slow for a single step. */
+const isPlainData = (value: unknown): boolean =>
+  typeof value !== "object" || Array.isArray(value) || ArrayBuffer.isView(value) || value instanceof NDArray;
 
-/** Who gets what: the nodes that `value` names, or else all of `receivers` get the same. */
+/** Whether `value` has separate data for each node: a record by name, or a Map by node. */
+export const isAddressed = (value: unknown): value is object =>
+  !isPlainData(value) && (isMap(value) || isRecord(value));
+
+/** Assigns data to nodes: to those that `value` names, or else the same data to all of `receivers`. */
 export function address(graph: Graph, value: unknown, receivers: readonly Cell[]): Map<Cell, unknown> {
   if (value === undefined || value === null) return new Map();
   if (!isAddressed(value)) return new Map(receivers.map((cell) => [cell, value]));
@@ -30,23 +36,24 @@ export function address(graph: Graph, value: unknown, receivers: readonly Cell[]
   return new Map(entries.map(([reference, item]) => [graph.find(reference), item]));
 }
 
-export function inputReading(graph: Graph, cell: Cell): Reading {
+export function inputReading(graph: Graph, cell: Cell): ReadOptions {
   return { subject: `${cell.label}: the input`, dtype: precision(graph, cell) };
 }
 
+/** All the series that one node gets as inputs, or as targets. */
 interface Column {
   readonly cell: Cell;
   readonly role: "input" | "target";
-  readonly layout: Layout;
+  readonly form: SeriesForm;
   readonly series: readonly NDArray[];
 }
 
 /** Whether `targets` have one row for each of several series, rather than one for each step. */
 function areLabels(inputs: Column, targets: Column): boolean {
   const count = inputs.series.length;
-  if (inputs.role !== "input" || targets.role !== "target" || inputs.layout === "one") return false;
+  if (inputs.role !== "input" || targets.role !== "target" || inputs.form === "one") return false;
   if (inputs.series.every(({ shape }, i) => shape[0] === targets.series[i]?.shape[0])) return false;
-  if (targets.layout === "one") return targets.series[0].shape[0] === count;
+  if (targets.form === "one") return targets.series[0].shape[0] === count;
   return targets.series.length === count && targets.series.every(({ shape }) => shape[0] === 1);
 }
 
@@ -71,7 +78,7 @@ function checkAligned(graph: Graph, first: Column, other: Column): void {
     const transposed = shape[1] === theirs[0] || shape[0] === theirs[1];
     throw new ShapeError(
       `${graph.label}: ${a} has ${shape[0]} steps but ${b} has ${theirs[0]}` +
-        `${first.layout === "one" ? "" : ` in series ${i}`}: their shapes are ${formatShape(shape)} and ` +
+        `${first.form === "one" ? "" : ` in series ${i}`}: their shapes are ${formatShape(shape)} and ` +
         `${formatShape(theirs)}. ${transposed ? "Time goes first; transpose one." : "Cut them to the same length."}`,
     );
   });
@@ -89,8 +96,8 @@ export function readDataset(graph: Graph, x: unknown, y: unknown, borrow: boolea
   }
   for (const [cell, value] of address(graph, y, supervised)) {
     if (!cell.supervised) throw new GraphError(`${cell.label} takes no target. Give targets to readouts only.`);
-    const reading = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true, borrow };
-    columns.push({ cell, role: "target", ...readSeries(reading, value) });
+    const readOptions = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true, borrow };
+    columns.push({ cell, role: "target", ...readSeries(readOptions, value) });
   }
   const first = columns.at(0);
   if (!first) throw new GraphError(`${graph.label} was given no data. To run it without input, use generate(steps).`);
@@ -103,5 +110,5 @@ export function readDataset(graph: Graph, x: unknown, y: unknown, borrow: boolea
     targets: feed("target", i),
   }));
   initializeGraph(graph, episodes[0].inputs, episodes[0].targets);
-  return { layout: first.layout, episodes };
+  return { form: first.form, episodes };
 }

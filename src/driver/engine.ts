@@ -5,19 +5,19 @@ import type { CarryCheckpoints } from "../kernels/streaming/carryCheckpoints.js"
 import type { Cell, FitPlan, Fitter } from "./cell.js";
 import { fitterOf } from "./fitter.js";
 
-/** Where loops run and readouts are accumulated: all that the driver asks of a backend. */
+/** What the driver needs from a backend: a way to run scans, and a way to fit offline nodes. */
 export interface Engine {
   /** The most series that one loop steps side by side. */
   readonly lanes: number;
   /**
-   * A `scan` over each course, a chunk of time at a time, that returns the last one's end. The arrays of a chunk are
-   * valid until the next is asked for.
+   * Runs a `scan` over each source, yields the outputs chunk by chunk, and returns the final carry of the last source.
+   * A chunk's arrays are valid until the next chunk is requested.
    */
   scan<Carry, Row, Ys>(
     step: (carry: Carry, row: Row) => [Carry, Ys],
     init: Carry,
-    courses: readonly SequenceSource[],
-    trail?: CarryCheckpoints,
+    sources: readonly SequenceSource[],
+    checkpoints?: CarryCheckpoints,
   ): Iterator<Chunk<Ys>, Carry> | AsyncIterator<Chunk<Ys>, Carry>;
   fitter(cell: Cell, plan: FitPlan): Fitter;
 }
@@ -29,12 +29,12 @@ export interface AsyncBackend {
   readonly engine: Engine;
 }
 
-/** Enough that reading the weights is a small part of a step, and few enough to leave loops for other threads. */
+/** Enough lanes to amortize reading the weights, and few enough to leave groups of series for other threads. */
 const LANES = 16;
 
 export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine {
   if (typeof backend === "object") return backend.engine;
-  const scan: Engine["scan"] = (step, init, courses, trail) =>
-    scanChunks(step as never, init, courses, { backend, trail }) as never;
+  const scan: Engine["scan"] = (step, init, sources, checkpoints) =>
+    scanChunks(step as never, init, sources, { backend, checkpoints }) as never;
   return { lanes: LANES, scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
 }

@@ -1,3 +1,4 @@
+// `fit`: orders the trainable nodes into stages, and passes over the data until each stage is trained.
 import type { CarryCheckpoints } from "../kernels/streaming/carryCheckpoints.js";
 import { dataOf } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
@@ -12,7 +13,7 @@ import {
   checkedParams,
   countUsable,
   lengthOf,
-  readLessons,
+  readTrainingData,
   runsOf,
   startLearning,
   trainingSeries,
@@ -22,23 +23,23 @@ import {
   type Row,
 } from "./learning.js";
 import { canBatch } from "./run.js";
-import { sweep, type Job, type Stretch } from "./sweep.js";
+import { runPass, type CallContext, type BatchChunk } from "./pass.js";
 import { wait, type Task } from "./task.js";
 
 type TrainingSeries = ReturnType<typeof trainingSeries>;
 type Usable = ReadonlyMap<Cell, readonly Uint8Array[]>;
 
 /** An offline cell's fit, while it is under way. */
-interface Pupil {
+interface ActiveFit {
   readonly cell: Cell;
   readonly fitter: Fitter;
   readonly usable: readonly Uint8Array[];
-  /** Room for one chunk of inputs and of targets, used again for each. */
+  /** Buffers for one chunk of inputs and one of targets, reused for every chunk. */
   readonly scratch: TypedArray[];
 }
 
-/** 1 for each row of a stretch that is to be learned from, and 0 for the others and for padding. */
-function usableRows({ start, count, lanes, members }: Stretch<unknown>, usable: readonly Uint8Array[]): Uint8Array {
+/** 1 for each row of a chunk that is to be learned from, and 0 for the others and for padding. */
+function usableRows({ start, count, lanes, members }: BatchChunk<unknown>, usable: readonly Uint8Array[]): Uint8Array {
   const steps = members.map((i) => usable[i].subarray(start, start + count));
   if (lanes === 1) return steps[0];
   const flags = new Uint8Array(count * lanes);
@@ -46,10 +47,18 @@ function usableRows({ start, count, lanes, members }: Stretch<unknown>, usable: 
   return flags;
 }
 
-/** The arguments of `add` for a pupil. They are views on the chunk if `borrow` allows it and they lie together. */
-function gather(pupil: Pupil, stretch: Stretch<unknown>, ys: NDArray[], borrow: boolean): Parameters<Fitter["add"]> {
-  const { usable, scratch } = pupil;
-  const runs = runsOf(usableRows(stretch, usable));
+/**
+ * The usable rows of a chunk, as arguments for `Fitter.add`. They are views on the chunk if `borrow` is set and the
+ * rows are contiguous, and copies otherwise.
+ */
+function gather(
+  active: ActiveFit,
+  chunk: BatchChunk<unknown>,
+  ys: NDArray[],
+  borrow: boolean,
+): Parameters<Fitter["add"]> {
+  const { usable, scratch } = active;
+  const runs = runsOf(usableRows(chunk, usable));
   const count = lengthOf(runs);
   const [x, y] = ys.map((array, i) => {
     const [data, width] = [dataOf(array), array.shape.at(-1)!];
@@ -66,95 +75,98 @@ function gather(pupil: Pupil, stretch: Stretch<unknown>, ys: NDArray[], borrow: 
   return [x, y, count];
 }
 
-/** One pass over the data, in which the plastic cells of `init` learn and every pupil gets its rows. */
-function teach(
-  job: Job,
+/** One pass over the data, in which the online nodes in `init` learn and every offline fit gets its rows. */
+function trainingPass(
+  context: CallContext,
   graph: Graph,
   init: Carry,
   series: TrainingSeries,
-  pupils: readonly Pupil[],
-  trails: Record<number, CarryCheckpoints>,
-  resting: ReadonlySet<Cell>,
+  fits: readonly ActiveFit[],
+  checkpointsByLanes: Record<number, CarryCheckpoints>,
+  idle: ReadonlySet<Cell>,
 ): Task<Carry> {
-  const together = canBatch(graph) && init.plastic.size === 0 && pupils.every(({ fitter }) => fitter.anyOrder);
-  return sweep(job, {
+  const together = canBatch(graph) && init.plastic.size === 0 && fits.every(({ fitter }) => fitter.anyOrder);
+  return runPass(context, {
     init,
     series,
-    ...(together ? { trails } : { handOver: (carry: Carry) => ({ ...carry, state: init.state }) }),
+    ...(together ? { checkpointsByLanes } : { chainCarry: (carry: Carry) => ({ ...carry, state: init.state }) }),
     step(carry: Carry, row: Row): [Carry, NDArray[][], Signals] {
-      const [next, received, signals] = trainingStep(graph, carry, row, true, resting);
+      const [next, received, signals] = trainingStep(graph, carry, row, true, idle);
       const target = (cell: Cell): NDArray => (row.targets.get(cell) ?? np.zeros([0])).astype(cell.now.dtype);
-      return [next, pupils.map(({ cell }) => [received.get(cell)!, target(cell)]), signals];
+      return [next, fits.map(({ cell }) => [received.get(cell)!, target(cell)]), signals];
     },
-    *consume(stretch) {
-      // A fitter that allocates may move the chunk, so with several, all rows are copied out first.
-      const batches = pupils.map((pupil, i) => gather(pupil, stretch, stretch.ys[i], pupils.length === 1));
-      for (const [i, rows] of batches.entries()) if (rows[2] > 0) yield* wait(pupils[i].fitter.add(...rows));
+    *consume(chunk) {
+      // A fitter that allocates can grow the heap, which invalidates views. So with several, all rows are copied first.
+      const batches = fits.map((active, i) => gather(active, chunk, chunk.ys[i], fits.length === 1));
+      for (const [i, rows] of batches.entries()) if (rows[2] > 0) yield* wait(fits[i].fitter.add(...rows));
     },
   });
 }
 
-/** The multiply-adds of one step of all but the cells that send their targets. Plain JavaScript is never rerun. */
+/**
+ * Estimates the multiply-adds of one step, without the nodes that are replaced by their targets. It is infinite if a
+ * node calls plain JavaScript, which must not run twice on the same data.
+ */
 function rowCost(graph: Graph, { targets }: Episode): number {
   const running = graph.cells.filter((cell) => !targets.has(cell));
   if (running.some(({ behaviour }) => !behaviour._traceable)) return Infinity;
   return flatten(running.map(({ now }) => now.params))[0].reduce((sum, { size }) => sum + size, 0);
 }
 
-/** The cells that a stage for `cells` can do without. They must not step, since unfitted nodes may be feeding them. */
-function needless(graph: Graph, cells: readonly Cell[]): Set<Cell> {
+/** The nodes that training `cells` does not depend on. They must not step, since unfitted nodes may be feeding them. */
+function unneededFor(graph: Graph, cells: readonly Cell[]): Set<Cell> {
   const sources = cells.flatMap((cell) => (cell.online ? cell : graph.into(cell).map(({ from }) => from)));
   const needed = new Set(sources.flatMap((cell) => [...graph.upstream(cell)]));
   return new Set(graph.cells.filter((cell) => !needed.has(cell)));
 }
 
-/** Trains `cells` side by side, sharing each pass. Returns the state at the end of the data, but for `resting` cells. */
+/** Trains `cells` together, in shared passes. Returns the state at the end of the data; `idle` nodes keep theirs. */
 function* train(
-  job: Job,
+  context: CallContext,
   graph: Graph,
   cells: Cell[],
   episodes: readonly Episode[],
   usable: Usable,
-  resting: ReadonlySet<Cell>,
+  idle: ReadonlySet<Cell>,
 ): Task<GraphState> {
   const series = trainingSeries(episodes, new Map(cells.map((cell) => [cell, usable.get(cell)!])));
-  const pupils: Pupil[] = [];
+  const fits: ActiveFit[] = [];
   try {
     for (const cell of cells.filter(({ offline }) => offline)) {
       const plan = { rows: countUsable(cell, usable.get(cell)!), rowCost: rowCost(graph, episodes[0]) };
-      pupils.push({ cell, fitter: job.engine.fitter(cell, plan), usable: usable.get(cell)!, scratch: [] });
+      fits.push({ cell, fitter: context.engine.fitter(cell, plan), usable: usable.get(cell)!, scratch: [] });
     }
-    const trails: Record<number, CarryCheckpoints> = {};
-    let waiting = pupils;
+    const checkpointsByLanes: Record<number, CarryCheckpoints> = {};
+    let waiting = fits;
     let state = graph.state;
     for (let pass = 0; ; pass++) {
       const learning = cells.filter(({ online, behaviour }) => online && pass < behaviour.epochs);
       if (pass > 0 && learning.length + waiting.length === 0) return state;
       // An epoch goes on from where the last one ended, but a fitter must see the same rows in every pass.
       const init = startLearning(waiting.length > 0 ? graph.state : state, learning);
-      const end = yield* teach(job, graph, init, series, waiting, trails, resting);
+      const end = yield* trainingPass(context, graph, init, series, waiting, checkpointsByLanes, idle);
       state = end.state;
       for (const [cell, plastic] of end.plastic) adopt(cell, plastic);
-      for (const pupil of waiting) {
-        if (!(yield* wait(pupil.fitter.endPass()))) continue;
-        const { params, findings } = pupil.fitter.result();
-        adopt(pupil.cell, { params: checkedParams(pupil.cell, params), findings });
-        waiting = waiting.filter((other) => other !== pupil);
+      for (const active of waiting) {
+        if (!(yield* wait(active.fitter.endPass()))) continue;
+        const { params, findings } = active.fitter.result();
+        adopt(active.cell, { params: checkedParams(active.cell, params), findings });
+        waiting = waiting.filter((other) => other !== active);
       }
     }
   } finally {
-    for (const { fitter } of pupils) fitter.release?.();
+    for (const { fitter } of fits) fitter.release?.();
   }
 }
 
-export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0): Task<void> {
+export function* fit(context: CallContext, graph: Graph, x: unknown, y: unknown, warmup = 0): Task<void> {
   const trainable = graph.order.filter((cell) => cell.online || cell.offline);
   if (trainable.length === 0) {
     throw new GraphError(
       `${graph.label} has nothing to fit. Link it to a readout, as in link(reservoir, new Ridge()).`,
     );
   }
-  const { episodes, cells } = readLessons(job, graph, trainable, x, y);
+  const { episodes, cells } = readTrainingData(context, graph, trainable, x, y);
   const usable = new Map(cells.map((cell) => [cell, usableSteps(cell, episodes, warmup)]));
   for (const cell of cells.filter(({ online }) => online)) {
     countUsable(cell, usable.get(cell)!);
@@ -167,11 +179,11 @@ export function* fit(job: Job, graph: Graph, x: unknown, y: unknown, warmup = 0)
   const readouts = cells.filter((cell) => cell.supervised);
   if (readouts.length > 0 || stages.at(-1)![0].offline) stages.push(readouts);
   const passes = stages.map((stage) => Math.max(1, ...stage.map(({ behaviour }) => behaviour.epochs)));
-  job.total = passes.reduce((a, b) => a + b) * episodes.reduce((sum, { length }) => sum + length, 0);
+  context.total = passes.reduce((a, b) => a + b) * episodes.reduce((sum, { length }) => sum + length, 0);
   let end = graph.state;
   for (const stage of stages) {
-    const resting = stage === stages.at(-1) ? new Set<Cell>() : needless(graph, stage);
-    end = yield* train(job, graph, stage, episodes, usable, resting);
+    const idle = stage === stages.at(-1) ? new Set<Cell>() : unneededFor(graph, stage);
+    end = yield* train(context, graph, stage, episodes, usable, idle);
   }
   graph.state = end;
 }

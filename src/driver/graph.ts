@@ -4,7 +4,7 @@ import { describe, suggest } from "../trace/options.js";
 import type { Cell, State } from "./cell.js";
 import { components, postorder } from "./topology.js";
 
-/** What is on its way along a delayed edge: `[delay, width]`, newest row first. Absent until the sender has a size. */
+/** The values in transit on a delayed edge: `[delay, width]`, newest row first. Absent until the sender has a size. */
 export interface DelayLine {
   buffer?: NDArray;
 }
@@ -16,10 +16,10 @@ export interface Wire {
   readonly line: DelayLine;
 }
 
-/** One array for each of some cells. */
+/** Arrays by node, such as the inputs or the targets of a step. */
 export type Feed = ReadonlyMap<Cell, NDArray>;
 
-/** What the cells that took a step got, and what they made of it, in the order in which they stepped. */
+/** The input and the output of each node that stepped, in the order in which they stepped. */
 export interface Signals {
   readonly inputs: Feed;
   readonly outputs: Feed;
@@ -28,12 +28,12 @@ export interface Signals {
 /** The buffer of each delayed wire, and the state of each cell. */
 export type GraphState = readonly [buffers: readonly NDArray[], states: ReadonlyMap<Cell, State>];
 
-/** What a cell does with its input in one step. Training replaces it. */
-export type Act = (cell: Cell, state: State, x: NDArray) => State;
+/** Computes a node's next state. By default that is its `_step`; training substitutes its own function. */
+export type NodeStep = (cell: Cell, state: State, x: NDArray) => State;
 
-/** Cells and the wires between them. A lone node is a graph of one cell, so one driver serves nodes and models. */
+/** The driver's form of a model. A lone node is a graph without edges, so one driver serves nodes and models. */
 export class Graph {
-  /** The cells, each after its undelayed parents. */
+  /** A topological order by the undelayed edges. */
   readonly order: readonly Cell[];
   readonly delayed: readonly Wire[];
   readonly inputs: readonly Cell[];
@@ -56,7 +56,8 @@ export class Graph {
       );
     });
     for (const wire of this.delayed) this.#into.get(wire.to)!.push(wire);
-    // Feedback (from a readout, or round a loop) adds to what a node gets and sends, but leaves its role alone.
+    // Feedback edges (delayed ones that leave a readout or close a loop) do not count when deciding which nodes are the
+    // inputs and the outputs of the graph.
     let loops: Map<Cell, Cell> | undefined;
     const closesLoop = ({ from, to }: Wire): boolean =>
       (loops ??= components(cells, parents)).get(from) === loops.get(to);
@@ -71,7 +72,7 @@ export class Graph {
     return this.#into.get(cell) ?? [];
   }
 
-  /** `cell`, and all whose outputs reach it. */
+  /** `cell` and its ancestors, along delayed edges too. */
   upstream(cell: Cell): Set<Cell> {
     const found = new Set([cell]);
     for (const reached of found) for (const { from } of this.into(reached)) found.add(from);
@@ -101,7 +102,7 @@ export class Graph {
     for (const [cell, state] of states) cell.moveTo(Object.freeze(state));
   }
 
-  /** The input of `cell`: its share of `inputs`, what `outOf` says that its parents send, and what was delayed. */
+  /** Concatenates the input of `cell`: its external input, its parents' outputs by `outOf`, then the delayed values. */
   inputOf(cell: Cell, inputs: Feed, buffers: readonly NDArray[], outOf: (parent: Cell) => NDArray): NDArray {
     const { dtype } = cell.now;
     const sent = this.into(cell).map((wire) =>
@@ -112,11 +113,15 @@ export class Graph {
   }
 
   /** One step of every cell, as a pure function. */
-  advance([buffers, states]: GraphState, inputs: Feed, act: Act = (cell, state, x) => cell.step(state, x)): GraphState {
+  advance(
+    [buffers, states]: GraphState,
+    inputs: Feed,
+    stepNode: NodeStep = (cell, state, x) => cell.step(state, x),
+  ): GraphState {
     const next = new Map<Cell, State>();
     for (const cell of this.order) {
       const x = this.inputOf(cell, inputs, buffers, (parent) => next.get(parent)!.out);
-      next.set(cell, act(cell, states.get(cell)!, x));
+      next.set(cell, stepNode(cell, states.get(cell)!, x));
     }
     const shifted = this.delayed.map(({ from, delay }, i) => {
       const newest = next.get(from)!.out.reshape([1, from.now.outputDim]);

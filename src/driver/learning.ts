@@ -1,3 +1,4 @@
+// The training step that `fit` and `partialFit` share, and the choice of the steps to learn from.
 import { dataOf, wrap } from "../trace/array.js";
 import { DataError, GraphError, NumericalError, OptionError, ShapeError } from "../trace/errors.js";
 import { cond, np, type NDArray } from "../trace/index.js";
@@ -7,15 +8,15 @@ import { flatten, treeMap } from "../trace/tree.js";
 import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState, Signals } from "./graph.js";
-import { hasWhileLoop } from "./loops.js";
+import { hasWhileLoop } from "./whileLoops.js";
 import { allFinite } from "./series.js";
 import { checkFitted } from "./sizing.js";
-import type { Job } from "./sweep.js";
+import type { CallContext } from "./pass.js";
 
 /** The entries of an online node's parameters and learner state that its rule changes. */
 export type Plastic = Pick<Snapshot, "params" | "learner">;
 
-/** What a training loop carries. The weights that do not learn stay outside it, laid out once for the whole loop. */
+/** The carry of a training loop. Fixed weights stay out of it, so that the kernel packs them once, before the loop. */
 export interface Carry {
   readonly state: GraphState;
   readonly plastic: ReadonlyMap<Cell, Plastic>;
@@ -33,17 +34,17 @@ function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
   throw new GraphError(`${label} learns from targets but got none. Pass them after the input: fit(x, y).`);
 }
 
-/** The data of a training call, and the cells among `candidates` that it can train. The others must work as they are. */
-export function readLessons(
-  job: Job,
+/** Reads the data of a training call, and picks the `candidates` that it can train. All other nodes must be fitted. */
+export function readTrainingData(
+  context: CallContext,
   graph: Graph,
   candidates: readonly Cell[],
   x: unknown,
   y: unknown,
 ): Dataset & { cells: Cell[] } {
-  // Targets are checked first, or a readout without a size would ask for the very fit that is being called.
+  // Missing targets are reported first. Otherwise an unsized readout would tell the caller of `fit` to call `fit`.
   if (y === undefined || y === null) checkUnsupervised(graph, candidates);
-  const dataset = readDataset(graph, x, y, job.synchronous);
+  const dataset = readDataset(graph, x, y, context.synchronous);
   const cells = candidates.filter((cell) => !cell.supervised || dataset.episodes[0].targets.has(cell));
   if (cells.length === 0) checkUnsupervised(graph, candidates);
   checkFitted(graph, cells);
@@ -83,7 +84,7 @@ export function runsOf(flags: Uint8Array): [number, number][] {
 export const lengthOf = (runs: readonly [number, number][]): number =>
   runs.reduce((sum, [start, end]) => sum + end - start, 0);
 
-/** How many steps are usable. There must be one. */
+/** Counts the usable steps, and throws if there are none. */
 export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
   const rows = lengthOf(usable.flatMap(runsOf));
   if (rows > 0) return rows;
@@ -103,6 +104,7 @@ export function trainingSeries(
   }));
 }
 
+/** The node's parameters and learner state, with the given entries replaced. */
 export const merged = ({ now }: Cell, { params, learner }: Partial<Plastic> = {}): Plastic => ({
   params: { ...now.params, ...params },
   learner: { ...now.learner, ...learner },
@@ -123,17 +125,18 @@ function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArra
   throw new ShapeError(`${cell.label}: _learn must return { state, params }, both records, but returned ${found}.`);
 }
 
-/** The names of the entries that each behaviour's rule returns, found by tracing it once. */
-const returned = new WeakMap<object, Record<keyof Plastic, string[]>>();
-/** The behaviours whose rule has a `whileLoop`, found in the same trace. */
-const looping = new WeakSet<object>();
+/** The names of the entries that each `_learn` returns, found by tracing it once. */
+const learnedNames = new WeakMap<object, Record<keyof Plastic, string[]>>();
+/** The nodes whose `_learn` has a `whileLoop`, found in the same trace. */
+const hasLoop = new WeakSet<object>();
 
+/** The current values of the entries that the node's `_learn` changes. */
 export function plasticPart(cell: Cell): Plastic {
   const { now, behaviour } = cell;
-  if (!returned.has(behaviour)) {
+  if (!learnedNames.has(behaviour)) {
     const probe = (state: State, x: NDArray, y: NDArray): null => {
       const { params = {}, learner = {} } = learn(cell, now, state, x, cell.supervised ? y : undefined);
-      returned.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
+      learnedNames.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
       return null;
     };
     const { program } = stage(cell.label, probe, [
@@ -141,9 +144,9 @@ export function plasticPart(cell: Cell): Plastic {
       np.zeros([now.inputDim], { dtype: now.dtype }),
       now.state.out,
     ]);
-    if (hasWhileLoop(program)) looping.add(behaviour);
+    if (hasWhileLoop(program)) hasLoop.add(behaviour);
   }
-  const { params, learner } = returned.get(behaviour)!;
+  const { params, learner } = learnedNames.get(behaviour)!;
   return { params: pick(now.params, params), learner: pick(now.learner, learner) };
 }
 
@@ -151,7 +154,7 @@ export function startLearning(state: GraphState, cells: readonly Cell[]): Carry 
   return { state, plastic: new Map(cells.map((cell) => [cell, plasticPart(cell)])) };
 }
 
-/** One step of an online cell, which only runs where `usable` is false. */
+/** One step of an online node. It learns where `usable` is true, and steps without learning elsewhere. */
 function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
   const values = merged(cell, plastic);
   const learning = (): [State, Plastic] => {
@@ -167,30 +170,31 @@ function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, ro
   const usable = row.usable?.get(cell);
   if (!usable) return learning();
   const running = (): [State, Plastic] => [cell.step(state, x, values), plastic];
-  // A selection is faster than a branch, but a loop might never end on the NaN that marks a missing target.
-  if (looping.has(cell.behaviour)) return cond(usable, learning, running) as [State, Plastic];
+  // Computing both sides and selecting is faster than `cond`, but a `whileLoop` might never end on the NaN that marks a
+  // missing target.
+  if (hasLoop.has(cell.behaviour)) return cond(usable, learning, running) as [State, Plastic];
   return treeMap((yes, no) => np.where(usable, yes, no), learning(), running());
 }
 
 /**
- * One step of a graph whose plastic cells learn. When `forced`, a cell with a target sends that instead of its output,
- * and where the target is missing, what it sent last. The cells in `resting` keep their state. Also returns the input
- * that each cell got, and the signals of those that stepped.
+ * One step of a graph in which the nodes of `carry.plastic` learn. With `teacherForcing` (teacher forcing), a node that has a
+ * target sends it instead of its output, and repeats its last value where the target is missing. The nodes in `idle`
+ * keep their state. Returns the next carry, every node's input, and the signals of the nodes that stepped.
  */
 export function trainingStep(
   graph: Graph,
   carry: Carry,
   row: Row,
-  forced: boolean,
-  resting?: ReadonlySet<Cell>,
+  teacherForcing: boolean,
+  idle?: ReadonlySet<Cell>,
 ): [Carry, Feed, Signals] {
   const plastic = new Map(carry.plastic);
   const received = new Map<Cell, NDArray>();
   const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
   const state = graph.advance(carry.state, row.inputs, (cell, before, x) => {
     received.set(cell, x);
-    if (resting?.has(cell)) return before;
-    const target = forced ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
+    if (idle?.has(cell)) return before;
+    const target = teacherForcing ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
     let after = before;
     if (plastic.has(cell)) {
       const [next, learned] = learningStep(cell, plastic.get(cell)!, before, x, row);
@@ -206,7 +210,7 @@ export function trainingStep(
   return [{ state, plastic }, received, signals];
 }
 
-/** Gives a cell what it has learned. Weights that are not finite are refused, since they could never recover. */
+/** Stores what a node has learned. Weights that are not finite are refused, since training could never mend them. */
 export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
   const { params = {}, learner = {} } = learned;
   if (!flatten([params, learner])[0].every((leaf) => allFinite(dataOf(leaf)))) {

@@ -1,6 +1,6 @@
 import { is, type Rule } from "../trace/options.js";
 
-/** Counts beyond these are slips of the hand, which would exhaust the memory or never end. */
+/** Larger counts are taken for typing errors: they would exhaust the memory or never finish. */
 export const LIMITS = {
   layers: 10_000,
   folds: 10_000,

@@ -6,8 +6,8 @@ import { warn } from "../trace/warnings.js";
 import type { Cell } from "./cell.js";
 import type { Feed, Graph, Signals } from "./graph.js";
 import { canSaturate, checkSaturation } from "./saturation.js";
-import { allFinite } from "./series.js";
-import type { Stretch } from "./sweep.js";
+import { allFinite, allFiniteShort } from "./series.js";
+import type { BatchChunk } from "./pass.js";
 import type { Task } from "./task.js";
 
 /** The calls that are watched. */
@@ -15,10 +15,10 @@ export type Call = "run" | "fit" | "partialFit" | "generate" | "step";
 
 /** How many steps of a call are sampled for saturation. */
 const SAMPLES = 32;
-/** Multiples of the golden ratio spread evenly, and fall in step with no period of the data. */
+/** Multiples of the golden ratio spread evenly, and do not alias with any period of the data. */
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
-/** Up to this width, searching an output costs less than reducing it in the loop. */
+/** Up to this width, checking every value of an output costs less than reducing it inside the loop. */
 const NARROW = 16;
 
 function remedy(cell: Cell, call: Call): string {
@@ -44,7 +44,7 @@ interface Divergence {
   readonly step: number;
 }
 
-/** Watches one call that sweeps over series. Its loop emits a few more values a step, which are read chunk by chunk. */
+/** Watches one call over whole series. The loop emits a few extra values a step, which are checked chunk by chunk. */
 export class Monitor {
   #lengths: readonly number[] = [];
   /** The cells whose whole input is the data, which is sampled without the loop. */
@@ -96,7 +96,7 @@ export class Monitor {
     };
   }
 
-  observe({ start, count, lanes, members, ys }: Stretch<Signals>): void {
+  observe({ start, count, lanes, members, ys }: BatchChunk<Signals>): void {
     for (const [cell, checks] of ys.outputs) {
       const data = dataOf(checks);
       if (allFinite(data)) continue;
@@ -106,7 +106,7 @@ export class Monitor {
         let t = 0;
         while (t < steps && allFinite(data.subarray((t * lanes + lane) * width, (t * lanes + lane + 1) * width))) t++;
         const known = this.#divergence;
-        // Cells come in the order in which they step, so a tie goes to the one that passed it on to the others.
+        // Nodes come in the order in which they step, so on a tie the one furthest upstream is blamed.
         const earlier = !known || (series - known.series || start + t - known.step) < 0;
         if (t < steps && earlier) this.#divergence = { cell, series, step: start + t };
       });
@@ -125,7 +125,9 @@ export class Monitor {
     return `at step ${step}${this.#lengths.length > 1 ? ` of series ${series}` : ""} in ${this.call}`;
   }
 
-  /** `task`, followed by its warnings. If it fails on values that are not finite, the error says where they began. */
+  /**
+   * Runs `task`, then raises the warnings. If it fails on values that are not finite, the error says where they began.
+   */
   *watch<Result>(task: Task<Result>): Task<Result> {
     let result: Result;
     try {
@@ -136,7 +138,7 @@ export class Monitor {
       throw new NumericalError(`${cause.message} ${describeDivergence(found.cell, this.#place(found))}`, { cause });
     }
     const found = this.#divergence;
-    // A bounded cell is not probed. It fails only if its drive overflows, and then keeps the NaN to the end.
+    // A bounded node is not probed. It fails only if its input overflows, and the NaN then stays in its final state.
     const stuck = this.graph.order.find(({ behaviour, now }) => behaviour._bounded && !isFinite(now.state.out));
     if (found && (!stuck || this.graph.upstream(stuck).has(found.cell))) {
       warnOfDivergence(found.cell, this.call, this.#place(found));
@@ -147,14 +149,9 @@ export class Monitor {
   }
 }
 
-/** For the few values of one step, a loop is faster than the three searches of `allFinite`. */
-function isFinite(array: NDArray): boolean {
-  const data = dataOf(array);
-  for (let i = 0; i < data.length; i++) if (data[i] - data[i] !== 0) return false;
-  return true;
-}
+const isFinite = (array: NDArray): boolean => allFiniteShort(dataOf(array));
 
-/** After its first steps, a stream is sampled this rarely. It is a prime, to fall in step with few periods. */
+/** After the first `SAMPLES` steps, one step in so many is sampled. A prime aliases with few periods of the data. */
 const SAMPLING_PERIOD = 509;
 
 /** Watches steps that are taken one call at a time. */

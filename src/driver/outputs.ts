@@ -1,11 +1,12 @@
+// Chooses whose outputs a call returns, and assembles them from chunks.
 import { dataOf, wrap } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import type { Cell } from "./cell.js";
 import type { Graph } from "./graph.js";
-import type { Layout } from "./series.js";
-import type { Stretch } from "./sweep.js";
+import type { SeriesForm } from "./series.js";
+import type { BatchChunk } from "./pass.js";
 
 /** Whose outputs a call returns, and whether as a record by name. */
 export interface Selection {
@@ -25,38 +26,38 @@ export function select(graph: Graph, outputs?: unknown): Selection {
   );
 }
 
-/** One value for each selected cell, as the caller gets them. */
+/** Packs the values of the selected nodes for the caller: a single value, or a record by name. */
 export function present<Value>({ cells, named }: Selection, values: readonly Value[]): Value | Record<string, Value> {
   return named ? Object.fromEntries(cells.map(({ declared }, i) => [declared.name, values[i]])) : values[0];
 }
 
 export type Reduction = "last" | "mean";
 
-/** Gathers one cell's outputs from the chunks of a sweep. */
+/** Gathers one node's outputs from the chunks of a pass. */
 export interface Collector {
-  add(stretch: Stretch<unknown>, ys: NDArray): void;
+  add(chunk: BatchChunk<unknown>, ys: NDArray): void;
   result(): NDArray | NDArray[];
 }
 
-/** Calls `visit` for each series in a stretch, with how many of its steps are there. */
+/** Calls `visit` for each series in a chunk, with how many of its steps are there. */
 function eachLane(
-  { members, start, count }: Stretch<unknown>,
+  { members, start, count }: BatchChunk<unknown>,
   lengths: readonly number[],
   visit: (series: number, lane: number, steps: number) => void,
 ): void {
   members.forEach((series, lane) => visit(series, lane, Math.min(count, lengths[series] - start)));
 }
 
-function everyStep({ label, now }: Cell, lengths: readonly number[], layout: Layout): Collector {
+function everyStep({ label, now }: Cell, lengths: readonly number[], form: SeriesForm): Collector {
   const { outputDim: width, dtype } = now;
   const reserve = (steps: number): TypedArray => allocate(dtype, steps * width, `${label}: the output`);
-  const stack = layout === "stacked" ? reserve(lengths.length * lengths[0]) : undefined;
+  const stack = form === "stacked" ? reserve(lengths.length * lengths[0]) : undefined;
   const kept = lengths.map((steps, i) => stack?.subarray(i * steps * width, (i + 1) * steps * width) ?? reserve(steps));
   return {
-    add(stretch, ys) {
-      const { start, lanes } = stretch;
+    add(chunk, ys) {
+      const { start, lanes } = chunk;
       const data = dataOf(ys);
-      eachLane(stretch, lengths, (series, lane, steps) => {
+      eachLane(chunk, lengths, (series, lane, steps) => {
         const into = kept[series];
         if (lanes === 1) return into.set(data.subarray(0, steps * width), start * width);
         for (let t = 0; t < steps; t++) {
@@ -70,30 +71,30 @@ function everyStep({ label, now }: Cell, lengths: readonly number[], layout: Lay
     result() {
       if (stack) return wrap(stack, [lengths.length, lengths[0], width]);
       const series = kept.map((data, i) => wrap(data, [lengths[i], width]));
-      return layout === "one" ? series[0] : series;
+      return form === "one" ? series[0] : series;
     },
   };
 }
 
-function oneRowEach({ now }: Cell, lengths: readonly number[], layout: Layout, reduction: Reduction): Collector {
+function oneRowEach({ now }: Cell, lengths: readonly number[], form: SeriesForm, reduction: Reduction): Collector {
   const { outputDim: width, dtype } = now;
   const sums = allocate("float64", lengths.length * width);
   return {
-    add(stretch, ys) {
+    add(chunk, ys) {
       const data = dataOf(ys);
-      eachLane(stretch, lengths, (series, lane, steps) => {
+      eachLane(chunk, lengths, (series, lane, steps) => {
         const weight = reduction === "mean" ? 1 / lengths[series] : 1;
-        const first = reduction === "mean" ? 0 : Math.max(0, lengths[series] - 1 - stretch.start);
+        const first = reduction === "mean" ? 0 : Math.max(0, lengths[series] - 1 - chunk.start);
         for (let t = first; t < steps; t++) {
-          const from = (t * stretch.lanes + lane) * width;
+          const from = (t * chunk.lanes + lane) * width;
           for (let j = 0; j < width; j++) sums[series * width + j] += weight * data[from + j];
         }
       });
     },
-    result: () => wrap(sums, layout === "one" ? [width] : [lengths.length, width]).astype(dtype),
+    result: () => wrap(sums, form === "one" ? [width] : [lengths.length, width]).astype(dtype),
   };
 }
 
-export function collector(cell: Cell, lengths: readonly number[], layout: Layout, reduction?: Reduction): Collector {
-  return reduction ? oneRowEach(cell, lengths, layout, reduction) : everyStep(cell, lengths, layout);
+export function collector(cell: Cell, lengths: readonly number[], form: SeriesForm, reduction?: Reduction): Collector {
+  return reduction ? oneRowEach(cell, lengths, form, reduction) : everyStep(cell, lengths, form);
 }

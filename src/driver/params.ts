@@ -17,10 +17,11 @@ export function replaceParams({ label, now, supervised }: Cell, changes: unknown
     if (!names.includes(name)) throw new OptionError(`${label} has no parameter "${name}". ${suggest(name, names)}`);
     const like = (old: NDArray | SparseMatrix, given: unknown): NDArray | SparseMatrix => {
       let matrix = given instanceof SparseMatrix ? given : np.array(given as NDArray);
-      // A readout learns all the entries of its weights.
+      // A readout's weights must be dense, since it learns every entry.
       if (supervised && old instanceof NDArray && matrix instanceof SparseMatrix) matrix = matrix.toDense();
       const shapes = [old.shape, matrix.shape].map(formatShape);
-      // One value for all units and one for each can stand in for each other. The one is spread, so each can be learned.
+      // A scalar and a vector of one value a unit are interchangeable. A scalar that replaces a vector is broadcast, so
+      // that each unit's value can still be learned.
       const perUnit = shapes.every((shape) => shape === "[]" || shape === `[${now.outputDim}]`);
       if (perUnit && matrix.shape.length < old.shape.length) matrix = np.broadcastTo(matrix as NDArray, old.shape);
       if (shapes[0] === shapes[1] || perUnit) return matrix.astype(isFloat(old.dtype) ? now.dtype : old.dtype);

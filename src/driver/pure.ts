@@ -1,3 +1,4 @@
+// `_step` and `_run`, which take and return the state, and so can be traced.
 import { ShapeError } from "../trace/errors.js";
 import { np, scan, type NDArray } from "../trace/index.js";
 import { formatShape } from "../trace/shape.js";
@@ -27,7 +28,7 @@ function feed(graph: Graph, x: unknown, ndim: 1 | 2): Feed {
   return inputs;
 }
 
-/** A state from outside, in the structure, shapes and dtypes of the graph's own. */
+/** Converts a caller's state to the graph's dtypes. Throws if its structure or shapes differ from the graph's. */
 export function checkedState(graph: Graph, [buffers, states]: GraphState): GraphState {
   const own = graph.state[0];
   if (buffers.length !== own.length) {

@@ -1,17 +1,18 @@
+// `run`, and its closed loop `generate`.
 import { GraphError, ShapeError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { warn } from "../trace/warnings.js";
 import type { Cell } from "./cell.js";
 import { readDataset } from "./dataset.js";
-import type { Act, Feed, Graph, GraphState, Signals } from "./graph.js";
+import type { NodeStep, Feed, Graph, GraphState, Signals } from "./graph.js";
 import { collector, present, select, type Reduction, type Selection } from "./outputs.js";
-import type { Layout } from "./series.js";
+import type { SeriesForm } from "./series.js";
 import { checkFitted, initializeGraph } from "./sizing.js";
-import { sweep, type Job, type Sweep } from "./sweep.js";
+import { runPass, type CallContext, type Pass } from "./pass.js";
 import type { Task } from "./task.js";
 
-/** What a call keeps of the outputs. */
-export interface Wanted {
+/** The options that choose which outputs a call returns. */
+export interface OutputOptions {
   readonly outputs?: unknown;
   readonly reduce?: Reduction;
 }
@@ -23,30 +24,31 @@ export const outputsOf = ({ cells }: Selection, [, states]: GraphState): NDArray
 export const canBatch = (graph: Graph): boolean => graph.cells.every(({ behaviour }) => behaviour._traceable);
 
 /** Runs a pass whose step emits the selected outputs. Returns the last carry, and the outputs for the caller. */
-export function* record<Carry, Row>(
-  job: Job,
-  pass: Sweep<Carry, Row, NDArray[]>,
+export function* collectOutputs<Carry, Row>(
+  context: CallContext,
+  pass: Pass<Carry, Row, NDArray[]>,
   selection: Selection,
-  layout: Layout,
+  form: SeriesForm,
   reduction?: Reduction,
 ): Task<[Carry, unknown]> {
   const lengths = pass.series.map(({ length }) => length);
-  const collectors = selection.cells.map((cell) => collector(cell, lengths, layout, reduction));
-  const end = yield* sweep(job, {
+  const collectors = selection.cells.map((cell) => collector(cell, lengths, form, reduction));
+  const end = yield* runPass(context, {
     ...pass,
-    consume: (stretch) => collectors.forEach((one, i) => one.add(stretch, stretch.ys[i])),
+    consume: (chunk) => collectors.forEach((one, i) => one.add(chunk, chunk.ys[i])),
   });
   const results = collectors.map((one) => one.result());
   return [end, present(selection, results)];
 }
 
-function* play(
-  job: Job,
+/** Runs `advance` over the series from the graph's state, stores the final state, and returns the outputs. */
+function* runLoop(
+  context: CallContext,
   graph: Graph,
-  advance: (state: GraphState, inputs: Feed, act: Act) => GraphState,
-  series: Sweep<GraphState, Feed, NDArray[]>["series"],
-  layout: Layout,
-  { outputs, reduce }: Wanted,
+  advance: (state: GraphState, inputs: Feed, stepNode: NodeStep) => GraphState,
+  series: Pass<GraphState, Feed, NDArray[]>["series"],
+  form: SeriesForm,
+  { outputs, reduce }: OutputOptions,
 ): Task<unknown> {
   const selection = select(graph, outputs);
   const init = graph.state;
@@ -60,17 +62,17 @@ function* play(
     });
     return [next, outputsOf(selection, next), signals];
   };
-  const handOver = canBatch(graph) ? undefined : (): GraphState => init;
-  const [end, result] = yield* record(job, { step, init, series, handOver }, selection, layout, reduce);
+  const chainCarry = canBatch(graph) ? undefined : (): GraphState => init;
+  const [end, result] = yield* collectOutputs(context, { step, init, series, chainCarry }, selection, form, reduce);
   graph.state = end;
   return result;
 }
 
-export function* run(job: Job, graph: Graph, x: unknown, wanted: Wanted): Task<unknown> {
-  const { layout, episodes } = readDataset(graph, x, null, job.synchronous);
+export function* run(context: CallContext, graph: Graph, x: unknown, wanted: OutputOptions): Task<unknown> {
+  const { form, episodes } = readDataset(graph, x, null, context.synchronous);
   checkFitted(graph);
   const series = episodes.map(({ length, inputs }) => ({ length, rows: inputs, inputs }));
-  return yield* play(job, graph, graph.advance.bind(graph), series, layout, wanted);
+  return yield* runLoop(context, graph, graph.advance.bind(graph), series, form, wanted);
 }
 
 /** The cell whose output comes back as the input: the one named, or else the only output or only readout among them. */
@@ -81,8 +83,8 @@ export function loopSource(graph: Graph, from?: unknown): Cell {
   throw new GraphError(`${graph.label} has several outputs. Say which one feeds its input with the option from.`);
 }
 
-/** The pure step of a graph that feeds on its own last output. A graph that takes no input just steps. */
-export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, act?: Act) => GraphState {
+/** The pure step of a graph whose input is its own last output. A graph that takes no input just steps. */
+export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, stepNode?: NodeStep) => GraphState {
   initializeGraph(graph);
   checkFitted(graph);
   const open = graph.cells.flatMap((cell) => {
@@ -100,10 +102,23 @@ export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, ac
         `gives ${source.now.outputDim}. Fit it to predict its next input, with every feature.`,
     );
   }
-  return (state, act) => graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])), act);
+  return (state, stepNode) =>
+    graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])), stepNode);
 }
 
-export function* generate(job: Job, graph: Graph, length: number, wanted: Wanted & { from?: unknown }): Task<unknown> {
+export function* generate(
+  context: CallContext,
+  graph: Graph,
+  length: number,
+  wanted: OutputOptions & { from?: unknown },
+): Task<unknown> {
   const advance = closedLoop(graph, wanted.from);
-  return yield* play(job, graph, (state, _, act) => advance(state, act), [{ length, rows: new Map() }], "one", wanted);
+  return yield* runLoop(
+    context,
+    graph,
+    (state, _, stepNode) => advance(state, stepNode),
+    [{ length, rows: new Map() }],
+    "one",
+    wanted,
+  );
 }

@@ -12,7 +12,7 @@ import { generate, run } from "./run.js";
 import type { Sample, Series, SeriesList } from "./series.js";
 import { checkAvailable } from "./sizing.js";
 import { learnNextRow, step } from "./step.js";
-import type { Job } from "./sweep.js";
+import type { CallContext } from "./pass.js";
 import { complete, completeAsync, undoable, type Progress, type Task } from "./task.js";
 import { countUpTo, LIMITS } from "./limits.js";
 
@@ -81,11 +81,11 @@ const asyncRules = {
   signal: is.rule("an AbortSignal", (value) => typeof (value as AbortSignal | null)?.throwIfAborted === "function"),
 };
 
-/** The task that `start` makes of a new job, under watch. An asynchronous call gives its `options`. */
-function watched<Result>(
+/** Starts a task under a `Monitor`. Only asynchronous calls pass `options`. */
+function monitored<Result>(
   graph: Graph,
   call: Call,
-  start: (job: Job) => Task<Result>,
+  start: (context: CallContext) => Task<Result>,
   options?: AsyncOptions,
 ): Task<Result> {
   const monitor = new Monitor(graph, call);
@@ -129,7 +129,7 @@ export abstract class Runnable<Names extends string = never> {
   run<X extends Data, Options extends RunOptions>(x: X, options?: Options): RunResult<Names, X, Options> {
     checkSurplus(`${this._graph.label}: run`, arguments, 2);
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: run`, options, runRules);
-    const task = watched(this._graph, "run", (job) => run(job, this._graph, x, wanted));
+    const task = monitored(this._graph, "run", (context) => run(context, this._graph, x, wanted));
     return complete(this._graph, task) as RunResult<Names, X, Options>;
   }
 
@@ -141,7 +141,7 @@ export abstract class Runnable<Names extends string = never> {
     checkSurplus(`${this._graph.label}: runAsync`, arguments, 2);
     const rules = { ...runRules, ...asyncRules };
     const given = checkOptions<RunOptions & AsyncOptions>(`${this._graph.label}: runAsync`, options, rules);
-    const task = watched(this._graph, "run", (job) => run(job, this._graph, x, given), given);
+    const task = monitored(this._graph, "run", (context) => run(context, this._graph, x, given), given);
     const result = await completeAsync(this._graph, task, given);
     return result as RunResult<Names, X, Options>;
   }
@@ -154,7 +154,7 @@ export abstract class Runnable<Names extends string = never> {
   fit(x: Data | null, y?: Data | null, options?: FitOptions): this {
     checkSurplus(`${this._graph.label}: fit`, arguments, 3);
     const { warmup } = checkOptions(`${this._graph.label}: fit`, options, fitRules);
-    const task = watched(this._graph, "fit", (job) => fit(job, this._graph, x, y, warmup));
+    const task = monitored(this._graph, "fit", (context) => fit(context, this._graph, x, y, warmup));
     complete(this._graph, task);
     return this;
   }
@@ -163,7 +163,7 @@ export abstract class Runnable<Names extends string = never> {
   async fitAsync(x: Data | null, y?: Data | null, options?: FitOptions & AsyncOptions): Promise<this> {
     checkSurplus(`${this._graph.label}: fitAsync`, arguments, 3);
     const given = checkOptions(`${this._graph.label}: fitAsync`, options, { ...fitRules, ...asyncRules });
-    const task = watched(this._graph, "fit", (job) => fit(job, this._graph, x, y, given.warmup), given);
+    const task = monitored(this._graph, "fit", (context) => fit(context, this._graph, x, y, given.warmup), given);
     await completeAsync(this._graph, task, given);
     return this;
   }
@@ -177,8 +177,12 @@ export abstract class Runnable<Names extends string = never> {
     checkSurplus(`${this._graph.label}: partialFit`, arguments, 3);
     const wanted = checkOptions<RunOptions>(`${this._graph.label}: partialFit`, options, runRules);
     const quick = wanted.reduce ? undefined : learnNextRow(this._graph, x, y, wanted.outputs);
-    const start = (job: Job): Task<unknown> => partialFit(job, this._graph, x, y, wanted);
-    return (quick ?? complete(this._graph, watched(this._graph, "partialFit", start))) as RunResult<Names, X, Options>;
+    const start = (context: CallContext): Task<unknown> => partialFit(context, this._graph, x, y, wanted);
+    return (quick ?? complete(this._graph, monitored(this._graph, "partialFit", start))) as RunResult<
+      Names,
+      X,
+      Options
+    >;
   }
 
   /** Runs in closed loop, each input being the last output, and returns `[steps, outputDim]`: up to 1e8 steps, or 1e10 with `reduce`. */
@@ -187,14 +191,14 @@ export abstract class Runnable<Names extends string = never> {
     checkSurplus(owner, arguments, 2);
     checkValue(owner, "steps", steps, countUpTo(options?.reduce ? LIMITS.reducedSteps : LIMITS.keptSteps));
     const wanted = checkOptions<GenerateOptions>(owner, options, { ...runRules, from: reference });
-    const task = watched(this._graph, "generate", (job) => generate(job, this._graph, steps, wanted));
+    const task = monitored(this._graph, "generate", (context) => generate(context, this._graph, steps, wanted));
     return complete(this._graph, task) as RunResult<Names, null, Options>;
   }
 
   /** Puts every state back to its start and empties the delayed edges. What was learned stays. */
   abstract reset(): this;
 
-  /** @internal Takes on `state`. False, with nothing changed, if it does not have the form of one. */
+  /** @internal Sets the state. Returns false, and changes nothing, if `state` does not have the form of one. */
   abstract _restore(state: unknown): boolean;
 
   /** @internal */

@@ -5,7 +5,7 @@ import type { Matrix } from "../trace/sparse.js";
 import { stage } from "../trace/stage.js";
 import { warn } from "../trace/warnings.js";
 import type { Cell } from "./cell.js";
-import { hasWhileLoop } from "./loops.js";
+import { hasWhileLoop } from "./whileLoops.js";
 
 /** Fewer steps than this say too little. */
 const MIN_SAMPLES = 8;
@@ -15,7 +15,7 @@ const MAX_UNITS = 128;
 const MARGIN = 1e-4;
 /** Inputs that drive a unit less than this are of an ordinary size, whatever its activation. */
 const ORDINARY_DRIVE = 2;
-/** The share of saturated samples from which on there is a warning. */
+/** A warning is raised when at least this share of the samples is saturated. */
 const SATURATED_SHARE = 0.9;
 
 type Activation = (x: NDArray) => NDArray;
@@ -69,7 +69,10 @@ function affinePart({ now }: Cell, unit: number): { gain: number; offset: number
   return { gain, offset: gain * read("bias", 0) + read("b", 0) };
 }
 
-/** For the drives of all units, which of them the activation takes to a limit. Nothing if it may not be probed. */
+/**
+ * A function that tells, from the drives of all units, which are at a limit of the activation. It is `undefined` if the
+ * activation has a `whileLoop`, which might not end on the extreme values that find the limits.
+ */
 function limitTest(cell: Cell): ((drives: Float64Array) => boolean[]) | undefined {
   const { outputDim, dtype } = cell.now;
   const activation = activationOf(cell)!;

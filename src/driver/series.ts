@@ -1,3 +1,4 @@
+// Reads and checks series and samples, in all the forms that users may pass.
 import { dataOf, isTraced, wrap } from "../trace/array.js";
 import { allocate, type FloatType, type TypedArray } from "../trace/dtype.js";
 import { DataError, DTypeError, ShapeError, TraceError } from "../trace/errors.js";
@@ -15,11 +16,11 @@ export type Series = NDArray | readonly (readonly number[])[] | readonly number[
 /** Several series, of any lengths. */
 export type SeriesList = readonly (NDArray | readonly (readonly number[])[] | TypedArray)[];
 
-/** How series were handed over, which is how results are handed back. */
-export type Layout = "one" | "list" | "stacked";
+/** The form in which series were passed. Results are returned in the same form. */
+export type SeriesForm = "one" | "list" | "stacked";
 
-/** What is being read, and for whom. */
-export interface Reading {
+/** How to read a series or a sample. */
+export interface ReadOptions {
   /** Begins each error message: `Reservoir "res1": the input`. */
   readonly subject: string;
   /** By default float32 for float32 data, and float64 for all else. */
@@ -37,40 +38,40 @@ function notANumber(subject: string, value: unknown, place: string): DTypeError 
   return new DTypeError(`${subject} must hold numbers but has ${describe(value)} at ${place}.`);
 }
 
-function storage({ subject, dtype }: Reading, source: unknown, size: number): TypedArray {
+function storage({ subject, dtype }: ReadOptions, source: unknown, size: number): TypedArray {
   return allocate(dtype ?? (tagOf(source) === "Float32Array" ? "float32" : "float64"), size, subject);
 }
 
-function readFlat(reading: Reading, values: ArrayLike<unknown>): TypedArray {
-  const data = storage(reading, values, values.length);
+function readFlat(readOptions: ReadOptions, values: ArrayLike<unknown>): TypedArray {
+  const data = storage(readOptions, values, values.length);
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
-    if (typeof value !== "number") throw notANumber(reading.subject, value, `index ${i}`);
+    if (typeof value !== "number") throw notANumber(readOptions.subject, value, `index ${i}`);
     data[i] = value;
   }
   return data;
 }
 
-function readRows(reading: Reading, rows: readonly unknown[], width: number): TypedArray {
-  const data = storage(reading, rows, rows.length * width);
+function readRows(readOptions: ReadOptions, rows: readonly unknown[], width: number): TypedArray {
+  const data = storage(readOptions, rows, rows.length * width);
   for (let t = 0, at = 0; t < rows.length; t++) {
     const row = rows[t];
     if (!Array.isArray(row) || row.length !== width) {
       throw new ShapeError(
-        `${reading.subject} is ragged: row 0 has ${width} values but row ${t} is ${describe(row)}. ` +
+        `${readOptions.subject} is ragged: row 0 has ${width} values but row ${t} is ${describe(row)}. ` +
           `Give every row the same length; several series go in a list of [time, features] series.`,
       );
     }
     for (let j = 0; j < width; j++) {
       const value: unknown = row[j];
-      if (typeof value !== "number") throw notANumber(reading.subject, value, `step ${t}, feature ${j}`);
+      if (typeof value !== "number") throw notANumber(readOptions.subject, value, `step ${t}, feature ${j}`);
       data[at++] = value;
     }
   }
   return data;
 }
 
-function concreteData({ subject }: Reading, array: NDArray): TypedArray {
+function concreteData({ subject }: ReadOptions, array: NDArray): TypedArray {
   if (!isTraced(array)) return dataOf(array);
   throw new TraceError(
     `${subject} is traced, but this call needs its numbers. Inside a transform, use _step or _run, and np for a loss.`,
@@ -78,10 +79,10 @@ function concreteData({ subject }: Reading, array: NDArray): TypedArray {
 }
 
 /** An array's values in the dtype wanted. Arrays are immutable, so one that has it already is not copied. */
-function readArray(reading: Reading, array: NDArray): TypedArray {
-  const source = concreteData(reading, array);
-  if (array.dtype === reading.dtype) return source;
-  const data = storage(reading, source, source.length);
+function readArray(readOptions: ReadOptions, array: NDArray): TypedArray {
+  const source = concreteData(readOptions, array);
+  if (array.dtype === readOptions.dtype) return source;
+  const data = storage(readOptions, source, source.length);
   data.set(source);
   return data;
 }
@@ -90,7 +91,13 @@ function readArray(reading: Reading, array: NDArray): TypedArray {
 export const allFinite = (data: TypedArray, gaps = false): boolean =>
   !data.includes(Infinity) && !data.includes(-Infinity) && (gaps || !data.includes(NaN));
 
-function checkFinite({ subject, gaps }: Reading, data: TypedArray, width?: number): void {
+/** `allFinite` for the few values of one step, where one loop is faster than three searches. */
+export function allFiniteShort(data: TypedArray): boolean {
+  for (let i = 0; i < data.length; i++) if (data[i] - data[i] !== 0) return false;
+  return true;
+}
+
+function checkFinite({ subject, gaps }: ReadOptions, data: TypedArray, width?: number): void {
   if (allFinite(data, gaps)) return;
   const i = data.findIndex((value) => !Number.isFinite(value) && !(gaps && Number.isNaN(value)));
   const place = width ? `step ${Math.floor(i / width)}, feature ${i % width}` : `feature ${i}`;
@@ -99,40 +106,40 @@ function checkFinite({ subject, gaps }: Reading, data: TypedArray, width?: numbe
   throw new DataError(`${subject} has ${data[i]} at ${place}${range}. ${wayOut}`);
 }
 
-function readOne(reading: Reading, value: unknown): NDArray {
+function readOne(readOptions: ReadOptions, value: unknown): NDArray {
   let data: TypedArray;
   let length: number;
   let width = 1;
   if (value instanceof NDArray && (value.ndim === 1 || value.ndim === 2)) {
     [length, width = 1] = value.shape;
-    data = readArray(reading, value);
+    data = readArray(readOptions, value);
   } else if (Array.isArray(value) && Array.isArray(value[0])) {
     [length, width] = [value.length, value[0].length];
-    data = readRows(reading, value, width);
+    data = readRows(readOptions, value, width);
   } else if (isFlat(value)) {
     length = value.length;
     const own = tagOf(value) === "Float64Array" ? "float64" : tagOf(value) === "Float32Array" ? "float32" : undefined;
-    const inPlace = reading.borrow && length > 1 && own && own === (reading.dtype ?? own);
-    data = inPlace ? (value as TypedArray) : readFlat(reading, value);
+    const inPlace = readOptions.borrow && length > 1 && own && own === (readOptions.dtype ?? own);
+    data = inPlace ? (value as TypedArray) : readFlat(readOptions, value);
   } else {
     throw new (value instanceof NDArray ? ShapeError : DTypeError)(
-      `${reading.subject} must be a series of shape [time, features], as an array or nested lists, ` +
+      `${readOptions.subject} must be a series of shape [time, features], as an array or nested lists, ` +
         `but is ${describe(value)}.`,
     );
   }
   if (data.length === 0) {
     throw new DataError(
-      `${reading.subject} is empty: its shape is [${length}, ${width}]. It needs at least one value.`,
+      `${readOptions.subject} is empty: its shape is [${length}, ${width}]. It needs at least one value.`,
     );
   }
-  checkFinite(reading, data, width);
+  checkFinite(readOptions, data, width);
   return wrap(data, [length, width]);
 }
 
-function split(reading: Reading, value: unknown): [Layout, readonly unknown[]] {
+function split(readOptions: ReadOptions, value: unknown): [SeriesForm, readonly unknown[]] {
   if (value instanceof NDArray && value.ndim === 3) {
     const [count, length, width] = value.shape;
-    const [data, size] = [concreteData(reading, value), length * width];
+    const [data, size] = [concreteData(readOptions, value), length * width];
     if (count === 0) return ["one", [[]]];
     const slice = (i: number): NDArray => wrap(data.subarray(i * size, (i + 1) * size), [length, width]);
     return ["stacked", Array.from({ length: count }, (_, i) => slice(i))];
@@ -144,13 +151,13 @@ function split(reading: Reading, value: unknown): [Layout, readonly unknown[]] {
 }
 
 /** One or several series as checked `[time, features]` arrays of one width and dtype. */
-export function readSeries(reading: Reading, value: unknown): { layout: Layout; series: NDArray[] } {
-  const [layout, parts] = split(reading, value);
+export function readSeries(readOptions: ReadOptions, value: unknown): { form: SeriesForm; series: NDArray[] } {
+  const [form, parts] = split(readOptions, value);
   const series: NDArray[] = [];
   for (const [i, part] of parts.entries()) {
-    const subject = layout === "one" ? reading.subject : `${reading.subject} (series ${i})`;
+    const subject = form === "one" ? readOptions.subject : `${readOptions.subject} (series ${i})`;
     const first = series.at(0);
-    const one = readOne({ ...reading, subject, dtype: reading.dtype ?? (first?.dtype as FloatType) }, part);
+    const one = readOne({ ...readOptions, subject, dtype: readOptions.dtype ?? (first?.dtype as FloatType) }, part);
     if (first && one.shape[1] !== first.shape[1]) {
       throw new ShapeError(
         `${subject} has shape ${formatShape(one.shape)} but series 0 has ${formatShape(first.shape)}. ` +
@@ -159,10 +166,10 @@ export function readSeries(reading: Reading, value: unknown): { layout: Layout; 
     }
     series.push(one);
   }
-  return { layout, series };
+  return { form, series };
 }
 
-/** The step in a series of one row, and nothing for any other value. */
+/** The row of a series that has exactly one, and `undefined` for any other value. */
 export function onlyRow(value: unknown): unknown {
   if (value instanceof NDArray) return value.shape[0] === 1 && value.ndim < 3 ? value.reshape([value.size]) : undefined;
   const row = isFlat(value) && value.length === 1 ? value[0] : undefined;
@@ -170,18 +177,18 @@ export function onlyRow(value: unknown): unknown {
 }
 
 /** One step as a checked `[features]` array. */
-export function readSample(reading: Reading, value: unknown): NDArray {
+export function readSample(readOptions: ReadOptions, value: unknown): NDArray {
   let data: TypedArray;
-  if (typeof value === "number") data = readFlat(reading, [value]);
-  else if (value instanceof NDArray && value.ndim < 2) data = readArray(reading, value);
-  else if (isFlat(value) && !isFlat(value[0])) data = readFlat(reading, value);
+  if (typeof value === "number") data = readFlat(readOptions, [value]);
+  else if (value instanceof NDArray && value.ndim < 2) data = readArray(readOptions, value);
+  else if (isFlat(value) && !isFlat(value[0])) data = readFlat(readOptions, value);
   else {
     throw new ShapeError(
-      `${reading.subject} must be one step, of shape [features], but is ${describe(value)}. A series goes to run.`,
+      `${readOptions.subject} must be one step, of shape [features], but is ${describe(value)}. A series goes to run.`,
     );
   }
-  if (data.length === 0) throw new DataError(`${reading.subject} is empty. It needs at least one value.`);
-  checkFinite(reading, data);
+  if (data.length === 0) throw new DataError(`${readOptions.subject} is empty. It needs at least one value.`);
+  if (!allFiniteShort(data)) checkFinite(readOptions, data);
   return wrap(data, [data.length]);
 }
 

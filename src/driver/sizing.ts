@@ -1,3 +1,4 @@
+// Infers the sizes and the precision of a graph's nodes from the data, and initializes them.
 import { isTraced } from "../trace/array.js";
 import type { FloatType } from "../trace/dtype.js";
 import { GraphError, ShapeError, StateError, TraceError } from "../trace/errors.js";
@@ -10,14 +11,14 @@ import type { Feed, Graph } from "./graph.js";
 
 const widthOf = (array: NDArray | undefined): number | undefined => array?.shape.at(-1);
 
-/** float32 if all of `dtypes` that are known are, float64 if one is not, and nothing if none is known. */
+/** The widest of the `dtypes` that are known, or `undefined` if none is. */
 function widest(dtypes: readonly (string | undefined)[]): FloatType | undefined {
   const known = dtypes.filter((dtype) => dtype !== undefined);
   if (known.length === 0) return undefined;
   return known.every((dtype) => dtype === "float32") ? "float32" : "float64";
 }
 
-/** The precision that data for `cell` is read in, unless it is left to the data. */
+/** The precision in which to read data for `cell`, or `undefined` if the data decide. */
 export function precision(graph: Graph, cell: Cell): FloatType | undefined {
   const parents = graph.into(cell).filter(({ delay }) => !delay);
   return (
@@ -49,7 +50,9 @@ function checkTarget(cell: Cell, y: NDArray | undefined): void {
   );
 }
 
-/** The number of outputs that `_init` gives for a made-up input, which is the right one if it does not depend on it. */
+/**
+ * Breaks a cycle of unknown sizes by calling `_init` with a guessed `inputDim`. The caller verifies the result later.
+ */
 function guessOutputDim(cell: Cell, inputDim: number): number | undefined {
   try {
     return cell.create(inputDim, { outputDim: undefined, dtype: "float64" }).outputDim;
@@ -102,12 +105,12 @@ export function initializeGraph(graph: Graph, inputs?: Feed, targets?: Feed): vo
   }
 }
 
-/** Throws unless every cell, other than those about to be, is fitted. */
+/** Throws unless every node outside `except` is fitted. */
 export function checkFitted(graph: Graph, except: readonly Cell[] = []): void {
   for (const cell of graph.cells) if (!cell.now.fitted && !except.includes(cell)) throw cell.notFitted();
 }
 
-/** Throws unless calls that change state can be made on the graph now. */
+/** Throws if the graph's state may not be changed, because another call is running or its parameters are traced. */
 export function checkAvailable(graph: Graph): void {
   for (const { busy, label, snapshot } of graph.cells) {
     if (busy) throw new StateError(`${label} is in use by a call that has not ended. Await or abort that call first.`);

@@ -1,3 +1,4 @@
+// One step a call, for `step` and for `partialFit` on one row. The compiled step is kept between calls.
 import { getBackend } from "../kernels/backends/select.js";
 import { compile } from "../kernels/runtime/compile.js";
 import { dataOf, wrap } from "../trace/array.js";
@@ -12,13 +13,16 @@ import type { Feed, Graph } from "./graph.js";
 import { merged, plasticPart, trainingStep, type Plastic } from "./learning.js";
 import { StepMonitor } from "./monitor.js";
 import { present, select, type Selection } from "./outputs.js";
-import { onlyRow, readSample, type Reading } from "./series.js";
+import { onlyRow, readSample, type ReadOptions } from "./series.js";
 import { checkAvailable, checkFitted, initializeGraph } from "./sizing.js";
 import { undoable } from "./task.js";
 
 type Entries = readonly NDArray[];
 
-/** All that changes between steps as lists alone, in the order of cells and of their entries: they unflatten fastest. */
+/**
+ * Everything that changes between steps, as nested lists, so that its leaves come in a known order: the delay buffers,
+ * each node's state, and the entries that learn.
+ */
 type Positional = [buffers: Entries, states: readonly Entries[], plastic: (readonly Entries[])[]];
 
 const entriesOf = (names: readonly string[], record: object): Entries => names.map((name) => (record as State)[name]);
@@ -29,8 +33,15 @@ function recordOf(names: readonly string[], entries: Entries, others?: object): 
   return Object.freeze(record) as State;
 }
 
+/** The state whose entries are the `leaves` from `start` on. */
+function stateOf(names: readonly string[], leaves: Entries, start: number): State {
+  const state: Record<string, NDArray> = {};
+  for (let i = 0; i < names.length; i++) state[names[i]] = leaves[start + i];
+  return Object.freeze(state) as State;
+}
+
 /** Whether two trees have one structure, sparse patterns included, and leaves of the same types. */
-function alike(a: unknown, b: unknown): boolean {
+function sameTypes(a: unknown, b: unknown): boolean {
   if (a instanceof NDArray && b instanceof NDArray) return sameType(a, b);
   const [[ours, own], [theirs, other]] = [flatten(a), flatten(b)];
   return structureKey(own) === structureKey(other) && ours.every((leaf, i) => sameType(leaf, theirs[i]));
@@ -45,10 +56,13 @@ class CompiledStep {
   readonly #learns: boolean;
   readonly #monitor: StepMonitor;
   #selection: Selection | undefined;
-  /** For inputs and for targets: who gets data that names no node, who was given some, and how each reads it. */
-  readonly #ports: readonly { all: readonly Cell[]; fed: readonly Cell[]; readings: readonly Reading[] }[];
+  /** For the inputs, then the targets: the default receivers, the nodes that got data, and how to read each one's. */
+  readonly #ports: readonly { all: readonly Cell[]; fed: readonly Cell[]; readOptions: readonly ReadOptions[] }[];
   readonly #names: readonly string[][];
-  /** The entries of params and learner that are operands rather than weights, so that learning costs no new trace. */
+  /**
+   * The names of the entries of `params` and `learner` that learn. They are per-step operands, so changing them needs
+   * no new trace.
+   */
   readonly plastic: ReadonlyMap<Cell, readonly string[][]>;
   readonly #executable;
   readonly #structure;
@@ -58,7 +72,7 @@ class CompiledStep {
   readonly #dataAt: number;
   /** What the cells and delay lines held when `#operands` was last brought up to date. */
   #snapshots: Snapshot[] = [];
-  #buffers: Entries = [];
+  #buffers: NDArray[] = [];
 
   constructor(graph: Graph, plastic: readonly Cell[], inputs: Feed, targets?: Feed) {
     const { cells } = graph;
@@ -73,7 +87,7 @@ class CompiledStep {
       const moved = cells.map((cell, i) => entriesOf(this.#names[i], next[1].get(cell)!));
       if (!lesson) return [next[0], moved, []];
       const learned = plastic.map((cell) => this.#entries(cell, lesson.plastic.get(cell)!));
-      // A finite sum shows that all is finite, at far less cost in the kernel than outside it.
+      // The sum is finite only if every value is, and summing in the kernel is far cheaper than checking outside it.
       return [next[0], moved, learned, flatten(learned)[0].reduce((sum, leaf) => sum.add(leaf.sum()), np.array(0))];
     };
     this.#graph = graph;
@@ -82,11 +96,11 @@ class CompiledStep {
     this.#ports = feeds.map((feed, k) => ({
       all: k ? cells.filter((cell) => cell.supervised) : graph.inputs,
       fed: [...feed.keys()],
-      readings: [...feed.keys()].map((cell) => inputReading(graph, cell)),
+      readOptions: [...feed.keys()].map((cell) => inputReading(graph, cell)),
     }));
     this.#names = cells.map(({ now }) => Object.keys(now.state));
     this.plastic = new Map(plastic.map((cell) => [cell, PARTS.map((part) => Object.keys(plasticPart(cell)[part]))]));
-    const state = this.#catchUp();
+    const state = this.#syncWithGraph();
     const data = feeds.map((feed) => [...feed].map(([cell, x]) => x.astype(cell.now.dtype)));
     const { program, constants, output } = stage(graph.label, step, [state, data]);
     this.#executable = compile(program, { stable: constants.length });
@@ -111,48 +125,54 @@ class CompiledStep {
     return { params, learner };
   }
 
-  #catchUp(): Positional {
+  #syncWithGraph(): Positional {
     this.#snapshots = this.#graph.cells.map(({ now }) => now);
     this.#buffers = this.#graph.delayed.map(({ line }) => line.buffer!);
     const states = this.#snapshots.map(({ state }, i) => entriesOf(this.#names[i], state));
     return [this.#buffers, states, [...this.plastic.keys()].map((cell) => this.#entries(cell, cell.now))];
   }
 
-  /** Whether what was traced for `before` holds for the cell's present values. */
-  #holds(cell: Cell, before: Snapshot): boolean {
+  /** Whether the program that was traced with `before` is still valid for the node's current values. */
+  #isValidFor(cell: Cell, before: Snapshot): boolean {
     const { snapshot } = cell;
     if (snapshot?.params === before.params) return true;
     const same = (names: readonly string[], k: number): boolean =>
       Object.entries(before[PARTS[k]]).every(([name, old]) => {
         const value = (snapshot![PARTS[k]] as State)[name];
-        return value === old || (names.includes(name) && alike(value, old));
+        return value === old || (names.includes(name) && sameTypes(value, old));
       });
     return snapshot !== undefined && (this.plastic.get(cell)?.every(same) ?? false);
   }
 
-  /** Takes in the present state and the data. False if the step was compiled for other weights or data. */
+  /**
+   * Updates the operands from the graph's state and the data. False if the step was compiled for other weights or
+   * shapes.
+   */
   load(x: unknown, y?: unknown): boolean {
     const { cells, delayed } = this.#graph;
     if (getBackend() !== this.#backend) return false;
-    let moved = delayed.some(({ line }, i) => line.buffer !== this.#buffers[i]);
+    let moved = false;
+    for (let i = 0; i < delayed.length; i++) moved ||= delayed[i].line.buffer !== this.#buffers[i];
     for (let i = 0; i < cells.length; i++) {
-      if (cells[i].busy || !this.#holds(cells[i], this.#snapshots[i])) return false;
-      moved ||= cells[i].snapshot !== this.#snapshots[i];
+      if (cells[i].busy) return false;
+      if (cells[i].snapshot === this.#snapshots[i]) continue;
+      if (!this.#isValidFor(cells[i], this.#snapshots[i])) return false;
+      moved = true;
     }
     if (moved) {
       this.#monitor.restart();
-      const [leaves] = flatten(this.#catchUp());
+      const [leaves] = flatten(this.#syncWithGraph());
       this.#operands.splice(this.#stateAt, leaves.length, ...leaves);
     }
     for (let k = 0, at = this.#dataAt; k < this.#ports.length; k++) {
-      const { all, fed, readings } = this.#ports[k];
+      const { all, fed, readOptions } = this.#ports[k];
       const data = k ? y : x;
       const given = data === undefined || data === null || isAddressed(data) ? address(this.#graph, data, all) : null;
       if (given ? given.size !== fed.length : all.length !== fed.length || all.length === 0) return false;
       for (let i = 0; i < fed.length; i++, at++) {
         if (given ? !given.has(fed[i]) : all[i] !== fed[i]) return false;
         const value = given ? given.get(fed[i]) : data;
-        const sample = readSample(readings[i], this.#learns ? onlyRow(value) : value);
+        const sample = readSample(readOptions[i], this.#learns ? onlyRow(value) : value);
         if (sample.shape[0] !== this.#operands[at].shape[0]) return false;
         this.#operands[at] = sample;
       }
@@ -160,47 +180,56 @@ class CompiledStep {
     return true;
   }
 
-  /** The outputs, which are series of one row if it learns. Nothing, and no change, if what it learned is not finite. */
+  /**
+   * Takes the step and returns the outputs, as series of one row if it learns. If what it learned is not finite, it
+   * changes nothing and returns `undefined`.
+   */
   run(outputs?: unknown): unknown {
     const { cells, delayed } = this.#graph;
     const selection = outputs === undefined ? (this.#selection ??= select(this.#graph)) : select(this.#graph, outputs);
     const leaves = this.#executable.run(this.#operands);
-    const [buffers, states, learned] = unflatten(this.#structure, leaves) as Positional;
     if (this.#learns && !Number.isFinite(leaves.pop()!.item())) return undefined;
-    const records = states.map((entries, i) => recordOf(this.#names[i], entries));
-    this.#monitor.observe(records, this.#inputs);
-    if (this.#learns) {
-      [...this.plastic.keys()].forEach((cell, i) =>
-        cell.change({ ...this.#records(cell, learned[i], cell.now), fitted: true }),
-      );
+    // The leaves come in the order of `Positional`. Reading them in place is much faster than unflattening them.
+    const states: State[] = [];
+    for (let i = 0, at = delayed.length; i < cells.length; at += this.#names[i++].length) {
+      states.push(stateOf(this.#names[i], leaves, at));
     }
+    this.#monitor.observe(states, this.#inputs);
+    if (this.#learns) this.#storeLearned(leaves);
     for (let i = 0; i < leaves.length; i++) this.#operands[this.#stateAt + i] = leaves[i];
-    for (let i = 0; i < delayed.length; i++) delayed[i].line.buffer = buffers[i];
-    this.#buffers = buffers;
-    for (let i = 0; i < cells.length; i++) this.#snapshots[i] = cells[i].moveTo(records[i]);
+    for (let i = 0; i < delayed.length; i++) delayed[i].line.buffer = this.#buffers[i] = leaves[i];
+    for (let i = 0; i < cells.length; i++) this.#snapshots[i] = cells[i].moveTo(states[i]);
+    if (!selection.named && !this.#learns) return selection.cells[0].now.state.out;
     const values = selection.cells.map(({ now }) => now.state.out);
     return present(selection, this.#learns ? values.map((out) => wrap(dataOf(out), [1, out.size])) : values);
   }
+
+  #storeLearned(leaves: readonly NDArray[]): void {
+    const [, , learned] = unflatten(this.#structure, leaves) as Positional;
+    [...this.plastic.keys()].forEach((cell, i) =>
+      cell.change({ ...this.#records(cell, learned[i], cell.now), fitted: true }),
+    );
+  }
 }
 
-const stepping = new WeakMap<Graph, CompiledStep>();
+const compiledSteps = new WeakMap<Graph, CompiledStep>();
 const learning = new WeakMap<Graph, CompiledStep>();
 
 /** One step of the graph. After the first, it costs reading `x`, a few comparisons and the kernel. */
 export function step(graph: Graph, x: unknown): unknown {
-  const ready = stepping.get(graph);
+  const ready = compiledSteps.get(graph);
   if (ready?.load(x)) return ready.run();
-  stepping.delete(graph);
+  compiledSteps.delete(graph);
   checkAvailable(graph);
   return undoable(graph, () => {
     const given = [...address(graph, x, graph.inputs)];
     const inputs = new Map(given.map(([cell, value]) => [cell, readSample(inputReading(graph, cell), value)]));
     initializeGraph(graph, inputs);
     checkFitted(graph);
-    // Those who learn a sample at a time mostly predict in between.
+    // Online learners mostly alternate `partialFit` and `step`, so the entries that learn are operands here too.
     const fresh = new CompiledStep(graph, [...(learning.get(graph)?.plastic.keys() ?? [])], inputs);
     const result = fresh.run();
-    stepping.set(graph, fresh);
+    compiledSteps.set(graph, fresh);
     return result;
   });
 }
@@ -213,13 +242,13 @@ export function learnFirstRow(graph: Graph, cells: Cell[], inputs: Feed, targets
   return fresh.run(outputs);
 }
 
-/** Takes that step again, if the data is one whole row like the first. Otherwise it returns and changes nothing. */
+/** Repeats the step of `learnFirstRow` if the data is one row of the same form. Otherwise it returns `undefined`. */
 export function learnNextRow(graph: Graph, x: unknown, y: unknown, outputs: unknown): unknown {
   const ready = learning.get(graph);
   try {
     if (!ready?.load(x, y)) return undefined;
   } catch (error) {
-    // It may be a longer series or a missing target. If it is bad input, the reader of series says so better.
+    // The data may be a longer series, or lack a target. If it is really bad, the general path gives a better error.
     if (error instanceof TracewellError) return undefined;
     throw error;
   }

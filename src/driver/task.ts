@@ -1,3 +1,4 @@
+// Calls as generators, so that one implementation serves both the synchronous and the asynchronous methods.
 import { isPromise } from "../trace/realm.js";
 import type { Graph } from "./graph.js";
 import { checkAvailable } from "./sizing.js";
@@ -40,8 +41,8 @@ export function undoable<Result>(graph: Graph, change: () => Result): Result {
   }
 }
 
-/** `task`, with the graph closed to other calls meanwhile and unchanged if it throws. */
-function* exclusive<Result>(graph: Graph, task: Task<Result>): Task<Result> {
+/** Runs `task` with the graph locked against other calls, and rolls the graph back if it throws. */
+function* locked<Result>(graph: Graph, task: Task<Result>): Task<Result> {
   checkAvailable(graph);
   const undo = checkpoint(graph);
   for (const cell of graph.cells) cell.busy = true;
@@ -56,7 +57,7 @@ function* exclusive<Result>(graph: Graph, task: Task<Result>): Task<Result> {
 }
 
 export function complete<Result>(graph: Graph, task: Task<Result>): Result {
-  const steps = exclusive(graph, task);
+  const steps = locked(graph, task);
   for (;;) {
     const next = steps.next();
     if (next.done) return next.value;
@@ -72,17 +73,17 @@ export async function completeAsync<Result>(
   { onProgress, signal }: { onProgress?: (progress: Progress) => void; signal?: AbortSignal },
 ): Promise<Result> {
   signal?.throwIfAborted();
-  const steps = exclusive(graph, task);
-  let rested = -Infinity;
+  const steps = locked(graph, task);
+  let lastYield = -Infinity;
   let next = steps.next();
   while (!next.done) {
     let answer: unknown;
     try {
       if (isPromise(next.value)) answer = await next.value;
       else onProgress?.(next.value);
-      if (performance.now() - rested > TIME_SLICE) {
+      if (performance.now() - lastYield > TIME_SLICE) {
         await new Promise((resume) => setTimeout(resume));
-        rested = performance.now();
+        lastYield = performance.now();
       }
       signal?.throwIfAborted();
     } catch (error) {

@@ -44,10 +44,10 @@ export interface Request<Options> {
 
 export type Draw<Options> = (request: Request<Options>) => Weights;
 
-/** An initializer whose errors speak of `owner`. */
+/** An initializer that also takes `owner`, the name to use in its errors. */
 type Builder = (owner: string, shape: readonly number[], context?: InitializerContext) => Matrix;
 
-/** Our own initializers and their factories, which a user's function is told from. */
+/** The builder of each built-in initializer and factory. A function that is not here is a user's. */
 export const builders = new WeakMap<object, Builder>();
 
 /** The factory and options that each of our initializers was made from, which is how a file holds it. */
@@ -56,7 +56,7 @@ export const recipes = new WeakMap<object, [factory: object, options: object]>()
 /** The factories whose pattern does not follow `connectivity`. */
 const patterned = new WeakSet<object>();
 
-/** Whether `spec` is one of our initializers, and would not follow a node that asks for `value` as its `option`. */
+/** Whether `spec` is a built-in initializer that would ignore the node's `value` for `option`. */
 export function overrides(spec: unknown, option: string, value: unknown): boolean {
   if (typeof spec !== "function") return false;
   const [factory, options] = recipes.get(spec) ?? [spec, {}];
@@ -72,7 +72,9 @@ const contextRules: Rules<InitializerContext> = {
   seed: is.integer,
 };
 
-/** A few entries in a small matrix form a cycle one time in five or ten; so many draws all but never miss. */
+/**
+ * The most draws in search of a nonzero spectral radius. Even a small, sparse matrix has one in 10 to 20% of its draws.
+ */
 const DRAWS = 400;
 
 function scaleColumns(owner: string, weights: Weights, scaling: number | readonly number[]): Weights {
@@ -130,7 +132,7 @@ export function defineInitializer<Options extends object>(
   draw: NoInfer<Draw<Options>>,
   scalesItself = false,
 ): InitializerFactory<Options> {
-  // Those that scatter their entries by `connectivity` are those that can take a `degree` in its place.
+  // An initializer follows `connectivity` exactly if it also takes `degree`.
   const scatters = "degree" in rules;
   const factory: InitializerFactory<Options> = function (options) {
     checkSurplus(name, arguments, 1);

@@ -15,7 +15,7 @@ export interface DegreeOptions {
 
 export const degreeRules: Rules<DegreeOptions> = { degree: is.count(), direction: is.oneOf("in", "out") };
 
-/** The source of one weight after another. */
+/** Draws the next weight. */
 export type Sampler = (generator: Generator) => number;
 
 /** `share · total` rounded as Python rounds it, halves to even. */
@@ -25,7 +25,7 @@ export function roundedShare(share: number, total: number): number {
   return nearest - exact === 0.5 ? nearest - (nearest % 2) : nearest;
 }
 
-/** Gives line `i` its `counts[i]` distinct places below `length`, by Floyd's sampling: one draw for each. */
+/** Picks `counts[i]` distinct indices below `length` for each row or column `i`, by Floyd's sampling. */
 function placeInLines(generator: Generator, counts: Int32Array, length: number, lines: Int32Array, places: Int32Array) {
   const takenBy = new Int32Array(length).fill(-1);
   for (let line = 0, k = 0; line < counts.length; line++) {
@@ -49,7 +49,8 @@ export function scatter(
   const [height, width] = shape;
   const counts = new Int32Array(width);
   for (let placed = 0; placed < count;) {
-    // A column gains an entry in proportion to its free cells; for counting, the taken ones may be its first.
+    // A column gains an entry with a probability proportional to its free positions. Only the counts matter here, so
+    // the taken positions can be assumed to be its first.
     const cell = generator.uniform() * width;
     const column = cell | 0;
     if ((cell - column) * height < counts[column]) continue;

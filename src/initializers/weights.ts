@@ -16,7 +16,7 @@ export interface Pattern {
   readonly columns: Int32Array;
 }
 
-/** Weights in the making: in float64, free to be changed in place, and row-major unless they have a pattern. */
+/** Weights while they are drawn and scaled: float64, mutable, and row-major unless they have a sparse pattern. */
 export interface Weights {
   readonly shape: readonly number[];
   readonly values: Float64Array;
@@ -26,7 +26,9 @@ export interface Weights {
 /** Kernels address 4 GB, and hold weights both as given and as laid out for products. */
 const MAX_BYTES = 2 ** 31;
 
-/** The system grants memory that it does not have and kills the process later, so sizes are judged beforehand. */
+/**
+ * Throws if weights are too large. The system overcommits memory and kills the process later, so allocating is no test.
+ */
 export function checkFits(
   owner: string,
   count: number,

@@ -26,7 +26,7 @@ function joined<Item>(lists: readonly (readonly Item[])[]): Item[] {
   return items;
 }
 
-/** Everything in an operand as one loose model. */
+/** The nodes, edges, inputs and outputs of an operand, without building a `Model`. */
 function gather(owner: string, operand: Operand): AnyModel {
   const parts = [operand].flat().map((part: unknown): AnyModel => {
     if (part instanceof Model) return part;

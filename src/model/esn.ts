@@ -23,11 +23,11 @@ export interface EchoOptions
   readonly inputToReadout?: boolean;
 }
 
-export interface ESNOptions<Pool = Reservoir, Head = Ridge> extends EchoOptions {
+export interface ESNOptions<ReservoirNode = Reservoir, ReadoutNode = Ridge> extends EchoOptions {
   /** A node to use instead of a new `Reservoir`. */
-  readonly reservoir?: Pool;
+  readonly reservoir?: ReservoirNode;
   /** A node to use instead of a new `Ridge`. */
-  readonly readout?: Head;
+  readonly readout?: ReadoutNode;
   /** Whether calls return `{ readout, reservoir }` rather than the readout's output alone. Default false. */
   readonly returnReservoirActivity?: boolean;
   /** The reservoir's name. */
@@ -51,27 +51,31 @@ const echoRules: Rules<EchoOptions> = {
 };
 
 /** The options of the reservoir, and those of the readout. */
-function divide(options: EchoOptions): [ReservoirOptions, RidgeOptions] {
+function splitOptions(options: EchoOptions): [ReservoirOptions, RidgeOptions] {
   const { ridge, fitBias, solver, Wout, readoutBias: bias, outputDim, feedback, inputToReadout, ...rest } = options;
   return [rest, { ridge, fitBias, solver, Wout, bias, outputDim }];
 }
 
-/** Reservoirs in a row, each of which the readout sees. */
-function wire(pools: readonly AnyNode[], readout: AnyNode, options: EchoOptions): { nodes: AnyNode[]; edges: Edge[] } {
-  const nodes = [...pools, readout];
-  const edges: Edge[] = pools.slice(1).map((to, i) => ({ from: pools[i], to }));
-  edges.push(...pools.map((from) => ({ from, to: readout })));
-  if (options.feedback) edges.push({ from: readout, to: pools[0], delay: 1 });
+/** The graph of a chain of reservoirs that all feed the readout. */
+function stack(
+  reservoirs: readonly AnyNode[],
+  readout: AnyNode,
+  options: EchoOptions,
+): { nodes: AnyNode[]; edges: Edge[] } {
+  const nodes = [...reservoirs, readout];
+  const edges: Edge[] = reservoirs.slice(1).map((to, i) => ({ from: reservoirs[i], to }));
+  edges.push(...reservoirs.map((from) => ({ from, to: readout })));
+  if (options.feedback) edges.push({ from: readout, to: reservoirs[0], delay: 1 });
   if (options.inputToReadout) {
     const input = new Input();
     nodes.push(input);
-    edges.push({ from: input, to: pools[0] }, { from: input, to: readout });
+    edges.push({ from: input, to: reservoirs[0] }, { from: input, to: readout });
   }
   return { nodes, edges };
 }
 
-/** `node` if it was given, in which case no option may be meant for the one that it replaces. */
-function ready(role: string, node: AnyNode | undefined, options: object): AnyNode | undefined {
+/** Returns `node`. Throws if it was given together with options for the node that it replaces. */
+function givenNode(role: string, node: AnyNode | undefined, options: object): AnyNode | undefined {
   const unused = Object.entries(options).find(([, value]) => value !== undefined);
   if (!node || !unused) return node;
   throw new OptionError(`ESN got both a ${role} and the option ${unused[0]} for one. Give that option to the node.`);
@@ -83,10 +87,10 @@ function ready(role: string, node: AnyNode | undefined, options: object): AnyNod
  */
 export class ESN<
   Names extends string = never,
-  Pool extends AnyNode = Reservoir,
-  Head extends AnyNode = Ridge,
+  ReservoirNode extends AnyNode = Reservoir,
+  ReadoutNode extends AnyNode = Ridge,
 > extends Model<NoInfer<Names>> {
-  constructor(options: ESNOptions<Pool, Head>) {
+  constructor(options: ESNOptions<ReservoirNode, ReadoutNode>) {
     checkSurplus("ESN", arguments, 1);
     const rules = {
       ...echoRules,
@@ -96,24 +100,25 @@ export class ESN<
       returnReservoirActivity: is.boolean,
     };
     const { reservoir, readout, returnReservoirActivity, ...shared } = checkOptions("ESN", options, rules);
-    const [poolOptions, headOptions] = divide(shared);
-    const pool = ready("reservoir", reservoir, poolOptions) ?? new Reservoir(poolOptions);
-    const head = ready("readout", readout, headOptions) ?? new Ridge({ ...headOptions, name: "readout" });
-    const { nodes, edges } = wire([pool], head, shared);
+    const [reservoirOptions, readoutOptions] = splitOptions(shared);
+    const reservoirNode = givenNode("reservoir", reservoir, reservoirOptions) ?? new Reservoir(reservoirOptions);
+    const readoutNode =
+      givenNode("readout", readout, readoutOptions) ?? new Ridge({ ...readoutOptions, name: "readout" });
+    const { nodes, edges } = stack([reservoirNode], readoutNode, shared);
     if (returnReservoirActivity) {
       const activity = new Output({ name: "reservoir" });
       nodes.push(activity);
-      edges.push({ from: pool, to: activity });
+      edges.push({ from: reservoirNode, to: activity });
     }
     super({ nodes, edges });
   }
 
-  get reservoir(): Pool {
-    return this.nodes[0] as Pool;
+  get reservoir(): ReservoirNode {
+    return this.nodes[0] as ReservoirNode;
   }
 
-  get readout(): Head {
-    return this.nodes[1] as Head;
+  get readout(): ReadoutNode {
+    return this.nodes[1] as ReadoutNode;
   }
 }
 
@@ -130,10 +135,15 @@ export function deepESN(options: DeepESNOptions): Model {
   const given = checkOptions("deepESN", options, { ...echoRules, layers: is.either(countUpTo(LIMITS.layers), some) });
   required("deepESN", given, "layers", "3");
   const { layers, ...shared } = given;
-  const [{ seed, inputDim, ...common }, headOptions] = divide(shared);
-  const pools = (typeof layers === "number" ? Array.from({ length: layers }, () => ({})) : layers).map((own, i) => {
-    const derived = { seed: seed === undefined ? seed : deriveSeed(seed, i), inputDim: i === 0 ? inputDim : undefined };
-    return new Reservoir({ name: `reservoir${i + 1}`, ...common, ...derived, ...own });
-  });
-  return new Model(wire(pools, new Ridge({ ...headOptions, name: "readout" }), shared));
+  const [{ seed, inputDim, ...common }, readoutOptions] = splitOptions(shared);
+  const reservoirs = (typeof layers === "number" ? Array.from({ length: layers }, () => ({})) : layers).map(
+    (own, i) => {
+      const derived = {
+        seed: seed === undefined ? seed : deriveSeed(seed, i),
+        inputDim: i === 0 ? inputDim : undefined,
+      };
+      return new Reservoir({ name: `reservoir${i + 1}`, ...common, ...derived, ...own });
+    },
+  );
+  return new Model(stack(reservoirs, new Ridge({ ...readoutOptions, name: "readout" }), shared));
 }

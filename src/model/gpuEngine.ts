@@ -32,11 +32,11 @@ export function engineOn(compiler: Compiler): Engine {
   return {
     lanes: 32,
 
-    async *scan(step, init, courses) {
+    async *scan(step, init, sources) {
       let end = init;
       if (debuggingNaNs())
-        return yield* engineOf("interpreter").scan(step, init, courses) as Generator<never, typeof end>;
-      for (const [course, { rows, structure, length }] of courses.entries()) {
+        return yield* engineOf("interpreter").scan(step, init, sources) as Generator<never, typeof end>;
+      for (const [source, { rows, structure, length }] of sources.entries()) {
         const { operands, params, carry, output } = stageScan(step, init, unflatten(structure, rows(0, length)), {
           length,
         });
@@ -44,7 +44,7 @@ export function engineOn(compiler: Compiler): Engine {
         try {
           let next = await chunks.next();
           for (; !next.done; next = await chunks.next())
-            yield { ...next.value, course, ys: unflatten(output, next.value.ys) };
+            yield { ...next.value, source, ys: unflatten(output, next.value.ys) };
           end = unflatten(carry, next.value);
         } finally {
           await chunks.return([]);

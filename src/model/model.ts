@@ -35,15 +35,15 @@ export type ModelState = readonly [feedbackBuffers: readonly NDArray[], states: 
 
 export type ModelParams = Map<AnyNode, Readonly<Record<string, Matrix>>>;
 
-/** Models built from other models share their nodes, and so they share what is on its way along their edges too. */
+/** The delay line of each edge. Models that are built from other models share their nodes, and so these lines too. */
 const lines = new WeakMap<Edge, DelayLine>();
 
 /** @internal */
 export const nodeRule = is.rule("a node", (value) => value instanceof Node);
 const mapRule = is.rule("a Map by node", isMap);
 
-/** A Map by node in which the nodes of a model's copy stand for those that they were copied from. */
-class Aliased<Value> extends Map<AnyNode, Value> {
+/** A Map by node that also accepts the corresponding nodes of a model's copy as keys. */
+class AliasedMap<Value> extends Map<AnyNode, Value> {
   declare resolve: (node: AnyNode) => AnyNode;
 
   override get(node: AnyNode): Value | undefined {
@@ -96,7 +96,7 @@ function distinct(edges: readonly Required<Edge>[]): Required<Edge>[] {
 export class Model<Names extends string = never> extends Runnable<Names> {
   declare readonly nodes: readonly AnyNode[];
   declare readonly edges: readonly Required<Edge>[];
-  /** @internal What stands for each node in `params` and `state`: itself, or what `withParams` copied it from. */
+  /** @internal The key of each node in `params` and `state`: the node itself, or its original if this is a copy. */
   declare _keys: readonly AnyNode[];
 
   constructor(options: ModelOptions) {
@@ -154,7 +154,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 
   /** Each node's parameters. Assigning replaces those given. */
   get params(): ModelParams {
-    return byNode(this, ({ now }) => now.params as Record<string, Matrix>, sized(this)._keys);
+    return byNode(this, ({ now }) => now.params as Record<string, Matrix>, ensureInitialized(this)._keys);
   }
 
   set params(params: ModelParams) {
@@ -164,12 +164,12 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   }
 
   get state(): ModelState {
-    return outward(this, sized(this)._graph.state, this._keys);
+    return toModelState(this, ensureInitialized(this)._graph.state, this._keys);
   }
 
   set state(state: ModelState) {
     checkAvailable(this._graph);
-    const checked = checkedState(sized(this)._graph, inward(this, state)[0]);
+    const checked = checkedState(ensureInitialized(this)._graph, toGraphState(this, state)[0]);
     this._graph.state = checkConcrete("Model", "state", checked);
   }
 
@@ -194,7 +194,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
         ? Object.entries(state)
         : [];
     if (entries.length === 0 || !entries.every(([, value]) => isRecord(value) && "out" in value)) return false;
-    for (const [key, value] of entries) sized(this).node(key).state = value as State;
+    for (const [key, value] of entries) ensureInitialized(this).node(key).state = value as State;
     return true;
   }
 
@@ -211,24 +211,24 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   /** The pure `step`: the next state from the last one and an `[inputDim]` input for each input node. It is bound. */
   _step(state: ModelState, x?: PerNode<NDArray>): ModelState {
     checkSurplus("Model: _step", arguments, 2);
-    const [own, keys] = inward(this, state);
-    return outward(this, pureStep(this._graph, own, x), keys);
+    const [own, keys] = toGraphState(this, state);
+    return toModelState(this, pureStep(this._graph, own, x), keys);
   }
 
   /** The pure `run`: the last state, and every node's `[time, outputDim]` activity. It is bound. */
   _run(state: ModelState, xs: PerNode<NDArray>): [ModelState, Map<AnyNode, NDArray>] {
     checkSurplus("Model: _run", arguments, 2);
-    const [own, keys] = inward(this, state);
+    const [own, keys] = toGraphState(this, state);
     const [last, outputs] = pureRun(this._graph, own, xs);
-    return [outward(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];
+    return [toModelState(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];
   }
 
   /** @internal The pure step that `generate` repeats. */
   _closedLoop(from?: NodeReference): (state: ModelState) => ModelState {
     const step = closedLoop(this._graph, from);
     return (state) => {
-      const [own, keys] = inward(this, state);
-      return outward(this, step(own), keys);
+      const [own, keys] = toGraphState(this, state);
+      return toModelState(this, step(own), keys);
     };
   }
 
@@ -239,7 +239,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   withParams(params: ReadonlyMap<AnyNode, object>): this {
     checkSurplus("Model: withParams", arguments, 1);
     checkValue("Model", "params", params, mapRule);
-    const changes = new Map([...params].map(([node, values]) => [sized(this).node(node), values]));
+    const changes = new Map([...params].map(([node, values]) => [ensureInitialized(this).node(node), values]));
     const replace = (node: AnyNode): AnyNode =>
       changes.has(node) ? node.withParams(changes.get(node)!) : node._clone();
     const copy = this._clone(replace);
@@ -263,33 +263,36 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 }
 
 /** The parts of a model that do not depend on the names of its outputs. */
-type Assembly = Pick<Model, "nodes" | "initialized" | "_graph" | "_keys">;
+type ModelParts = Pick<Model, "nodes" | "initialized" | "_graph" | "_keys">;
 
-function nodesOf({ nodes, _graph }: Assembly, cells: readonly Cell[]): AnyNode[] {
+function nodesOf({ nodes, _graph }: ModelParts, cells: readonly Cell[]): AnyNode[] {
   const wanted = new Set(cells);
   return nodes.filter((_, i) => wanted.has(_graph.cells[i]));
 }
 
 /** The model, initialized from its nodes' options if it has seen no data. */
-function sized<Some extends Assembly>(model: Some): Some {
+function ensureInitialized<Some extends ModelParts>(model: Some): Some {
   if (!model.initialized) undoable(model._graph, () => initializeGraph(model._graph));
   return model;
 }
 
-function byNode<Value>(model: Assembly, value: (cell: Cell) => Value, keys: readonly AnyNode[]): Map<AnyNode, Value> {
+function byNode<Value>(model: ModelParts, value: (cell: Cell) => Value, keys: readonly AnyNode[]): Map<AnyNode, Value> {
   const { nodes, _graph, _keys } = model;
   const entries = _graph.cells.map((cell, i) => [keys[i], value(cell)] as const);
   if (_keys === nodes) return new Map(entries);
   const resolve = (node: AnyNode): AnyNode => keys[nodes.indexOf(node)] ?? keys[_keys.indexOf(node)] ?? node;
-  return Object.defineProperty(new Aliased(entries), "resolve", { value: resolve });
+  return Object.defineProperty(new AliasedMap(entries), "resolve", { value: resolve });
 }
 
-function outward(model: Assembly, [buffers, states]: GraphState, keys: readonly AnyNode[]): ModelState {
+function toModelState(model: ModelParts, [buffers, states]: GraphState, keys: readonly AnyNode[]): ModelState {
   return [buffers, byNode(model, (cell) => states.get(cell)!, keys)];
 }
 
-/** The driver's form of a state, and the keys that it came with: a scan needs its carry back under the same ones. */
-function inward({ _graph, _keys }: Assembly, state: ModelState): [GraphState, AnyNode[]] {
+/**
+ * Converts a state to the driver's form. It also returns the keys, since a scan needs its carry back under the same
+ * ones.
+ */
+function toGraphState({ _graph, _keys }: ModelParts, state: ModelState): [GraphState, AnyNode[]] {
   if (!Array.isArray(state) || !Array.isArray(state[0]) || !isMap(state[1])) {
     throw new ShapeError(
       `Model: a state is [feedbackBuffers, Map by node], like model.state, but got ${describe(state)}.`,

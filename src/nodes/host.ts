@@ -50,7 +50,7 @@ function onArrays(label: string, names: readonly string[], step: HostNodeOptions
 /** Kernels are cached by the identity of what they call, so each step is wrapped only once. */
 const calls = new WeakMap<object, Call>();
 
-/** The state that `step`, for which `key` stands, makes of `state` and `x`, by a call out of the compiled loop. */
+/** Calls `step` from inside the compiled loop and returns the next state. Its wrapper is cached under `key`. */
 function hostStep(label: string, key: object, step: HostNodeOptions["step"], state: State, x: NDArray): State {
   const names = Object.keys(state).sort();
   const entries = names.map((name) => state[name]);

@@ -214,9 +214,9 @@ test("memory levels off over many compiled functions", () => {
 });
 
 test("an abandoned stream gives its memory back", () => {
-  const course = sourceOf(np.ones([100]), 100);
+  const source = sourceOf(np.ones([100]), 100);
   const abandon = () => {
-    for (const { count } of scanChunks((c, x) => [c, x], 0, [course, course], { chunk: 7 })) return count;
+    for (const { count } of scanChunks((c, x) => [c, x], 0, [source, source], { chunk: 7 })) return count;
   };
   abandon();
   const before = wasmMachine().heap.used;

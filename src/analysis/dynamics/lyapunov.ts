@@ -67,8 +67,8 @@ function spectrum<State>(
   const [sums, flattened] = [new Float64Array(count), new Float64Array(count)];
   let measured = 0;
   const init: unknown = [state, np.linalg.qr(generic)[0]];
-  const courses = orbits.map(({ length, inputs }) => sourceOf(inputs, length));
-  for (const chunk of scanChunks(follow, init, courses)) {
+  const sources = orbits.map(({ length, inputs }) => sourceOf(inputs, length));
+  for (const chunk of scanChunks(follow, init, sources)) {
     const [stretches, norms, extents] = chunk.ys.map(dataOf);
     for (let t = 0; t < chunk.count; t++) {
       if (!Number.isFinite(norms[t] + extents[t])) {

@@ -66,16 +66,16 @@ export function inputSensitivity(
   const sums = new Float64Array(lags * outputs * inputs);
   const firstOf = ({ length }: { length: number }): number => (reduce === "last" ? length - 1 : skipped);
   const measured = episodes.reduce((sum, episode) => sum + episode.length - firstOf(episode), 0);
-  const courses = episodes.map(({ length, inputs }) =>
+  const sequences = episodes.map(({ length, inputs }) =>
     sourceOf(
       sources.map((cell) => inputs.get(cell)),
       length,
     ),
   );
   const init: unknown = [graph.state, np.zeros([size, older + inputs])];
-  for (const { course, start, count, ys } of scanChunks(follow, init, courses)) {
+  for (const { source, start, count, ys } of scanChunks(follow, init, sequences)) {
     const slopes = dataOf(ys);
-    for (let at = Math.max(0, firstOf(episodes[course]) - start) * sums.length; at < count * sums.length; at++) {
+    for (let at = Math.max(0, firstOf(episodes[source]) - start) * sums.length; at < count * sums.length; at++) {
       sums[at % sums.length] += reduce === "rms" ? slopes[at] ** 2 : slopes[at];
     }
   }

@@ -38,7 +38,7 @@ export function multiply(graph: Graph, gain: number, x: Float64Array, y: Float64
   return squares;
 }
 
-/** A fixed vector in general position. Its entries are whole numbers, so what cancels on paper cancels here. */
+/** A fixed vector in general position. Its entries are whole numbers, so exact cancellations survive rounding. */
 export function probe(size: number): Float64Array {
   const generator = new Generator(size);
   const x = new Float64Array(size);
@@ -72,7 +72,7 @@ function divide(x: Float64Array, by: number): Float64Array {
   return x;
 }
 
-/** Takes from `w` its parts along `basis`. Returns their sizes and then the norm of the rest: a Hessenberg column. */
+/** Orthogonalizes `w` against `basis`. Returns a Hessenberg column: the projections, then the norm of the remainder. */
 function orthogonalize(w: Float64Array, norm: number, basis: Float64Array[]): Float64Array {
   const column = new Float64Array(basis.length + 1);
   // A second pass is needed only when the first has cancelled much of `w`.
@@ -132,7 +132,7 @@ function largestRitzValue(columns: Float64Array[]): { modulus: number; error: nu
   const { real, imag } = hessenbergEigenvalues(h, m);
   const moduli = real.map((re, i) => Math.hypot(re, imag[i]));
   const modulus = Math.max(...moduli);
-  // A runner-up that has not settled may yet turn out to be the largest, so it counts as far as it could reach.
+  // A smaller Ritz value that has not converged may still become the largest, so its error bound counts too.
   let reach = modulus;
   for (let i = 0; i < m; i++) {
     if (imag[i] >= 0 && moduli[i] > 0.7 * modulus) {

@@ -22,7 +22,10 @@ export function graphOf(size: number, rows: Int32Array, columns: Int32Array, val
   return graph;
 }
 
-/** The strongly connected components, by Tarjan's search with a stack of its own: a ring is as deep as it is long. */
+/**
+ * The strongly connected components, by Tarjan's algorithm. It is iterative, since a long ring would overflow the
+ * stack.
+ */
 function components({ size, starts, columns }: Graph): number[][] {
   const found: number[][] = [];
   const open: number[] = [];

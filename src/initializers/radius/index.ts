@@ -6,7 +6,7 @@ import { type Graph, irreducibleBlocks, periodOf } from "./graph.js";
 
 /** Up to this size a dense solve is the quicker way. */
 const SMALL = 16;
-/** Beyond this size a dense solve takes many minutes, and is no last resort. */
+/** Beyond this size a dense solve takes many minutes, so it is not used even as a fallback. */
 const LARGE = 2500;
 /** The multiply-adds that one attempt at iterating may take. */
 const PATIENCE = 2e10;
@@ -43,7 +43,7 @@ function ringRadius({ size, starts, columns, values }: Graph): number | undefine
   if (size === 1) return centre;
   if (links !== size || diagonal.some((value) => value !== diagonal[0])) return undefined;
   const root = 2 ** (logarithm / size);
-  // Either a root points the way of the diagonal, or the nearest is half a spacing off.
+  // Either one root has the same sign as the diagonal, or the nearest root is half an angular spacing away from it.
   const angle = negative === (diagonal[0] < 0 && size % 2 === 1) ? 0 : Math.PI / size;
   return centre ? Math.hypot(centre + root * Math.cos(angle), root * Math.sin(angle)) : root;
 }

@@ -26,7 +26,7 @@ export class Frame {
 
   constructor(readonly kernel: Kernel) {}
 
-  /** This frame, ready for a call; or another, if a call is under way in it. `close` must follow. */
+  /** Reserves this frame for a call, or a new one if this is in use. `close` must follow. */
   open(): Frame {
     if (this.#busy) return new Frame(this.kernel).open();
     if (!this.base) {

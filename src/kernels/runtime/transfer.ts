@@ -4,9 +4,11 @@ import { allocate, type DType, type TypedArray } from "../../trace/dtype.js";
 import { sizeOf, type ArrayType } from "../../trace/shape.js";
 import type { Address, Heap } from "./machine.js";
 
-/** Up to so many elements are cheap to allocate, and a loop copies them faster than `set` does. */
+/** Arrays up to this length are cheap to allocate, and a loop copies them faster than `set` does. */
 const FEW = 8;
-/** Longer results are cut from slabs, since a buffer of their own costs more than the step that made them. */
+/**
+ * Longer results are views on a shared slab, since allocating a buffer for each costs more than the step that made it.
+ */
 const SLAB_ELEMENTS = 2048;
 const slabs: Partial<Record<DType, { readonly data: TypedArray; used: number }>> = {};
 

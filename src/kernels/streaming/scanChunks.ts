@@ -10,13 +10,15 @@ import { unflatten, type Arrays } from "../../trace/tree.js";
 import { resolveBackend, type Backend } from "../backends/select.js";
 import { sourceOf, type SequenceSource } from "./sequenceSource.js";
 import { bytesOf } from "../loops/expression.js";
-import { compiled, interpreted, type Leg, type Loop, type Stepper } from "./steppers.js";
-import type { Span, CarryCheckpoints } from "./carryCheckpoints.js";
+import { compiledStepper, interpretedStepper, type ChunkRequest, type ActiveScan, type Stepper } from "./steppers.js";
+import type { Segment, CarryCheckpoints } from "./carryCheckpoints.js";
 
-/** The outputs of `count` steps from `start`. They are borrowed: read or copy them before doing anything else. */
+/**
+ * The outputs of `count` steps from `start`. They are views on kernel memory: read or copy them before anything else.
+ */
 export interface Chunk<Ys> {
-  /** The position of its course. */
-  readonly course: number;
+  /** The position of its source in the list of sources. */
+  readonly source: number;
   readonly start: number;
   readonly count: number;
   readonly ys: Ys;
@@ -27,62 +29,64 @@ export interface ChunkOptions {
   readonly chunk?: number;
   readonly backend?: Backend;
   /** For a scan that will be repeated with the same carries. The repeats yield their chunks in any order. */
-  readonly trail?: CarryCheckpoints;
+  readonly checkpoints?: CarryCheckpoints;
 }
 
 const CHUNK_BYTES = 1 << 19;
-const MOST_STEPS = 4096;
+const MAX_CHUNK_STEPS = 4096;
 
 function defaultChunk({ body, constants, carries }: ScanParams): number {
   const rows = [...body.inputs.slice(constants + carries), ...body.outputs.slice(carries)];
   const bytes = rows.reduce((sum, { shape, dtype }) => sum + sizeOf(shape) * bytesOf(dtype), 1);
-  return Math.min(MOST_STEPS, Math.ceil(CHUNK_BYTES / bytes));
+  return Math.min(MAX_CHUNK_STEPS, Math.ceil(CHUNK_BYTES / bytes));
 }
 
-/** Takes loops to their ends, a leg of each in turn, and yields each leg once it is taken. */
-function* inTurns(
+/** Runs the scans to their ends in round robin, one chunk of each at a time, and yields each chunk once it has run. */
+function* roundRobin(
   stepper: Stepper,
-  loops: readonly (Span & Loop)[],
+  scans: readonly (Segment & ActiveScan)[],
   reverse: boolean,
-): Generator<Leg & { loop: Span }> {
-  const longest = Math.max(...loops.map(({ from, to }) => to - from));
-  for (let done = 0; done < longest; done += stepper.steps) {
-    const legs = loops.flatMap((loop) => {
-      const count = Math.min(stepper.steps, loop.to - loop.from - done);
-      return count > 0 ? [{ loop, start: reverse ? loop.to - done - count : loop.from + done, count }] : [];
+): Generator<ChunkRequest & { scan: Segment }> {
+  const longest = Math.max(...scans.map(({ from, to }) => to - from));
+  for (let done = 0; done < longest; done += stepper.maxSteps) {
+    const requests = scans.flatMap((scan) => {
+      const count = Math.min(stepper.maxSteps, scan.to - scan.from - done);
+      return count > 0 ? [{ scan, start: reverse ? scan.to - done - count : scan.from + done, count }] : [];
     });
-    while (legs.length > 0) yield* legs.splice(0, stepper.advance(legs));
+    while (requests.length > 0) yield* requests.splice(0, stepper.advance(requests));
   }
 }
 
-/** Runs courses from the constants and carries among `operands`. Several take turns, where threads can share them. */
+/**
+ * Scans each source from the constants and carries in `operands`. Sources are interleaved if threads can share them.
+ */
 function* chunksOf(
   operands: readonly NDArray[],
   params: ScanParams,
-  courses: readonly SequenceSource[],
-  { trail, ...options }: ChunkOptions,
+  sources: readonly SequenceSource[],
+  { checkpoints, ...options }: ChunkOptions,
 ): Generator<Chunk<NDArray[]>, readonly NDArray[]> {
   const [constants, carries] = splitList(operands, params.constants, params.carries);
   const backend = resolveBackend(options.backend);
   const chunked = { ...params, length: options.chunk ?? defaultChunk(params) };
   const stepper =
-    !backend.instantiate || debuggingNaNs() || courses.every(({ length }) => !length)
-      ? interpreted(constants, chunked)
-      : compiled(constants, chunked, backend);
-  const whole = courses.map(({ length }, course) => ({ course, from: 0, to: length, carries }));
-  const [spans, record] = [trail?.spans ?? whole, trail?.recorder(whole, stepper.loops)];
+    !backend.instantiate || debuggingNaNs() || sources.every(({ length }) => !length)
+      ? interpretedStepper(constants, chunked)
+      : compiledStepper(constants, chunked, backend);
+  const whole = sources.map(({ length }, source) => ({ source, from: 0, to: length, carries }));
+  const [segments, record] = [checkpoints?.segments ?? whole, checkpoints?.recorder(whole, stepper.maxScans)];
   let end: readonly NDArray[] = carries;
-  for (let first = 0; first < spans.length; first += stepper.loops) {
-    const loops = spans
-      .slice(first, first + stepper.loops)
-      .map((span) => ({ ...span, rows: courses[span.course].rows }));
+  for (let first = 0; first < segments.length; first += stepper.maxScans) {
+    const scans = segments
+      .slice(first, first + stepper.maxScans)
+      .map((segment) => ({ ...segment, rows: sources[segment.source].rows }));
     try {
-      for (const leg of inTurns(stepper, loops, params.reverse)) {
-        const { loop, start, count } = leg;
-        record?.(loop.course, start + count, () => stepper.carries(loop));
-        yield { course: loop.course, start, count, ys: stepper.outputs(leg) };
+      for (const request of roundRobin(stepper, scans, params.reverse)) {
+        const { scan, start, count } = request;
+        record?.(scan.source, start + count, () => stepper.carries(scan));
+        yield { source: scan.source, start, count, ys: stepper.outputs(request) };
       }
-      end = stepper.carries(loops.at(-1)!);
+      end = stepper.carries(scans.at(-1)!);
     } finally {
       stepper.finish();
     }
@@ -105,18 +109,19 @@ export function runScan(operands: readonly NDArray[], params: ScanParams): NDArr
 }
 
 /**
- * A `scan` from `init` over each course, all of one structure and types. It yields after each chunk, a course's in order,
- * and returns the last course's end. Run it to its end or call `return`, as `for…of` does.
+ * Runs a `scan` from `init` over each source; all must have the same structure and types. Yields the outputs chunk by
+ * chunk, in order within a source, and returns the final carry of the last source. Run the generator to its end or call
+ * `return`, as `for…of` does.
  */
 export function* scanChunks<Carry, X, Y>(
   step: (carry: Arrays<Carry>, x: Arrays<X>) => readonly [NoInfer<Carry | Arrays<Carry>>, Y],
   init: Carry,
-  courses: readonly SequenceSource[],
+  sources: readonly SequenceSource[],
   options: ChunkOptions = {},
 ): Generator<Chunk<Arrays<Y>>, Arrays<Carry>> {
-  const [{ structure, rows }] = courses;
+  const [{ structure, rows }] = sources;
   const { operands, params, carry, output } = stageScan(step, init, unflatten(structure, rows(0, 0)), { length: 0 });
-  const chunks = chunksOf(operands, params, courses, options);
+  const chunks = chunksOf(operands, params, sources, options);
   try {
     for (let next = chunks.next(); ; next = chunks.next()) {
       if (next.done) return unflatten(carry, next.value);

@@ -3,7 +3,7 @@ import { allocate } from "../../trace/dtype.js";
 import { sizeOf } from "../../trace/shape.js";
 import { flatten, type TreeDef } from "../../trace/tree.js";
 
-/** What one loop runs over: a tree of sequences, read a stretch at a time. */
+/** The input of one scan: a tree of sequences that is read a chunk at a time. */
 export interface SequenceSource {
   readonly length: number;
   readonly structure: TreeDef;
@@ -11,7 +11,7 @@ export interface SequenceSource {
   readonly rows: (start: number, count: number) => NDArray[];
 }
 
-/** A course over a tree of `[length, ...]` arrays. Its rows are views. */
+/** A source over a tree of `[length, ...]` arrays. Its rows are views. */
 export function sourceOf(sequences: unknown, length: number): SequenceSource {
   const [leaves, structure] = flatten(sequences);
   const rows = (start: number, count: number): NDArray[] =>
@@ -38,8 +38,8 @@ function interleave(arrays: readonly NDArray[], start: number, count: number, la
   return wrap(packed, [count, lanes, ...shape.slice(1)]);
 }
 
-/** A course over trees of one structure side by side, one in each of the first lanes. All padding repeats their rows. */
-export function courseInLanes(trees: readonly unknown[], length: number, lanes: number): SequenceSource {
+/** A source that batches trees of one structure, one in each lane. Spare lanes and steps repeat real rows. */
+export function batchedSource(trees: readonly unknown[], length: number, lanes: number): SequenceSource {
   const flat = trees.map((tree) => flatten(tree));
   const [[first, structure]] = flat;
   const columns = first.map((_, i) => flat.map(([leaves]) => leaves[i]));

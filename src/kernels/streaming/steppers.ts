@@ -1,4 +1,4 @@
-// What takes the steps of a chunked scan: the interpreter, or a kernel with a frame for each loop under way.
+// Steppers run the chunks of a scan: on the interpreter, or in a kernel with one frame for each active scan.
 import { wrap, type NDArray } from "../../trace/array.js";
 import { structuralKey } from "../../trace/ir/print.js";
 import { splitList } from "../../trace/lists.js";
@@ -11,101 +11,102 @@ import { kernelFor } from "../runtime/kernel.js";
 import { lowerScan } from "../lowering/lower.js";
 import { borrow, download } from "../runtime/transfer.js";
 
-/** The carries that a loop starts from, and its rows. A stepper tells loops apart by their identity. */
-export interface Loop {
+/** A scan in progress: its initial carries and its inputs. A stepper tells scans apart by object identity. */
+export interface ActiveScan {
   readonly carries: readonly NDArray[];
   readonly rows: SequenceSource["rows"];
 }
 
-/** A loop's next `count` steps, over the rows from `start`. */
-export interface Leg {
-  readonly loop: Loop;
+/** A request to run the next chunk of a scan: `count` steps, on the rows from `start`. */
+export interface ChunkRequest {
+  readonly scan: ActiveScan;
   readonly start: number;
   readonly count: number;
 }
 
-/** Steps any number of loops that have the same body and constants. */
+/** Runs scans that have the same body and constants. */
 export interface Stepper {
-  /** The most steps in a leg, and the most loops that may be under way. */
-  readonly steps: number;
-  readonly loops: number;
-  /** Takes as many of these legs of different loops as can go at once, from the first on, and says how many. */
-  advance(legs: readonly Leg[]): number;
-  /** Lends the outputs of a loop's latest leg. */
-  outputs(leg: Leg): NDArray[];
-  carries(loop: Loop): readonly NDArray[];
-  /** Ends the loops that are under way. */
+  /** The most steps in one chunk. */
+  readonly maxSteps: number;
+  /** The most scans that may be active at once. */
+  readonly maxScans: number;
+  /** Runs the first few requests, which are for different scans, in parallel. Returns how many it ran. */
+  advance(requests: readonly ChunkRequest[]): number;
+  /** The outputs of a scan's latest chunk, valid until the stepper is next used. */
+  outputs(request: ChunkRequest): NDArray[];
+  carries(scan: ActiveScan): readonly NDArray[];
+  /** Ends the active scans and releases their memory. */
   finish(): void;
 }
 
-/** `params.length` is the most steps in a leg. */
-export function interpreted(constants: readonly NDArray[], params: ScanParams): Stepper {
+/** A stepper on the interpreter. `params.length` is the most steps in a chunk. */
+export function interpretedStepper(constants: readonly NDArray[], params: ScanParams): Stepper {
   let carries: NDArray[] | undefined;
   let outputs: NDArray[];
   return {
-    steps: params.length,
-    loops: 1,
-    advance([{ loop, start, count }]) {
-      const inputs = [...constants, ...(carries ?? loop.carries), ...loop.rows(start, count)];
+    maxSteps: params.length,
+    maxScans: 1,
+    advance([{ scan, start, count }]) {
+      const inputs = [...constants, ...(carries ?? scan.carries), ...scan.rows(start, count)];
       const part = { ...params, length: count };
       [carries, outputs] = splitList(core.scan.evaluate(inputs, part, core.scan.infer(inputs, part)), params.carries);
       return 1;
     },
     outputs: () => outputs,
-    carries: (loop) => carries ?? loop.carries,
+    carries: (scan) => carries ?? scan.carries,
     finish: () => (carries = undefined),
   };
 }
 
-/** A leg has about so much work at most, which keeps a call of the kernel to a fraction of a second. */
-const LEG_WORK = 4e8;
-/** Loops take turns in the same order whatever the number of threads, so that no result depends on it. */
-const MOST_LOOPS = 8;
-/** Each loop has its own copy of the weights. */
-const MOST_BYTES = 128 << 20;
+/** The most work in one chunk, which keeps a call of the kernel to a fraction of a second. */
+const MAX_CHUNK_WORK = 4e8;
+/** The most scans that are interleaved. It does not depend on the number of threads, so neither does any result. */
+const MAX_ACTIVE_SCANS = 8;
+/** The most memory for their frames, each of which has its own copy of the weights. */
+const MAX_FRAME_BYTES = 128 << 20;
 
-/** As `interpreted`. Where the kernel can run on any thread, each takes a loop. */
-export function compiled(constants: readonly NDArray[], params: ScanParams, backend: CpuBackend): Stepper {
+/** A stepper on a compiled kernel. If the kernel can run on worker threads, each thread takes one scan. */
+export function compiledStepper(constants: readonly NDArray[], params: ScanParams, backend: CpuBackend): Stepper {
   const kernel = kernelFor(backend, structuralKey(params), () => lowerScan(params, backend));
   const { heap, outputs, layout } = kernel;
   const [carries, rows] = splitList(params.body.outputs, params.carries);
   const stepWork = kernel.work / params.length;
-  // A step that fills a leg by itself is better divided within its products.
-  const team = stepWork < LEG_WORK ? kernel.team?.() : undefined;
-  const frames = new Map<Loop, Frame>();
+  // If one step is a whole chunk's work, the threads are better spent inside its matrix products.
+  const team = stepWork < MAX_CHUNK_WORK ? kernel.team?.() : undefined;
+  const frames = new Map<ActiveScan, Frame>();
 
-  /** Gives a leg its inputs, and returns the arguments of the kernel. */
-  function prepare({ loop, start, count }: Leg): [base: number, count: number] {
-    let frame = frames.get(loop);
+  /** Copies a chunk's inputs into its scan's frame, and returns the arguments of the kernel. */
+  function prepare({ scan, start, count }: ChunkRequest): [base: number, count: number] {
+    let frame = frames.get(scan);
     if (!frame) {
-      frames.set(loop, (frame = new Frame(kernel).open()));
-      frame.load([...constants, ...loop.carries], constants.length);
+      frames.set(scan, (frame = new Frame(kernel).open()));
+      frame.load([...constants, ...scan.carries], constants.length);
     }
-    loop.rows(start, count).forEach((xs, i) => frame.write(constants.length + carries.length + i, xs));
+    scan.rows(start, count).forEach((xs, i) => frame.write(constants.length + carries.length + i, xs));
     return [frame.base, count];
   }
 
   return {
-    steps: Math.min(params.length, Math.ceil(LEG_WORK / stepWork)),
-    loops: team ? Math.max(1, Math.min(MOST_LOOPS, Math.floor(MOST_BYTES / layout.bytes))) : 1,
-    advance(legs) {
-      // Legs are equally long but for a loop's last.
-      const work = stepWork * legs[0].count;
-      const calls = legs.slice(0, team?.sizeFor(legs.length, work) ?? 1).map(prepare);
+    maxSteps: Math.min(params.length, Math.ceil(MAX_CHUNK_WORK / stepWork)),
+    maxScans: team ? Math.max(1, Math.min(MAX_ACTIVE_SCANS, Math.floor(MAX_FRAME_BYTES / layout.bytes))) : 1,
+    advance(requests) {
+      // All chunks are equally long, except the last of a scan.
+      const work = stepWork * requests[0].count;
+      const calls = requests.slice(0, team?.sizeFor(requests.length, work) ?? 1).map(prepare);
       if (calls.length === 1) kernel.main(...calls[0]);
       else team!.run(calls, work);
       return calls.length;
     },
-    outputs: ({ loop, count }) =>
+    outputs: ({ scan, count }) =>
       rows.map(({ shape, dtype }, i) => {
-        const [address, whole] = [frames.get(loop)!.base + outputs[carries.length + i], [count, ...shape]];
+        const [address, whole] = [frames.get(scan)!.base + outputs[carries.length + i], [count, ...shape]];
         return dtype === "bool"
           ? download(heap, address, { shape: whole, dtype })
           : wrap(borrow(heap, address, dtype, sizeOf(whole)), whole);
       }),
-    carries(loop) {
-      const frame = frames.get(loop);
-      return frame ? carries.map((type, i) => download(heap, frame.base + outputs[i], type)) : loop.carries;
+    carries(scan) {
+      const frame = frames.get(scan);
+      return frame ? carries.map((type, i) => download(heap, frame.base + outputs[i], type)) : scan.carries;
     },
     finish() {
       team?.dismiss();

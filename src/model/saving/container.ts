@@ -1,4 +1,4 @@
-/** The outside of a saved file: safetensors, with a version and a checksum. docs/saving.md describes it. */
+/** The container of a saved file: safetensors, with a version and a checksum. docs/saving.md describes it. */
 import { dataOf, wrap, type NDArray } from "../../trace/array.js";
 import { allocate, MAX_ELEMENTS, type DType, type TypedArray } from "../../trace/dtype.js";
 import { FormatError } from "../../trace/errors.js";
@@ -14,7 +14,7 @@ export interface Contents {
 const VERSION = 1;
 /** The limit of safetensors. */
 const MAX_HEADER = 1e8;
-/** Every header starts so. The eight digits that follow are the checksum of all that follows them. */
+/** Every header starts with this text, then eight hexadecimal digits: the checksum of the rest of the file. */
 const OPENING = '{"__metadata__":{"checksum":"';
 const CHECKED_FROM = 8 + OPENING.length + 8;
 
@@ -26,7 +26,7 @@ const types: Record<DType, [string, number]> = {
   bool: ["BOOL", 1],
 };
 
-export function insist(holds: unknown, problem: string): asserts holds {
+export function assertFormat(holds: unknown, problem: string): asserts holds {
   if (!holds) throw new FormatError(problem);
 }
 
@@ -41,8 +41,8 @@ export function parse(what: string, text: unknown): unknown {
 const bytesOf = (data: TypedArray): Uint8Array => new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 const utf8 = (text: string): Uint8Array => new (textCodecs().TextEncoder)().encode(text);
 
-/** The opening with the CRC-32 that belongs after it. */
-function seal(file: Uint8Array): Uint8Array {
+/** `OPENING`, followed by the CRC-32 of `file`. */
+function checksummedOpening(file: Uint8Array): Uint8Array {
   const table = new Int32Array(256).map((_, entry) => {
     for (let bit = 0; bit < 8; bit++) entry = (entry >>> 1) ^ (entry & 1 ? 0xedb88320 : 0);
     return entry;
@@ -64,7 +64,7 @@ export function pack({ texts, tensors }: Contents): Uint8Array<ArrayBuffer> {
   const header = utf8(JSON.stringify({ __metadata__, ...Object.fromEntries(entries) }));
   const length = Math.ceil(header.length / 8) * 8;
   let at = 8 + length;
-  insist(length <= MAX_HEADER && at + end <= MAX_ELEMENTS, "a file holds at most 2 GB, of which 100 MB as JSON.");
+  assertFormat(length <= MAX_HEADER && at + end <= MAX_ELEMENTS, "a file holds at most 2 GB, of which 100 MB as JSON.");
   const file = new Uint8Array(at + end).fill(32, 8, at);
   new DataView(file.buffer).setBigUint64(0, BigInt(length), true);
   file.set(header, 8);
@@ -73,12 +73,12 @@ export function pack({ texts, tensors }: Contents): Uint8Array<ArrayBuffer> {
     file.set(bytes, at);
     at += bytes.length;
   }
-  file.set(seal(file), 8);
+  file.set(checksummedOpening(file), 8);
   return file;
 }
 
-/** Where a header's entry says that its tensor lies. */
-function place([name, entry]: [string, unknown]): {
+/** Checks a tensor's entry in the header, and returns its type and its range of bytes. */
+function readEntry([name, entry]: [string, unknown]): {
   name: string;
   dtype: DType;
   shape: number[];
@@ -88,7 +88,7 @@ function place([name, entry]: [string, unknown]): {
   const { dtype: code, shape, data_offsets: offsets } = Object(entry) as Record<string, number[]>;
   const dtype = (Object.keys(types) as DType[]).find((one) => types[one][0] === (code as unknown));
   const counts = is.listOf(is.count(0)).accepts;
-  insist(
+  assertFormat(
     dtype &&
       counts(shape) &&
       shape.every((extent) => extent <= MAX_ELEMENTS) &&
@@ -103,37 +103,40 @@ function place([name, entry]: [string, unknown]): {
 export function unpack(file: Uint8Array): Contents {
   const view = new DataView(file.buffer, file.byteOffset, file.length);
   const length = file.length < 8 ? 0 : Number(view.getBigUint64(0, true));
-  insist(length <= MAX_HEADER, "it is not a saved model: it does not start as safetensors do.");
-  insist(8 + length <= file.length, `it is truncated: it ends within its header, after ${file.length} bytes.`);
+  assertFormat(length <= MAX_HEADER, "it is not a saved model: it does not start as safetensors do.");
+  assertFormat(8 + length <= file.length, `it is truncated: it ends within its header, after ${file.length} bytes.`);
   const header = parse("header", new (textCodecs().TextDecoder)().decode(file.subarray(8, 8 + length)));
   const { __metadata__, ...entries } = Object(header) as Record<string, unknown>;
   const texts = Object(__metadata__) as Contents["texts"];
-  insist(texts.format === "tracewell", 'it is not a saved model: its header lacks the format "tracewell".');
-  insist(
+  assertFormat(texts.format === "tracewell", 'it is not a saved model: its header lacks the format "tracewell".');
+  assertFormat(
     texts.version === String(VERSION),
     `it has format version ${describe(texts.version)}, and this release reads version ${VERSION}. Upgrade Tracewell.`,
   );
 
-  const places = Object.entries(entries).map(place);
+  const places = Object.entries(entries).map(readEntry);
   const data = file.subarray(8 + length);
   let reached = 0;
   for (const { name, start, end } of places.sort((a, b) => a.start - b.start || a.end - b.end)) {
-    insist(start === reached, `it is damaged: the tensor ${describe(name)} does not start where another ends.`);
+    assertFormat(start === reached, `it is damaged: the tensor ${describe(name)} does not start where another ends.`);
     reached = end;
   }
-  insist(
+  assertFormat(
     reached === data.length,
     `it is ${reached > data.length ? "truncated" : "damaged"}: it has ${data.length} bytes of data, not ${reached}.`,
   );
-  insist(
-    seal(file).every((byte, i) => byte === file[8 + i]),
+  assertFormat(
+    checksummedOpening(file).every((byte, i) => byte === file[8 + i]),
     "it is damaged or was edited: its checksum does not match. Use another copy.",
   );
 
   const tensors = places.map(({ name, dtype, shape, start, end }) => {
     const values = allocate(dtype, (end - start) / types[dtype][1]);
     bytesOf(values).set(data.subarray(start, end));
-    insist(dtype !== "bool" || values.every((bit) => bit < 2), `the bools of ${describe(name)} are not all 0 or 1.`);
+    assertFormat(
+      dtype !== "bool" || values.every((bit) => bit < 2),
+      `the bools of ${describe(name)} are not all 0 or 1.`,
+    );
     return [name, wrap(values, shape)] as const;
   });
   return { texts, tensors: new Map(tensors) };

@@ -8,7 +8,7 @@ import { sameShape } from "../../trace/shape.js";
 import type { AnyModel } from "../compose.js";
 import { ESN } from "../esn.js";
 import { Model } from "../model.js";
-import { insist } from "./container.js";
+import { assertFormat } from "./container.js";
 import { builtIn, checkShapes, type NodeClass } from "./kinds.js";
 import { lookUp, MAX_SIZE, nameIn, type Decoder, type Encoder } from "./values.js";
 
@@ -27,14 +27,17 @@ export const isCustom = (node: AnyNode): boolean => nameIn(builtIn, node.constru
 function encodeNode(node: AnyNode, path: string, encoder: Encoder, classes: Classes): object {
   const custom = isCustom(node);
   const kind = nameIn(custom ? classes : builtIn, node.constructor);
-  insist(
+  assertFormat(
     kind !== undefined,
     `${node} is of a class of your own, and a file holds no code. ` +
       `Name the class when you save and load: { nodes: { ${node.constructor.name || "name: TheClass"} } }.`,
   );
-  insist(custom || node._step === node._boundStep, `the _step of ${node} was replaced. Write a subclass instead.`);
+  assertFormat(
+    custom || node._step === node._boundStep,
+    `the _step of ${node} was replaced. Write a subclass instead.`,
+  );
   const saved = node._cell.snapshot;
-  insist(
+  assertFormat(
     !(node instanceof EstimatorNode && saved?.fitted),
     `${node} holds trained estimators, which are code. Save the nodes before it, and the estimators by their own means.`,
   );
@@ -55,7 +58,10 @@ function encodeNode(node: AnyNode, path: string, encoder: Encoder, classes: Clas
 export function encodeGraph(saved: AnyNode | AnyModel, encoder: Encoder, classes: Classes): object {
   const model = isModel(saved) ? saved : undefined;
   const kind = model ? nameIn({ Model, ESN }, model.constructor) : "Node";
-  insist(kind, "it is of a subclass of Model. Save its graph: new Model({ nodes: model.nodes, edges: model.edges }).");
+  assertFormat(
+    kind,
+    "it is of a subclass of Model. Save its graph: new Model({ nodes: model.nodes, edges: model.edges }).",
+  );
   const { cells, wires } = (saved as AnyNode)._graph;
   const indices = new Map(cells.map((cell, i) => [cell, i]));
   return {
@@ -98,7 +104,7 @@ function decodeNode(json: unknown, decoder: Decoder, classes: Classes): AnyNode 
   });
   const Kind = lookUp(entry.custom ? classes : builtIn, entry.kind);
   const wayOut = entry.custom ? "Supply its class under that name in { nodes }." : "Upgrade Tracewell.";
-  insist(Kind, `it has a node of the unknown kind ${describe(entry.kind)}. ${wayOut}`);
+  assertFormat(Kind, `it has a node of the unknown kind ${describe(entry.kind)}. ${wayOut}`);
   const options = decoder.record(entry.options);
   const ours = Object.values(builtIn).some((Base) => Kind === Base || Kind.prototype instanceof Base);
   for (const name of sizes.filter((one) => (ours || one in nodeRules) && typeof options[one] === "number")) {
@@ -113,9 +119,12 @@ function decodeNode(json: unknown, decoder: Decoder, classes: Classes): AnyNode 
   });
   for (const name of ["inputDim", "outputDim", "dtype"] as const) {
     const declared = node[name] ?? rest[name];
-    insist(declared === rest[name], `${node} has ${name} ${declared} by its options, but ${rest[name]} by its values.`);
+    assertFormat(
+      declared === rest[name],
+      `${node} has ${name} ${declared} by its options, but ${rest[name]} by its values.`,
+    );
   }
-  insist(!(node instanceof EstimatorNode && (rest.fitted || report)), `${node} cannot have been saved fitted.`);
+  assertFormat(!(node instanceof EstimatorNode && (rest.fitted || report)), `${node} cannot have been saved fitted.`);
   const trees = Object.entries({ params, learner, state, initial }).map(([name, tree]) => [name, decoder.record(tree)]);
   const saved: Snapshot = { ...rest, ...Object.fromEntries(trees), findings: decoder.value(report) ?? undefined };
   // Checking allocates an output, and many nodes could name the same long tensor as theirs.
@@ -132,7 +141,7 @@ export function decodeGraph(json: unknown, decoder: Decoder, classes: Classes): 
     edges: records(MAX_EDGES),
   });
   const count = graph.nodes.length;
-  insist(
+  assertFormat(
     graph.kind === "Node" ? count === 1 && graph.edges.length === 0 : count > Number(graph.kind === "ESN"),
     `its ${graph.kind} cannot have ${count} nodes and ${graph.edges.length} edges.`,
   );
@@ -142,16 +151,16 @@ export function decodeGraph(json: unknown, decoder: Decoder, classes: Classes): 
   const rules = { from: upTo(count - 1), to: upTo(count - 1), delay: upTo(MAX_SIZE), buffer: is.anything };
   const entries = graph.edges.map((edge) => fields("an edge", edge, rules));
   const edges = entries.map(({ from, to, delay }) => ({ from: nodes[from], to: nodes[to], delay }));
-  insist(
+  assertFormat(
     edges.filter(({ delay }) => delay).length <= MAX_DELAYED_EDGES,
     `it has more than ${MAX_DELAYED_EDGES} delayed edges.`,
   );
   const model: Model = Reflect.construct(Model, [{ nodes, edges }], graph.kind === "ESN" ? ESN : Model);
-  insist(model.edges.length === edges.length, "it lists an edge twice.");
+  assertFormat(model.edges.length === edges.length, "it lists an edge twice.");
   model._graph.wires.forEach(({ from, delay, line }, i) => {
     const buffer = decoder.value(entries[i].buffer) ?? undefined;
     const { outputDim = 1, dtype } = from.snapshot ?? {};
-    insist(
+    assertFormat(
       buffer instanceof NDArray
         ? delay && buffer.dtype === dtype && sameShape(buffer.shape, [delay, outputDim])
         : buffer === undefined && delay * outputDim <= 16 * MAX_SIZE,

@@ -6,7 +6,7 @@ import type { AnyNode } from "../../nodes/base/node.js";
 import { NDArray, SparseMatrix } from "../../trace/index.js";
 import { isMap } from "../../trace/realm.js";
 import { formatShape } from "../../trace/shape.js";
-import { insist } from "./container.js";
+import { assertFormat } from "./container.js";
 
 /** A class of node that is built from one object of options. */
 export type NodeClass = new (options: never) => AnyNode;
@@ -19,13 +19,13 @@ const GROUPS = ["params", "learner", "state", "initial"] as const;
  * A tree's structure and types as text. Parameters, for which `units` is given, may be sparse, and may have one value
  * for all units or one for each.
  */
-function outline(tree: unknown, units?: number): string {
+function describeTypes(tree: unknown, units?: number): string {
   if (tree instanceof NDArray || (units && tree instanceof SparseMatrix)) {
     return tree.dtype + formatShape(units && tree.shape.length === 0 ? [units] : tree.shape);
   }
   if (!(isMap(tree) || Array.isArray(tree) || isRecord(tree))) return typeof tree;
   const entries = isMap(tree) ? [...tree] : Object.entries(tree);
-  const lines = entries.map(([key, value]) => `${key}: ${outline(value, units)}`);
+  const lines = entries.map(([key, value]) => `${key}: ${describeTypes(value, units)}`);
   return `{ ${lines.sort().join(", ")} }`;
 }
 
@@ -33,8 +33,10 @@ function outline(tree: unknown, units?: number): string {
 export function checkShapes(node: AnyNode, saved: Snapshot): void {
   const { inputDim, outputDim, dtype } = saved;
   const compare = (group: string, found: unknown, expected: unknown): void => {
-    const [has, needs] = [found, expected].map((tree) => outline(tree, group === "params" ? outputDim : undefined));
-    insist(has === needs, `${node} needs the ${group} ${needs} but has ${has.slice(0, 400)}.`);
+    const [has, needs] = [found, expected].map((tree) =>
+      describeTypes(tree, group === "params" ? outputDim : undefined),
+    );
+    assertFormat(has === needs, `${node} needs the ${group} ${needs} but has ${has.slice(0, 400)}.`);
   };
   // `_init` allocates arrays as large as the output, so the file must first show that it holds one.
   compare("output", saved.state.out, new Placeholder([outputDim], dtype));

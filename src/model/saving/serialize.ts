@@ -11,7 +11,7 @@ import { flatten } from "../../trace/tree.js";
 import { checkSurplus, setWarnings } from "../../trace/warnings.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
-import { insist, pack, parse, unpack, type Contents } from "./container.js";
+import { assertFormat, pack, parse, unpack, type Contents } from "./container.js";
 import { decodeGraph, encodeGraph, isCustom, isModel } from "./graph.js";
 import type { NodeClass } from "./kinds.js";
 import { Decoder, Encoder } from "./values.js";
@@ -38,7 +38,7 @@ const codeRules = {
 };
 
 /** Calls `work`, and turns whatever goes wrong in it into a `FormatError` that starts with `opening`. */
-function explained<Result>(opening: string, work: () => Result): Result {
+function asFormatError<Result>(opening: string, work: () => Result): Result {
   try {
     return work();
   } catch (cause) {
@@ -61,7 +61,7 @@ function exactJSON(metadata: unknown): string {
   return JSON.stringify(metadata, function (this: Record<string, unknown>, key: string): unknown {
     const value = this[key];
     const plain = value === null || ["string", "boolean"].includes(typeof value) || Number.isFinite(value);
-    insist(
+    assertFormat(
       plain || Array.isArray(value) || isRecord(value) || (value === undefined && isRecord(this)),
       `metadata must be JSON, but has ${describe(value)}${key && ` at ${describe(key)}`}.`,
     );
@@ -69,8 +69,10 @@ function exactJSON(metadata: unknown): string {
   });
 }
 
-/** What can be seen of a custom node's configuration: its plain fields and options, and what it makes of one input. */
-function traits(node: AnyNode): string {
+/**
+ * A fingerprint of a custom node's configuration: its primitive fields and options, and its state after two test steps.
+ */
+function fingerprint(node: AnyNode): string {
   const fields = [node, node.options].flatMap(Object.entries).filter(([, value]) => Object(value) !== value);
   const saved = node._traceable && node._cell.snapshot;
   if (!saved) return String(fields.sort());
@@ -88,7 +90,7 @@ export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions)
   checkValue("serialize", "what it saves", model, runnableRule);
   const { metadata, ...code } = checkOptions("serialize", options, { ...codeRules, metadata: is.anything });
   checkAvailable((model as AnyNode)._graph);
-  return explained(`Cannot save ${model}`, () => {
+  return asFormatError(`Cannot save ${model}`, () => {
     const encoder = new Encoder(code.functions ?? {});
     const texts: Record<string, string> = { model: JSON.stringify(encodeGraph(model, encoder, code.nodes ?? {})) };
     if (metadata !== undefined) texts.metadata = exactJSON(metadata);
@@ -98,8 +100,8 @@ export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions)
       isModel(one) ? one.nodes : [one as AnyNode],
     );
     nodes.forEach((node, i) =>
-      insist(
-        !isCustom(node) || traits(node) === traits(copies[i]),
+      assertFormat(
+        !isCustom(node) || fingerprint(node) === fingerprint(copies[i]),
         `${node} is not the same when it is rebuilt from its options. Its constructor must take one object of ` +
           `options and pass it to super, and whatever else it depends on belongs in its params.`,
       ),
@@ -112,7 +114,7 @@ function reading<Result>(owner: string, bytes: Uint8Array | ArrayBuffer, read: (
   const file = asBytes(bytes);
   const binary = is.rule("a Uint8Array or an ArrayBuffer", () => file !== undefined);
   checkValue(owner, "bytes", bytes, binary);
-  return explained("Cannot load this file", () => read(unpack(file!)));
+  return asFormatError("Cannot load this file", () => read(unpack(file!)));
 }
 
 /**

@@ -8,12 +8,12 @@ import { FormatError } from "../../trace/errors.js";
 import { NDArray, np, SparseMatrix } from "../../trace/index.js";
 import { describe, is } from "../../trace/options.js";
 import { isMap } from "../../trace/realm.js";
-import { insist } from "./container.js";
+import { assertFormat } from "./container.js";
 
 /** The largest size that a file may state without holding as many values. */
 export const MAX_SIZE = 2 ** 24;
 const MAX_DEPTH = 32;
-/** Longer lists of numbers leave the header for the data. */
+/** Longer lists of numbers are stored as tensors instead of JSON. */
 const MAX_LIST = 32;
 
 type Functions = Readonly<Record<string, unknown>>;
@@ -31,7 +31,7 @@ export class Encoder {
 
   constructor(readonly functions: Functions) {}
 
-  /** Keeps an array once, under the first path that leads to it. */
+  /** Stores an array as a tensor, named by the first path that leads to it, and returns that name. */
   #keep(array: NDArray, path: string): string {
     if (!this.#names.has(array)) {
       while (this.tensors.has(path)) path += "'";
@@ -47,7 +47,7 @@ export class Encoder {
   }
 
   value(value: unknown, path: string, depth = 0): unknown {
-    insist(depth < MAX_DEPTH, `${describe(path)} is nested too deeply, or contains itself.`);
+    assertFormat(depth < MAX_DEPTH, `${describe(path)} is nested too deeply, or contains itself.`);
     if (Object.is(value, -0)) return { number: "-0" };
     if (typeof value === "number") return Number.isFinite(value) ? value : { number: String(value) };
     if (value === null || typeof value === "string" || typeof value === "boolean") return value;
@@ -66,12 +66,15 @@ export class Encoder {
     }
     if (isMap(value)) return { map: this.value([...value], path, depth + 1) };
     if (isRecord(value)) return { record: this.record(value, path, depth) };
-    insist(typeof value === "function", `${path} is ${describe(value)}, which a file cannot hold. Use plain data.`);
+    assertFormat(
+      typeof value === "function",
+      `${path} is ${describe(value)}, which a file cannot hold. Use plain data.`,
+    );
     const [factory, options] = recipes.get(value) ?? [value];
     const initializer = nameIn(initializers, factory);
     if (initializer) return { initializer: [initializer, this.value(options ?? null, path, depth + 1)] };
     const name = nameIn(this.functions, value);
-    insist(
+    assertFormat(
       name !== undefined,
       `${path} is a function, and a file holds no code. Name it when you save and load: { functions: { name: f } }.`,
     );
@@ -92,21 +95,21 @@ export class Decoder {
 
   /** Counts `count` values against the allowance, and throws once it is used up. */
   spend(count: number): void {
-    insist((this.#allowance -= count) >= 0, "it states sizes far beyond the data that it holds.");
+    assertFormat((this.#allowance -= count) >= 0, "it states sizes far beyond the data that it holds.");
   }
 
   #tensor(name: unknown): NDArray {
     const tensor = this.tensors.get(name as string);
-    insist(tensor, `there is no tensor ${describe(name)}.`);
+    assertFormat(tensor, `there is no tensor ${describe(name)}.`);
     return tensor;
   }
 
   #sparse([shape, ...names]: [number[], ...unknown[]]): SparseMatrix {
     const [rows, columns, values] = [0, 1, 2].map((i) => this.#tensor(names[i]));
-    insist(is.listOf(is.count(0)).accepts(shape), `a sparse matrix has the shape ${describe(shape)}.`);
+    assertFormat(is.listOf(is.count(0)).accepts(shape), `a sparse matrix has the shape ${describe(shape)}.`);
     this.spend(shape[0] + shape[1] + rows.size + values.size);
     const [row, column] = [rows, columns].map(dataOf);
-    insist(
+    assertFormat(
       row.every((_, i) => i === 0 || (row[i] - row[i - 1] || column[i] - column[i - 1]) > 0),
       `the entries of ${describe(names[2])} are not in order.`,
     );
@@ -115,12 +118,12 @@ export class Decoder {
   }
 
   record(json: unknown, depth = 0): Record<string, unknown> {
-    insist(isRecord(json), `it has ${describe(json)} where a record belongs.`);
+    assertFormat(isRecord(json), `it has ${describe(json)} where a record belongs.`);
     return frozen(Object.fromEntries(Object.entries(json).map(([key, value]) => [key, this.value(value, depth + 1)])));
   }
 
   value(json: unknown, depth = 0): unknown {
-    insist(depth < MAX_DEPTH, "a value is nested too deeply.");
+    assertFormat(depth < MAX_DEPTH, "a value is nested too deeply.");
     if (typeof json !== "object" || json === null) return json;
     if (Array.isArray(json)) return json.map((item) => this.value(item, depth + 1));
     const [tag, body] = Object.entries(json).at(0) ?? [];
@@ -143,12 +146,12 @@ export class Decoder {
         return this.record(body, depth);
       case "initializer": {
         const factory = lookUp<InitializerFactory>({ ...initializers }, body[0]);
-        insist(factory, `there is no initializer ${describe(body[0])}.`);
+        assertFormat(factory, `there is no initializer ${describe(body[0])}.`);
         return body[1] === null ? factory : factory(this.value(body[1], depth + 1) as object);
       }
       case "function": {
         const supplied = lookUp(this.functions, body);
-        insist(supplied, `it needs the function ${describe(body)}. Supply it under that name in { functions }.`);
+        assertFormat(supplied, `it needs the function ${describe(body)}. Supply it under that name in { functions }.`);
         return supplied;
       }
     }

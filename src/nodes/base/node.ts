@@ -49,7 +49,7 @@ export const nodeRules: Rules<NodeOptions> = {
 const isDefinition = (value: unknown): boolean => isRecord(value) && "kind" in value && "rules" in value;
 
 /** The reservoirs whose output is their activation, or a weighted mean of it and the last output. */
-const SQUASHING_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir"];
+const BOUNDED_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir"];
 
 /** @internal Refuses to keep values that would outlive their trace, or make every later output NaN. */
 export function checkConcrete<Tree>(label: string, what: string, tree: Tree): Tree {
@@ -103,13 +103,13 @@ export abstract class Node<
   constructor(options: Options | undefined, definition: Definition<Options>);
   constructor(options?: Options, definition?: Definition<Options>) {
     super();
-    // A user's subclass without a constructor of its own hands on whatever it was given.
+    // A user's subclass without a constructor forwards all its arguments, so the second may be anything.
     if (!isDefinition(definition)) {
       checkSurplus(new.target.name || "Node", arguments, 1);
       definition = undefined;
     }
-    const extendsWholeNode = "_init" in Object.getPrototypeOf(new.target.prototype);
-    this._builtIn = definition !== undefined && !extendsWholeNode;
+    const extendsConcreteNode = "_init" in Object.getPrototypeOf(new.target.prototype);
+    this._builtIn = definition !== undefined && !extendsConcreteNode;
     this._kind = definition?.kind ?? (new.target.name || "Node");
     const label = typeof options?.name === "string" ? `${this._kind} ${JSON.stringify(options.name)}` : this._kind;
     // Only the author of a custom node knows its other options.
@@ -119,9 +119,9 @@ export abstract class Node<
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
     bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
-    // In ReservoirPy, `reservoir.lr = 0.5` takes effect. Here it must not pass for doing so; but a subclass of a whole
-    // node may have fields of any name.
-    if (extendsWholeNode) return;
+    // In ReservoirPy, `reservoir.lr = 0.5` takes effect. Here it would do nothing, so it throws. A subclass of a
+    // concrete node is exempt, since it may have fields of any name.
+    if (extendsConcreteNode) return;
     for (const key of Object.keys(definition?.rules ?? {}).filter((option) => !(option in this))) {
       const set = (): never => {
         throw new OptionError(`${label} has no field ${key}. Assign to its params, or make a node with that option.`);
@@ -185,7 +185,7 @@ export abstract class Node<
   get _bounded(): boolean {
     const { activation } = this.options as { activation?: unknown };
     const asWritten = this._builtIn && this._step === this._boundStep;
-    return asWritten && SQUASHING_KINDS.includes(this._kind) && (activation === "tanh" || activation === "sigmoid");
+    return asWritten && BOUNDED_KINDS.includes(this._kind) && (activation === "tanh" || activation === "sigmoid");
   }
 
   /** @internal */
@@ -221,7 +221,7 @@ export abstract class Node<
     return this._cell.known.dtype;
   }
 
-  /** @internal All that can change. Reading it initializes the node, if its options give its sizes. */
+  /** @internal The current snapshot. Reading it initializes the node, if its options give its sizes. */
   get _now(): Snapshot {
     if (!this._cell.snapshot) initializeGraph(this._graph);
     return this._cell.now;
@@ -267,7 +267,7 @@ export abstract class Node<
     const now = this._now;
     const replaced = replaceParams(this._cell, params);
     const copy = this._clone();
-    // Handing a readout its own untrained weights back does not fit it.
+    // A readout counts as fitted once it is given weights, unless they are its own untrained ones.
     const changed = Object.entries(params).some(([name, value]) => value !== (now.params as Params)[name as never]);
     copy._cell.change({ params: replaced, fitted: now.fitted || changed });
     return copy;
@@ -291,7 +291,9 @@ export abstract class Node<
 
 const alone = (cell: Cell, state: State): GraphState => [[], new Map([[cell, state]])];
 
-/** Gives a node its cell, and pure calls that work without `this`. Internals stay out of sight when it is logged. */
+/**
+ * Attaches a node to its `cell`, and binds `_step` and `_run`. The properties are not enumerable, so logs omit them.
+ */
 function bind(node: AnyNode, cell: Cell): void {
   const _graph = new Graph(cell.label, [cell], []);
   function _step(state: State, x: NDArray): State {

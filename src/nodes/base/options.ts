@@ -4,7 +4,7 @@ import { is, type Rule } from "../../trace/options.js";
 
 const isList = (value: unknown): value is ArrayLike<unknown> => Array.isArray(value) || ArrayBuffer.isView(value);
 
-/** The shape of weights that were given outright, and nothing for an initializer or a number. */
+/** The shape of explicit weights, and `undefined` for an initializer or a number. */
 export function givenShape(spec: unknown): readonly number[] | undefined {
   if (spec instanceof NDArray || spec instanceof SparseMatrix) return spec.shape;
   return isList(spec) ? [spec.length, ...(givenShape(spec[0]) ?? [])] : undefined;
@@ -28,7 +28,7 @@ export function oneOrEach(rule: Rule, each: string): Rule {
   });
 }
 
-/** The size on which all of `sources` that state one agree. Each is a description and a size. */
+/** The size that `sources` state, as pairs of a description and a size. Throws if two of them differ. */
 export function agreedSize(label: string, ...sources: [string, number | undefined][]): number | undefined {
   const stated = sources.filter(([, size]) => size !== undefined);
   const odd = stated.find(([, size]) => size !== stated[0][1]);

@@ -53,7 +53,7 @@ const recurrentRules: Rules<Omit<RecurrentOptions, keyof NodeOptions>> = {
   seed: is.integer,
 };
 
-/** @internal For `lr` and its like. */
+/** @internal The rule for a rate from 0 to 1, such as `lr`. */
 export const rateRule = oneOrEach(is.between(0, 1), "unit");
 
 /** The options that shape each matrix while it is drawn, with their defaults. */
@@ -80,7 +80,7 @@ export function recurrent<Options extends RecurrentOptions>(
     }
     for (const matrix of ["W", "Win"] as const) {
       for (const [option, usual] of Object.entries(drawing[matrix])) {
-        // The options of a node hold the defaults too, and must build it again without a warning.
+        // `node.options` includes the defaults, and must rebuild the node without a warning.
         const value = (given as Record<string, unknown>)[option] ?? usual;
         if (value === usual || value === (own as Record<string, unknown>)[option]) continue;
         if (overrides(given[matrix], option.endsWith("Connectivity") ? "connectivity" : option, value))
@@ -107,7 +107,7 @@ export function recurrent<Options extends RecurrentOptions>(
 /** Each of a reservoir's weights has its own stream of the seed, so that changing one leaves the others. */
 const streams = ["Win", "W", "bias", "O"];
 
-/** A pool of units with recurrent weights `W` and input weights `Win`: what all reservoirs have in common. */
+/** The base of all reservoirs: units with recurrent weights `W` and input weights `Win`. */
 export abstract class Recurrent<Params extends RecurrentParams, Options extends RecurrentOptions> extends Node<
   Params,
   Options

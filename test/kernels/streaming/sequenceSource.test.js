@@ -1,10 +1,10 @@
 import { np } from "tracewell";
 import { expect, test } from "vitest";
-import { courseInLanes } from "../../../src/kernels/streaming/sequenceSource.js";
+import { batchedSource } from "../../../src/kernels/streaming/sequenceSource.js";
 
-test("a course in lanes copies the steps asked for, of any rank, and pads with real rows", () => {
+test("a batched source copies the steps asked for, of any rank, and pads with real rows", () => {
   const tree = (flags) => [np.array(flags), np.array(flags.map((flag) => [flag, -flag]))];
-  const [flat, wide] = courseInLanes([tree([1, 2, 3, 4]), tree([5, 6])], 4, 3).rows(1, 2);
+  const [flat, wide] = batchedSource([tree([1, 2, 3, 4]), tree([5, 6])], 4, 3).rows(1, 2);
   expect([flat.shape, wide.shape]).toEqual([
     [2, 3],
     [2, 3, 2],

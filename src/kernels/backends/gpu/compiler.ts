@@ -91,7 +91,7 @@ export class Compiler {
   async *scan(
     operands: readonly NDArray[],
     params: ScanParams,
-  ): AsyncGenerator<Omit<Chunk<NDArray[]>, "course">, NDArray[]> {
+  ): AsyncGenerator<Omit<Chunk<NDArray[]>, "source">, NDArray[]> {
     const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
     this.device.check();
     if (!params.length) return start;

@@ -1,4 +1,4 @@
-// Where a program has a `whileLoop`, which may never end on values that its author did not intend.
+// Finds the `whileLoop`s of a program. They may never end on values that their author did not intend.
 import { Program, type Equation } from "../trace/ir/program.js";
 
 const bodiesOf = ({ params }: Equation): Program[] =>

@@ -1,4 +1,5 @@
-import { courseInLanes, sourceOf } from "../kernels/streaming/sequenceSource.js";
+// One pass of a step over several series. Series of similar length run side by side, each in one SIMD lane.
+import { batchedSource, sourceOf } from "../kernels/streaming/sequenceSource.js";
 import type { Chunk } from "../kernels/streaming/scanChunks.js";
 import { CarryCheckpoints } from "../kernels/streaming/carryCheckpoints.js";
 import { dataOf, wrap } from "../trace/array.js";
@@ -8,12 +9,12 @@ import { stage } from "../trace/stage.js";
 import { flatten, treeMap, unflatten, type TreeDef } from "../trace/tree.js";
 import type { Engine } from "./engine.js";
 import type { Feed, Signals } from "./graph.js";
-import { hasGuardedLoop } from "./loops.js";
+import { hasGuardedLoop } from "./whileLoops.js";
 import type { Monitor } from "./monitor.js";
 import { wait, type Task } from "./task.js";
 
-/** One call's engine and monitor, and its count of steps. */
-export interface Job {
+/** What the passes of one call share: the engine, the monitor, and the progress in steps. */
+export interface CallContext {
   readonly engine: Engine;
   readonly monitor: Monitor;
   readonly synchronous: boolean;
@@ -22,29 +23,33 @@ export interface Job {
 }
 
 /** A chunk of several series side by side: each array of `ys` is `[count, lanes, width]`. */
-export interface Stretch<Ys> extends Chunk<Ys> {
+export interface BatchChunk<Ys> extends Chunk<Ys> {
   readonly lanes: number;
   /** The index of the series in each lane. Later lanes, and steps past a series' end, are padding: repeats of real steps. */
   readonly members: readonly number[];
 }
 
 /** One pass of a step over every series. */
-export interface Sweep<Carry, Row, Ys> {
+export interface Pass<Carry, Row, Ys> {
   readonly step: (carry: Carry, row: Row) => [Carry, Ys, Signals];
   /** The carry that each series starts from. */
   readonly init: Carry;
   /** Each series as a tree of `[length, ...]` arrays, and the inputs among them. */
   readonly series: readonly { readonly length: number; readonly rows: Row; readonly inputs?: Feed }[];
-  /** If given, series run one after the other, each from what this makes of the carry that the last one left. */
-  readonly handOver?: (carry: Carry) => Carry;
-  /** By number of lanes. It is kept between passes that go through the same carries, and may do so in any order. */
-  readonly trails?: Record<number, CarryCheckpoints>;
-  readonly consume?: (stretch: Stretch<Ys>) => Task<void> | void;
+  /** If given, the series run in sequence, and this maps the final carry of one to the initial carry of the next. */
+  readonly chainCarry?: (carry: Carry) => Carry;
+  /**
+   * Carry checkpoints by number of lanes, shared by passes that repeat the same steps. Later passes use them to run on
+   * several threads, and then yield their chunks in any order.
+   */
+  readonly checkpointsByLanes?: Record<number, CarryCheckpoints>;
+  readonly consume?: (chunk: BatchChunk<Ys>) => Task<void> | void;
 }
 
 /**
- * Series of like lengths in groups of up to `lanes`, longest first. The last series always leads its group, so the
- * loop ends when it does and its end state needs no masking. A series runs alone when its group would be mostly padding.
+ * Groups series of similar length, up to `lanes` in a group and longest first. The last series is always the first of
+ * its group, so the loop ends exactly at its end and its final state needs no masking. A series runs alone if its group
+ * would be mostly padding.
  */
 function group(lengths: readonly number[], lanes: number): number[][] {
   const last = lengths.length - 1;
@@ -60,7 +65,7 @@ function group(lengths: readonly number[], lanes: number): number[][] {
 }
 
 /** A copy of `leaf` for each lane, along a new last axis. */
-function spread(leaf: NDArray, lanes: number): NDArray {
+function broadcastToLanes(leaf: NDArray, lanes: number): NDArray {
   const data = allocate(leaf.dtype, leaf.size * lanes);
   dataOf(leaf).forEach((value, i) => data.fill(value, i * lanes, (i + 1) * lanes));
   return wrap(data, [...leaf.shape, lanes]);
@@ -76,21 +81,21 @@ function firstLane(leaf: NDArray, lanes: number): NDArray {
 /** True at the first of `length` steps. */
 const firstStep = (length: number): NDArray => wrap(new Uint8Array(length).fill(1, 0, 1), [length]);
 
-/** Runs groups of series, each in `lanes` lanes, and returns the carry that the leader of the last ended with. */
+/** Runs groups of series in `lanes` lanes each. Returns the final carry of the first series of the last group. */
 function* scanGroups<Carry, Row, Ys>(
-  job: Job,
-  pass: Sweep<Carry, Row, Ys>,
+  context: CallContext,
+  pass: Pass<Carry, Row, Ys>,
   init: Carry,
   groups: readonly (readonly number[])[],
   lanes: number,
 ): Task<Carry> {
-  const { series, consume, trails } = pass;
-  // A series that ends before its leader starts over, carry and all, so that its lane only takes steps that are real.
+  const { series, consume, checkpointsByLanes } = pass;
+  // A series that is shorter than its group restarts from `init`, so that its lane never steps on invented values.
   const ragged = groups.some((members) => members.some((i) => series[i].length < series[members[0]].length));
-  const courses = groups.map((members) => {
+  const sources = groups.map((members) => {
     const trees = members.map((i) => [series[i].rows, ragged ? firstStep(series[i].length) : null]);
     const { length } = series[members[0]];
-    return lanes > 1 ? courseInLanes(trees, length, lanes) : sourceOf(trees[0], length);
+    return lanes > 1 ? batchedSource(trees, length, lanes) : sourceOf(trees[0], length);
   });
   // An array that both the caller and the monitor want is emitted once: `slots` gives each leaf's place among those.
   let structure: TreeDef;
@@ -98,66 +103,73 @@ function* scanGroups<Carry, Row, Ys>(
   let step = (carry: Carry, [row, restarts]: [Row, NDArray | null]): [Carry, NDArray[]] => {
     if (restarts) carry = treeMap((first, last) => np.where(restarts, first, last), init, carry) as Carry;
     const [next, ys, signals] = pass.step(carry, row);
-    const [leaves, def] = flatten([ys, job.monitor.probe(signals, new Set(flatten(ys)[0]))]);
+    const [leaves, def] = flatten([ys, context.monitor.probe(signals, new Set(flatten(ys)[0]))]);
     const distinct = [...new Set(leaves)];
     [structure, slots] = [def, leaves.map((leaf) => distinct.indexOf(leaf))];
     return [next, distinct];
   };
   // The carry keeps its lanes last, where SIMD wants them; rows come and go with their lanes first.
   if (lanes > 1) step = vmap(step, { inAxes: [-1, 0], outAxes: [-1, 0] }) as typeof step;
-  const start = lanes > 1 ? (treeMap((leaf) => spread(leaf, lanes), init) as Carry) : init;
-  const chunks = job.engine.scan(step, start, courses, trails && (trails[lanes] ??= new CarryCheckpoints()));
+  const start = lanes > 1 ? (treeMap((leaf) => broadcastToLanes(leaf, lanes), init) as Carry) : init;
+  const chunks = context.engine.scan(
+    step,
+    start,
+    sources,
+    checkpointsByLanes && (checkpointsByLanes[lanes] ??= new CarryCheckpoints()),
+  );
   try {
     for (;;) {
       const next = yield* wait(chunks.next());
       if (next.done) return treeMap((leaf) => firstLane(leaf, lanes), next.value) as Carry;
-      const { course, start, count, ys: emitted } = next.value;
+      const { source, start, count, ys: emitted } = next.value;
       const [ys, signals] = unflatten<[Ys, Signals]>(
         structure!,
         slots!.map((slot) => emitted[slot]),
       );
-      const stretch = { course, start, count, lanes, members: groups[course] };
-      job.monitor.observe({ ...stretch, ys: signals });
-      yield* consume?.({ ...stretch, ys }) ?? [];
-      for (const i of groups[course]) job.done += Math.max(0, Math.min(count, series[i].length - start));
-      yield { done: job.done, total: job.total };
+      const chunk = { source, start, count, lanes, members: groups[source] };
+      context.monitor.observe({ ...chunk, ys: signals });
+      yield* consume?.({ ...chunk, ys }) ?? [];
+      for (const i of groups[source]) context.done += Math.max(0, Math.min(count, series[i].length - start));
+      yield { done: context.done, total: context.total };
     }
   } finally {
     yield* wait(chunks.return?.());
   }
 }
 
-/** Whether lanes would take the step into a loop that a condition keeps their series out of. */
-function needsOwnBranches<Carry, Row, Ys>({ step, init, series }: Sweep<Carry, Row, Ys>): boolean {
+/**
+ * Whether a condition guards a `whileLoop` in the step. Lanes run both branches, so such series must run one by one.
+ */
+function guardsWhileLoop<Carry, Row, Ys>({ step, init, series }: Pass<Carry, Row, Ys>): boolean {
   const row = treeMap((leaf) => leaf.get(0), series[0].rows) as Row;
   return hasGuardedLoop(stage("scan", step, [init, row]).program);
 }
 
 /** Runs the pass, several series at a time where it may, and returns the carry that the last series ended with. */
-export function* sweep<Carry, Row, Ys>(job: Job, pass: Sweep<Carry, Row, Ys>): Task<Carry> {
-  const { init, handOver } = pass;
+export function* runPass<Carry, Row, Ys>(context: CallContext, pass: Pass<Carry, Row, Ys>): Task<Carry> {
+  const { init, chainCarry } = pass;
   const lengths = pass.series.map(({ length }) => length);
-  job.total = Math.max(
-    job.total,
-    lengths.reduce((sum, length) => sum + length, job.done),
+  context.total = Math.max(
+    context.total,
+    lengths.reduce((sum, length) => sum + length, context.done),
   );
-  job.monitor.begin(pass.series);
+  context.monitor.begin(pass.series);
   let end = init;
-  if (handOver) {
-    for (const i of lengths.keys()) end = yield* scanGroups(job, pass, handOver(end), [[i]], 1);
+  if (chainCarry) {
+    for (const i of lengths.keys()) end = yield* scanGroups(context, pass, chainCarry(end), [[i]], 1);
     return end;
   }
-  // One number of lanes, in whole SIMD vectors, for the whole pass: so it compiles at most two loops.
-  const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / job.engine.lanes) / 4);
-  // A scan returns its last course's end, so the group of the last series goes last.
-  const closing = ([leader]: number[]): number => Number(leader === lengths.length - 1);
-  const alone = lengths.length === 1 || needsOwnBranches(pass);
-  const all = group(lengths, alone ? 1 : lanes).sort((a, b) => closing(a) - closing(b));
+  // All groups have the same number of lanes, a multiple of the SIMD width, so a pass compiles at most two loops.
+  const lanes = 4 * Math.ceil(lengths.length / Math.ceil(lengths.length / context.engine.lanes) / 4);
+  // A scan returns the final carry of its last source, so the group of the last series goes last.
+  const hasLastSeries = ([leader]: number[]): number => Number(leader === lengths.length - 1);
+  const alone = lengths.length === 1 || guardsWhileLoop(pass);
+  const all = group(lengths, alone ? 1 : lanes).sort((a, b) => hasLastSeries(a) - hasLastSeries(b));
   for (const width of [lanes, 1]) {
     const groups = all.filter((members) => (members.length > 1 ? lanes : 1) === width);
     if (groups.length === 0) continue;
-    const carry = yield* scanGroups(job, pass, init, groups, width);
-    if (groups.some(closing)) end = carry;
+    const carry = yield* scanGroups(context, pass, init, groups, width);
+    if (groups.some(hasLastSeries)) end = carry;
   }
   return end;
 }
