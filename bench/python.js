@@ -6,8 +6,12 @@ const folder = join(import.meta.dirname, ".venv");
 const requirements = join(import.meta.dirname, "requirements.txt");
 const python = join(folder, process.platform === "win32" ? "Scripts/python.exe" : "bin/python");
 
-/** The Python of a virtual environment that has the pinned peers, or `undefined`, with the reason, if there can be none. */
+/**
+ * A Python that has the peers: the one that `BENCH_PYTHON` names, or else that of a virtual environment with the pinned
+ * versions. It is `undefined`, and the reason is printed, if there can be none.
+ */
 export function peersPython() {
+  if (process.env.BENCH_PYTHON) return checked(process.env.BENCH_PYTHON);
   const [stamp, wanted] = [join(folder, "installed.txt"), readFileSync(requirements, "utf8")];
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === wanted) return python;
   try {
@@ -22,6 +26,18 @@ export function peersPython() {
   }
   writeFileSync(stamp, wanted);
   return python;
+}
+
+/** Prints the versions, which need not be the pinned ones. It throws if a peer is missing. */
+function checked(given) {
+  const code =
+    "from importlib.metadata import version as v; print(*(f'{p} {v(p)}' for p in ('reservoirpy', 'jax', 'numpy')), sep=', ')";
+  try {
+    console.log(`Peers: ${execFileSync(given, ["-c", code], { encoding: "utf8", stdio: "pipe" }).trim()}`);
+  } catch (cause) {
+    throw new Error(`BENCH_PYTHON is ${given}, which is not a Python with the packages of ${requirements}.`, { cause });
+  }
+  return given;
 }
 
 /** The environment without settings that would hold a peer back from all cores and its best BLAS. */

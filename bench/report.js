@@ -1,5 +1,7 @@
 import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
+import { geometricMean } from "./statistics.js";
+import { nativeOf } from "./workloads.js";
 
 const digits = (value) => String(Number(value.toPrecision(3)));
 const megabytes = (bytes) => (bytes === undefined ? "" : `${Math.round(bytes / 1e6)} MB`);
@@ -14,31 +16,94 @@ function duration(seconds) {
       : `${digits(seconds)} s`;
 }
 
+/** A Markdown table, without the columns that have no figure. */
 function table(head, rows) {
-  const widths = head.map((title, i) => Math.max(title.length, ...rows.map((row) => row[i].length)));
-  const line = (cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`;
-  return rows.length ? [head, widths.map((width) => "-".repeat(width)), ...rows].map(line).join("\n") + "\n" : "";
+  const kept = [...head.keys()].filter((i) => rows.some((row) => /[^–/ ]/.test(row[i])));
+  const width = (i) => Math.max(head[i].length, ...rows.map((row) => row[i].length));
+  const line = (cells) => `| ${kept.map((i) => cells[i].padEnd(width(i))).join(" | ")} |`;
+  return rows.length ? [head, head.map((_, i) => "-".repeat(width(i))), ...rows].map(line).join("\n") + "\n" : "";
+}
+
+const times = (ratio) => (ratio ? digits(ratio) : "–");
+
+/** The suite in one precision. A ratio is the peer's time over ours, and a wrong result has none. */
+export function programsTable(results, dtype) {
+  const programs = results
+    .filter(({ program, scaling }) => program && !scaling)
+    .map(({ program, medians, wrong }) => {
+      const [ours, native, jax, jaxjs] = ["Tracewell", "Tracewell native", "JAX", "jax-js"].map((name) =>
+        wrong.includes(`${name} ${dtype}`) ? { wrong: true } : (medians[`${name} ${dtype}`] ?? {}),
+      );
+      return { program, ours, native, jax, jaxjs };
+    })
+    .filter(({ ours, native }) => Object.keys({ ...ours, ...native }).length);
+  const time = (title, who, key) => ({
+    title,
+    cell: (row) => (row[who].wrong ? "wrong result" : duration(row[who][key])),
+    mean: () => "",
+  });
+  const ratio = (title, of) => ({
+    title,
+    cell: (row) => times(of(row)),
+    mean: () => times(geometricMean(programs.map(of).filter(Boolean))),
+  });
+  const columns = [
+    time("Tracewell", "ours", "seconds"),
+    time("native", "native", "seconds"),
+    time("JAX", "jax", "seconds"),
+    time("jax-js", "jaxjs", "seconds"),
+    ratio("× JAX", ({ ours, jax }) => jax.seconds / ours.seconds),
+    ratio("native × JAX", ({ native, jax }) => jax.seconds / native.seconds),
+    ratio("× jax-js", ({ ours, jaxjs }) => jaxjs.seconds / ours.seconds),
+    time("first call", "ours", "first"),
+    ratio("first × JAX", ({ ours, jax }) => jax.first / ours.first),
+    ratio("native first × JAX, warm", ({ native, jax }) => jax.first / native.first),
+    ratio("native first × JAX, cold", ({ native, jax }) => jax.first / native.cold),
+    ratio("first × jax-js", ({ ours, jaxjs }) => jaxjs.first / ours.first),
+  ];
+  const rows = programs.map((row) => [row.program, ...columns.map(({ cell }) => cell(row))]);
+  if (rows.length) rows.push(["**geometric mean**", ...columns.map(({ mean }) => mean())]);
+  return table([`program, ${dtype}`, ...columns.map(({ title }) => title)], rows);
+}
+
+/** The time of n single updates to an array of n, at two sizes. */
+export function scalingTable(results) {
+  const mediansOf = (name) => results.find(({ program }) => program === name).medians;
+  const rows = Object.entries({ forward: "updates", gradient: "updatesGradient" }).flatMap(([mode, name]) => {
+    const [small, large] = [mediansOf(`${name}5k`), mediansOf(`${name}50k`)];
+    return Object.keys(small).map((label) => {
+      const [a, b] = [small[label].seconds, large[label]?.seconds];
+      return [`${mode}, ${label}`, duration(a), duration(b), times(b / a)];
+    });
+  });
+  return table(["n single updates", "n = 5,000", "n = 50,000", "ratio"], rows);
 }
 
 export function speedTable(results) {
-  const rows = results.flatMap(({ name, ratios = [], medians }) =>
-    ratios.map(([ours, peer, target]) => {
-      const [a = {}, b = {}] = [medians[ours], medians[peer]];
-      const ratio = b.seconds / a.seconds;
-      const verdict = ratio ? digits(ratio) + (ratio < target ? " (missed)" : "") : "–";
-      const errors = a.error === undefined ? "" : both(a.error, b.error, (error) => error.toExponential(2));
-      return [
-        name,
-        `${ours} / ${peer}`,
-        both(a.seconds, b.seconds, duration),
-        verdict,
-        String(target),
-        both(a.peak, b.peak, megabytes),
-        errors,
-      ];
-    }),
-  );
-  return table(["workload", "ours / peer", "time", "times faster", "target", "peak memory", "RMSE"], rows);
+  const rows = results
+    .filter(({ program, ratios }) => ratios && !program)
+    .flatMap(({ name, ratios, medians }) =>
+      ratios.flatMap(([ours, peer]) => {
+        const [a = {}, b = {}] = [medians[ours], medians[peer]];
+        const native = (nativeOf(ours) !== ours && medians[nativeOf(ours)]) || {};
+        if (!a.seconds && !native.seconds) return [];
+        // Where the first call is off the clock, the cache's state does not matter.
+        const cold = native.error === undefined ? undefined : native.cold;
+        const row = [
+          name,
+          `${ours} / ${peer}`,
+          both(a.seconds, b.seconds, duration),
+          times(b.seconds / a.seconds),
+          both(native.seconds, cold, duration),
+          [native.seconds, cold].map((seconds) => times(b.seconds / seconds)).join(" / "),
+          both(a.peak, b.peak, megabytes),
+          a.error === undefined ? "" : both(a.error, b.error, (error) => error.toExponential(2)),
+        ];
+        return [row];
+      }),
+    );
+  const head = ["workload", "ours / peer", "time", "times faster", "native, warm / cold", "native, times faster"];
+  return table([...head, "peak memory", "RMSE"], rows);
 }
 
 export function memoryTable(results) {
@@ -71,7 +136,8 @@ export function chart(results) {
     .flatMap(({ units, medians }) =>
       Object.entries(medians).map(([label, { seconds }]) => ({ units, seconds, label })),
     );
-  const colour = ({ label }) => (label.startsWith("Tracewell") ? "#1f6fd0" : "#c2571a");
+  const colour = ({ label }) =>
+    label.includes("native") ? "#12805c" : label.startsWith("Tracewell") ? "#1f6fd0" : "#c2571a";
   const line = (single) =>
     Plot.line(
       points.filter(({ label }) => /float32|JAX/.test(label) === single),

@@ -1,82 +1,85 @@
-// Runs every contender of every workload in a process of its own, in turn, and reports the medians.
-import { spawnSync } from "node:child_process";
+// Measures the chosen workloads, merges their figures with those of earlier runs, and writes the tables and the chart.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { encodeNpy } from "tracewell/io";
-import { peersEnvironment, peersPython } from "./python.js";
-import { chart, memoryTable, routinesTable, speedTable } from "./report.js";
-import { median } from "./statistics.js";
-import { contenders, workloads } from "./workloads.js";
+import { isPeer, measure, needsPython } from "./measure.js";
+import { peersPython } from "./python.js";
+import { chart, memoryTable, programsTable, routinesTable, scalingTable, speedTable } from "./report.js";
+import { loadResults, noResults, saveResults, summarize } from "./results.js";
+import { contenders, labelsOf, workloads } from "./workloads.js";
 
+const off = { type: "boolean", default: false };
 const { values: flags } = parseArgs({
   options: {
-    quick: { type: "boolean", default: false },
+    quick: off,
     only: { type: "string", default: "" },
+    contenders: { type: "string", default: "" },
+    native: off,
+    "no-peers": off,
     repeats: { type: "string" },
-    "no-peers": { type: "boolean", default: false },
+    budget: { type: "string" },
+    resume: off,
+    fresh: off,
+    report: off,
     out: { type: "string", default: join(import.meta.dirname, "out") },
   },
 });
-// Short workloads are the noisiest, and the cheapest to repeat.
-const repeatsFor = ({ quick }) => Number(flags.repeats ?? (flags.quick ? 1 : quick ? 9 : 3));
-const wanted = (name, quick) => new RegExp(flags.only, "i").test(name) && (quick || !flags.quick);
-const python = flags["no-peers"] ? undefined : peersPython();
-
-/** The figures of one job, or `undefined` if its contender is absent or failed. */
-function measure(job) {
-  const inPython = ["jax", "numpy"].includes(job.contender);
-  if (inPython && !python) return undefined;
-  const [program, script] = inPython ? [python, "peers.py"] : [process.execPath, `${job.contender}.js`];
-  const args = [join(import.meta.dirname, "contenders", script), JSON.stringify(job)];
-  const { status, signal, stdout, stderr } = spawnSync(program, args, { env: peersEnvironment(), encoding: "utf8" });
-  if (status === 0) return JSON.parse(stdout.trim().split("\n").at(-1));
-  console.log(`${job.contender} failed (${signal ?? status}): ${stderr.trim().split("\n").slice(-8).join("\n")}\n`);
-  if (!inPython) process.exitCode = 1;
-}
-
-function saved(data) {
-  const files = Object.entries(data).map(([name, array]) => {
-    const path = join(flags.out, `${name}.npy`);
-    writeFileSync(path, encodeNpy(array));
-    return [name, path];
-  });
-  return Object.fromEntries(files);
-}
-
-function runWorkload({ data, ...workload }) {
-  const labels = [...new Set(workload.ratios?.flatMap(([ours, peer]) => [ours, peer]) ?? [workload.alone])];
-  const files = saved(data());
-  const runs = Object.fromEntries(labels.map((label) => [label, []]));
-  for (let seed = 1; seed <= repeatsFor(workload); seed++) {
-    for (const label of labels) {
-      const figures = measure({ ...workload.job, ...contenders[label], data: files, seed });
-      if (figures) runs[label].push(figures);
-      if (figures) console.error(`${workload.name}, ${label}: ${JSON.stringify(figures)}`);
-    }
-  }
-  const middle = (all) =>
-    Object.fromEntries(Object.keys(all[0]).map((key) => [key, median(all.map((one) => one[key]))]));
-  const medians = Object.fromEntries(
-    Object.entries(runs).flatMap(([label, all]) => (all.length ? [[label, middle(all)]] : [])),
-  );
-  const checks = Object.values(medians).flatMap(({ check }) => check ?? []);
-  if (Math.max(...checks) > 1.001 * Math.min(...checks))
-    throw new Error(`${workload.name}: the results differ: ${checks}.`);
-  return { ...workload, medians, runs };
-}
+const matches = (pattern, text) => new RegExp(pattern, "i").test(text);
+const wanted = (name, quick) => !flags.report && matches(flags.only, name) && (quick || !flags.quick);
+// A program's own process repeats its call.
+const repeatsFor = ({ program }) => Number(flags.repeats ?? (flags.quick || program ? 1 : 9));
+const budget = Number(flags.budget ?? (flags.repeats ? Infinity : 3));
+if (!(budget > 0 && repeatsFor({}) >= 1)) throw new Error("--repeats and --budget take positive numbers.");
+if (flags.native) await import("tracewell/native");
+const python = flags["no-peers"] || flags.report ? undefined : peersPython();
 
 mkdirSync(flags.out, { recursive: true });
+const path = join(flags.out, "results.json");
 const machine = `${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.versions.node}`;
-const results = workloads.filter(({ name, quick }) => wanted(name, quick)).map(runWorkload);
-const routines = wanted("routines") ? (await import("./routines.js")).measureRoutines() : [];
-const tables = [speedTable(results), memoryTable(results), routinesTable(routines)].filter(Boolean).join("\n");
-console.log(`${machine}\n\n${tables}`);
+const results = flags.fresh ? noResults(machine) : loadResults(path, machine);
+const isDone = (figures) => flags.resume && figures?.length > 0;
 
-const tuning = wanted("tuning") ? await (await import("./tuning.js")).run({}) : [];
-if (tuning.length) console.table(tuning);
-writeFileSync(join(flags.out, "results.md"), tables);
-writeFileSync(join(flags.out, "results.json"), JSON.stringify({ machine, results, routines, tuning }, null, 2));
-if (results.some(({ units }) => units)) writeFileSync(join(flags.out, "headline.svg"), chart(results));
+function takesPart(label) {
+  if (!matches(flags.contenders, label)) return false;
+  if (contenders[label].native) return flags.native;
+  if (contenders[label].contender === "jaxjs" && flags["no-peers"]) return false;
+  return Boolean(python) || !needsPython(label);
+}
+
+/** Writes everything measured so far, so that an interrupted run loses one process at most. */
+function publish() {
+  const all = workloads.map((workload) => summarize(workload, results.runs[workload.name]));
+  const programs = ["float32", "float64"].map((dtype) => programsTable(all, dtype));
+  const tables = [...programs, scalingTable(all), speedTable(all), memoryTable(all), routinesTable(results.routines)];
+  const text = tables.filter(Boolean).join("\n");
+  saveResults(path, results);
+  writeFileSync(join(flags.out, "results.md"), text);
+  return { all, text };
+}
+
+for (const workload of workloads.filter(({ name, quick }) => wanted(name, quick))) {
+  const runs = (results.runs[workload.name] ??= {});
+  const labels = labelsOf(workload).filter((label) => takesPart(label) && !isDone(runs[label]));
+  const record = (label, figures) => {
+    runs[label] = figures;
+    publish();
+  };
+  if (labels.length) measure(workload, labels, { python, repeats: repeatsFor(workload), budget, record });
+}
+if (wanted("routines") && !isDone(results.routines)) {
+  results.routines = (await import("./routines.js")).measureRoutines();
+  publish();
+}
+if (wanted("tuning") && !isDone(results.tuning)) results.tuning = await (await import("./tuning.js")).run({});
+
+const { all, text } = publish();
+console.log(`${machine}\n\n${text}`);
+if (results.tuning.length) console.table(results.tuning);
+const headline = all.filter(({ units, medians }) => units && Object.keys(medians).length);
+if (headline.length) writeFileSync(join(flags.out, "headline.svg"), chart(headline));
+for (const { name, wrong } of all.filter(({ wrong }) => wrong.length)) {
+  console.log(`${name}: the result of ${wrong.join(" and of ")} differs from the others.`);
+  if (!wrong.every(isPeer)) process.exitCode = 1;
+}
 console.log(`The tables, the figures as JSON and the chart are in ${flags.out}.`);

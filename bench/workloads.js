@@ -1,6 +1,8 @@
-// What is measured. A workload has data, the job that every contender gets, and the ratios that are its targets.
+// What is measured. A workload has data, the job that every contender gets, and the pairs of contenders to compare.
 import { np, random } from "tracewell";
 import { mackeyGlass } from "tracewell/datasets";
+import { programs, scalingPrograms } from "./suite/index.js";
+import { programs as inJaxJs } from "./suite/jaxjs.js";
 
 const uniform = (...shape) => random.uniform(random.key(shape[0]), shape);
 const normal = (scale, ...shape) => random.normal(random.key(shape[0] + shape[1]), shape).mul(scale);
@@ -10,19 +12,42 @@ const sparse = (units) => ({ units, rcConnectivity: 5 / units, inputConnectivity
 export const contenders = {
   "Tracewell float32": { contender: "tracewell", dtype: "float32" },
   "Tracewell float64": { contender: "tracewell", dtype: "float64" },
+  "Tracewell native float32": { contender: "tracewell", dtype: "float32", native: true },
+  "Tracewell native float64": { contender: "tracewell", dtype: "float64", native: true },
   "custom node float32": { contender: "tracewell", dtype: "float32", task: "driveCustom" },
   "ReservoirPy JAX": { contender: "jax", dtype: "float32" },
   "ReservoirPy NumPy": { contender: "numpy", dtype: "float64" },
-  JAX: { contender: "jax", dtype: "float32" },
-  "jax-js": { contender: "jaxjs", dtype: "float32" },
+  "JAX float32": { contender: "jax", dtype: "float32" },
+  "JAX float64": { contender: "jax", dtype: "float64" },
+  "jax-js float32": { contender: "jaxjs", dtype: "float32" },
+  "jax-js float64": { contender: "jaxjs", dtype: "float64" },
   "hand-written JavaScript": { contender: "handwritten", dtype: "float64" },
 };
 
-/** Each is `[ours, peer, how many times faster ours should be]`. */
-const likeForLike = (target) => [
-  ["Tracewell float32", "ReservoirPy JAX", target],
-  ["Tracewell float64", "ReservoirPy NumPy", target],
+/** The label of the same contender on the native backend. */
+export const nativeOf = (label) => label.replace(/^Tracewell/, "Tracewell native");
+
+/** Every contender of a workload, once. */
+export function labelsOf({ ratios, alone }) {
+  return alone ? [alone] : [...new Set(ratios.flatMap(([ours, peer]) => [ours, nativeOf(ours), peer]))];
+}
+
+/** Each is `[ours, peer]`. */
+const likeForLike = [
+  ["Tracewell float32", "ReservoirPy JAX"],
+  ["Tracewell float64", "ReservoirPy NumPy"],
 ];
+
+const suite = Object.keys(programs).map((program) => ({
+  name: `suite, ${program}`,
+  program,
+  scaling: scalingPrograms.includes(program),
+  quick: true,
+  job: { task: "program", program },
+  ratios: ["float32", "float64"].flatMap((dtype) =>
+    (program in inJaxJs ? ["JAX", "jax-js"] : ["JAX"]).map((peer) => [`Tracewell ${dtype}`, `${peer} ${dtype}`]),
+  ),
+}));
 
 const echo = (X) => ({ X, Y: X, Xtest: X, Ytest: X });
 
@@ -32,16 +57,14 @@ function forecasting(steps, ahead) {
   return { X: from(0), Y: from(ahead), Xtest: from(steps), Ytest: from(steps + ahead) };
 }
 
-const headline = Object.entries({ 10: 10, 31: 10, 100: 8, 316: 4, 1000: 2, 3162: 2, 10000: 2 }).map(
-  ([units, target]) => ({
-    name: `headline, ${units} units`,
-    units: Number(units),
-    quick: units <= 316,
-    data: () => echo(uniform(50_000, 1)),
-    job: { task: "fit", options: { ...sparse(Number(units)), ridge: 10 }, warmup: 0 },
-    ratios: likeForLike(target),
-  }),
-);
+const headline = [10, 31, 100, 316, 1000, 3162, 10_000].map((units) => ({
+  name: `headline, ${units} units`,
+  units,
+  quick: units <= 316,
+  data: () => echo(uniform(50_000, 1)),
+  job: { task: "fit", options: { ...sparse(units), ridge: 10 }, warmup: 0 },
+  ratios: likeForLike,
+}));
 
 const gradients = [100, 500].map((units) => ({
   name: `gradient, 5,000 steps, ${units} units`,
@@ -53,7 +76,7 @@ const gradients = [100, 500].map((units) => ({
     Wout: np.full([units, 1], 0.01),
   }),
   job: { task: "gradient" },
-  ratios: [["Tracewell float32", "JAX", 1]],
+  ratios: [["Tracewell float32", "JAX float32"]],
 }));
 
 /** These have no peer: their figure is the memory. */
@@ -65,18 +88,19 @@ const memory = (name, steps, job) => ({
 });
 
 export const workloads = [
+  ...suite,
   ...headline,
   {
     name: "Mackey-Glass, 1,000 units",
     data: () => forecasting(20_000, 10),
     job: { task: "fit", options: { units: 1000, ridge: 1e-7 }, warmup: 100 },
-    ratios: likeForLike(1.5),
+    ratios: likeForLike,
   },
   {
     name: "64 series, 500 units",
     data: () => echo(uniform(64, 5000, 1)),
     job: { task: "fit", options: { units: 500, ridge: 10 }, warmup: 0 },
-    ratios: likeForLike(5),
+    ratios: likeForLike,
   },
   {
     name: "one step, 100 units",
@@ -84,8 +108,8 @@ export const workloads = [
     data: () => ({ X: uniform(10_000, 1) }),
     job: { task: "step", options: { units: 100, lr: 0.3, ridge: 10 } },
     ratios: [
-      ["Tracewell float64", "ReservoirPy NumPy", 5],
-      ["Tracewell float32", "jax-js", 50],
+      ["Tracewell float64", "ReservoirPy NumPy"],
+      ["Tracewell float32", "jax-js float32"],
     ],
   },
   ...gradients,
@@ -95,9 +119,9 @@ export const workloads = [
     data: () => ({ X: uniform(50_000, 1) }),
     job: { task: "drive", options: { units: 1000, rcConnectivity: 0.005, lr: 0.3, sr: 0.9 } },
     ratios: [
-      ["Tracewell float32", "hand-written JavaScript", 8],
-      ["Tracewell float64", "hand-written JavaScript", 4],
-      ["custom node float32", "Tracewell float32", 0.9],
+      ["Tracewell float32", "hand-written JavaScript"],
+      ["Tracewell float64", "hand-written JavaScript"],
+      ["custom node float32", "Tracewell float32"],
     ],
   },
   {
@@ -105,7 +129,7 @@ export const workloads = [
     quick: true,
     data: () => ({ X: uniform(10_000, 1) }),
     job: { task: "stencil", steps: 10_000 },
-    ratios: [["Tracewell float64", "hand-written JavaScript", 1]],
+    ratios: [["Tracewell float64", "hand-written JavaScript"]],
   },
   memory("fit, 50,000 steps, 500 units", 50_000, { task: "fitMemory", options: { ...sparse(500), ridge: 1e-3 } }),
   memory("fit, 500,000 steps, 500 units", 500_000, { task: "fitMemory", options: { ...sparse(500), ridge: 1e-3 } }),

@@ -21,12 +21,23 @@ export function timed(f) {
 /** The first call, and the median of those after it. */
 export function repeated(f, times = 5) {
   const [first, result] = timed(f);
+  if (job.firstOnly) return [{ first }, result];
   return [{ first, seconds: median(Array.from({ length: times }, () => timed(f)[0])) }, result];
+}
+
+/** A program's first call and checksum, and the median of the later half of 0.4 seconds of calls, at least three. */
+export function steady(call) {
+  const [first, check] = timed(call);
+  if (job.firstOnly) return { first };
+  const times = [];
+  for (let spent = 0; spent < 0.4 || (times.length < 3 && spent < 2); spent += times.at(-1)) times.push(timed(call)[0]);
+  return { first, seconds: median(times.slice(times.length >> 1)), check };
 }
 
 /** The seconds for each sample, in a second pass over them. */
 export function perSample(samples, f) {
-  return { seconds: repeated(() => samples.forEach(f), 1)[0].seconds / samples.length };
+  samples.forEach(f);
+  return { seconds: timed(() => samples.forEach(f))[0] / samples.length };
 }
 
 export const peak = () => process.resourceUsage().maxRSS * 1024;

@@ -1,11 +1,14 @@
 import { defaultDevice, init, jit, numpy as np } from "@jax-js/jax";
 import { ESN } from "tracewell";
-import { job, load, perSample, serve } from "./harness.js";
+import { programs } from "../suite/jaxjs.js";
+import { job, load, perSample, serve, steady } from "./harness.js";
 
 await init("wasm");
 defaultDevice("wasm");
 
 await serve({
+  program: () => steady(programs[job.program](job.dtype)),
+
   // The same fitted weights, as dense matrices: jax-js has no sparse ones.
   step() {
     const { X } = load();

@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,26 @@ def gradient(job: Job) -> Figures:
     return {"seconds": float(np.median(times[1:])), "first": times[0], "check": float(jnp.linalg.norm(slopes["W"]))}
 
 
+def program(job: Job) -> Figures:
+    """A program of the suite, timed as `steady` in harness.js does."""
+    sys.path.insert(0, str(Path(__file__).parent.parent / "suite"))
+    from twins import prepare
+
+    call = prepare(job["program"], job["dtype"])
+
+    def timed() -> tuple[float, float]:
+        start = time.perf_counter()
+        check = call()
+        return time.perf_counter() - start, check
+
+    (first, check), times = timed(), []
+    while sum(times) < 0.4 or (len(times) < 3 and sum(times) < 2):
+        times.append(timed()[0])
+    return {"first": first, "seconds": float(np.median(times[len(times) // 2 :])), "check": check}
+
+
 if __name__ == "__main__":
     given = json.loads(sys.argv[1])
-    figures = {"fit": fit, "step": step, "gradient": gradient}[given["task"]](given)
+    figures = {"fit": fit, "step": step, "gradient": gradient, "program": program}[given["task"]](given)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(json.dumps({**figures, "peak": peak}))

@@ -1,5 +1,8 @@
+import * as tracewell from "tracewell";
 import { defineKernel, ESN, grad, jit, Node, np, Reservoir, rmse, scan } from "tracewell";
-import { job, load, peak, perSample, repeated, serve, timed } from "./harness.js";
+import { job, load, peak, perSample, repeated, serve, steady, timed } from "./harness.js";
+
+if (job.native) tracewell.setBackend((await import("tracewell/native")).nativeBackend());
 
 const { dtype, seed } = job;
 const esn = () => new ESN({ ...job.options, dtype, seed });
@@ -37,6 +40,11 @@ function loss({ W, Win, Wout }, xs) {
 }
 
 await serve({
+  async program() {
+    const { programs } = await import("../suite/index.js");
+    return steady(programs[job.program](tracewell, dtype));
+  },
+
   fit() {
     const { X, Y, Xtest, Ytest } = load();
     const [seconds, predicted] = timed(() => esn().fit(X, Y, { warmup: job.warmup }).run(Xtest));
