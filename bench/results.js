@@ -25,7 +25,11 @@ export function summarize(workload, runs = {}) {
   const medians = Object.fromEntries(
     Object.entries(runs).flatMap(([label, all]) => (all.length ? [[label, middle(all)]] : [])),
   );
-  return { ...workload, medians, wrong: workload.program ? unlikeJax(workload.program, medians) : unlikeEachOther(runs) };
+  return {
+    ...workload,
+    medians,
+    wrong: workload.program ? unlikeJax(workload.program, medians) : unlikeEachOther(runs),
+  };
 }
 
 const agree = (a, b, tolerance) => Number.isFinite(a) && Math.abs(a / b - 1) < tolerance;
