@@ -4,6 +4,7 @@ import { OptionError, ShapeError, StateError, TracewellError } from "../trace/er
 import { NDArray, np } from "../trace/index.js";
 import { describe } from "../trace/options.js";
 import { formatShape, sameShape, type Shape } from "../trace/shape.js";
+import { namedScope } from "../trace/trace.js";
 import { treeMap } from "../trace/tree.js";
 import { Placeholder } from "./placeholder.js";
 
@@ -241,7 +242,7 @@ export class Cell {
     const own = this.origin.snapshot;
     this.origin.snapshot = { ...this.now, ...changes };
     try {
-      return call(this.behaviour);
+      return namedScope(this.label, () => call(this.behaviour));
     } catch (error) {
       // Array operations do not know which node called them, so its label is added here.
       if (!(error instanceof TracewellError) || error.message.includes(this.label)) throw error;

@@ -66,7 +66,9 @@ export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLik
     const inputs = arrays.map((type, i) => inputOf(owner, type, values[i]));
     const element = (index: Scalar[]): Scalar =>
       checkScalar(owner, "its body", body(builderAt(owner, index), ...inputs));
-    return [overIndices(checkShape(`${owner}'s output`, given?.shape ?? arrays[0]?.shape), element).astype(dtype)];
+    return [
+      overIndices(owner, checkShape(`${owner}'s output`, given?.shape ?? arrays[0]?.shape), element).astype(dtype),
+    ];
   };
   // Indices are recorded although they are constants, so that the compiler sees how they run.
   const plain = (...given: NDArray[]): NDArray => {

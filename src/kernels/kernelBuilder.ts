@@ -1,5 +1,6 @@
 // What the body of a custom kernel is written with. The body is traced for one element, on scalars, and mapped over
 // its indices; fusion then makes loops of it again. So every backend and every transform takes it as it is.
+import { checkIndices, samplePositions } from "../trace/branches.js";
 import { DTypeError, np, ShapeError, vmap, type NDArray } from "../trace/index.js";
 import { asArray } from "../trace/np/creation.js";
 import * as ops from "../trace/ops.js";
@@ -103,12 +104,18 @@ export function checkScalar(owner: string, what: string, value: Scalar | number)
 
 /** `element` at every index of `shape`. */
 export function overIndices(
+  owner: string,
   shape: readonly number[],
   element: (index: Scalar[]) => Scalar,
   outer: Scalar[] = [],
 ): NDArray {
-  if (outer.length === shape.length) return element(outer);
-  return vmap((i: Scalar) => overIndices(shape, element, [...outer, i]))(ops.iota(shape[outer.length]));
+  if (outer.length < shape.length) {
+    return vmap((i: Scalar) => overIndices(owner, shape, element, [...outer, i]))(ops.iota(shape[outer.length]));
+  }
+  const result = element(outer);
+  const indices = outer.map((tracer, axis) => ({ tracer, samples: samplePositions(shape[axis]) }));
+  checkIndices(owner, indices, element);
+  return result;
 }
 
 export function builderAt(owner: string, index: readonly Scalar[]): KernelBuilder {
@@ -118,7 +125,7 @@ export function builderAt(owner: string, index: readonly Scalar[]): KernelBuilde
       checkSurplus(`${owner}: ${name}`, [count, term, ...surplus], 2);
       checkValue(owner, `the count of ${name}`, count, is.count(name === "sum" ? 0 : 1));
       const reduce = { sum: np.sum, max: np.max, min: np.min }[name];
-      return reduce(overIndices([count], ([j]) => checkScalar(owner, `the term of ${name}`, term(j))));
+      return reduce(overIndices(owner, [count], ([j]) => checkScalar(owner, `the term of ${name}`, term(j))));
     };
   return { index, where: np.where, sum: loop("sum"), max: loop("max"), min: loop("min") };
 }

@@ -5,7 +5,15 @@ import { ConcreteArray, isTraced, type NDArray } from "./array.js";
 import { TracewellError } from "./errors.js";
 import { fingerprint } from "./ir/print.js";
 import { formatType, sameType } from "./shape.js";
-import type { ClosedProgram, Substitutes } from "./trace.js";
+import {
+  currentScope,
+  isUnreadScalar,
+  traceFlat,
+  type ClosedProgram,
+  type Substitutes,
+  type UnreadBool,
+} from "./trace.js";
+import { flatten, structureKey, type TreeDef } from "./tree.js";
 import { warn } from "./warnings.js";
 
 /** A recording, and a key for whatever else the function returned beside arrays. */
@@ -48,6 +56,23 @@ export function probe(trace: () => Outcome): Outcome | Error {
   }
 }
 
+/** `leaves`, with plain JavaScript values at the positions that `plain` lists. */
+export function substitute(leaves: readonly NDArray[], plain: Substitutes["inputs"]): NDArray[] {
+  return leaves.map((leaf, i) => (plain?.get(i) ?? leaf) as NDArray);
+}
+
+/** Traces a function without arguments that returns a tree. */
+export function traceResult(owner: string, f: () => unknown): Outcome {
+  let output: TreeDef = null;
+  const closed = traceFlat(owner, [], () => ([, output] = flatten(f(), owner))[0]);
+  return { ...closed, structure: structureKey(output) };
+}
+
+/** How a warning refers to the code that branched: by its node if it is in one, and otherwise by its transform. */
+function subjectOf(owner: string, scope = currentScope()): string {
+  return scope ?? `A function that ${owner.replace(/^The /, "the ")} traces`;
+}
+
 function sameConstant(a: NDArray, b: NDArray): boolean {
   if (a === b) return true;
   if (!(a instanceof ConcreteArray) || isTraced(b) || !sameType(a, b)) return false;
@@ -67,6 +92,12 @@ function same(a: Outcome, b: Outcome): boolean {
 function repeats(first: Outcome, retrace: Retrace, substitutes: Substitutes): boolean {
   const other = probe(() => retrace(substitutes));
   return !(other instanceof Error) && same(first, other);
+}
+
+/** Whether the substitutes give a different program. An error does not count: the function may have asked for a shape. */
+function differs(first: Outcome, retrace: Retrace, substitutes: Substitutes): boolean {
+  const other = probe(() => retrace(substitutes));
+  return !(other instanceof Error) && !same(first, other);
 }
 
 /**
@@ -90,14 +121,20 @@ function findBranch(
 }
 
 /** Warns if the function branched on one of the bools that these equations of its program give. */
-export function checkComparisons(owner: string, first: Outcome, unread: readonly number[], retrace: Retrace): void {
-  const culprit = findBranch(first, retrace, "equations", unread);
-  if (culprit === undefined) return;
-  const { primitive, inputs } = first.program.equations[culprit];
+export function checkComparisons(owner: string, first: Outcome, unread: readonly UnreadBool[], retrace: Retrace): void {
+  const position = findBranch(
+    first,
+    retrace,
+    "equations",
+    unread.map((bool) => bool.position),
+  );
+  const culprit = unread.find((bool) => bool.position === position);
+  if (!culprit) return;
+  const { primitive, inputs } = first.program.equations[culprit.position];
   const operands = inputs.map((x) => (x instanceof ConcreteArray && !x.ndim ? x.item() : formatType(x)));
   warn(
     "trace",
-    `A function that ${owner} traces branches in JavaScript on a traced comparison, ${primitive.name}(` +
+    `${subjectOf(owner, culprit.scope)} branches in JavaScript on a traced comparison, ${primitive.name}(` +
       `${operands.join(", ")}). To if, ?:, &&, || and ! it is an object, and so always true. Choose with np.where or ` +
       `cond, and combine with np.logicalAnd, np.logicalOr and np.logicalNot.`,
   );
@@ -130,7 +167,7 @@ const namesOf = (inputs: readonly UnreadInput[]): string =>
 
 /** Warns if the function branched on one of these inputs. */
 export function checkInputs(owner: string, first: Outcome, unread: readonly UnreadInput[], retrace: Retrace): void {
-  const start = `A function that ${owner} traces branches in JavaScript on`;
+  const start = `${subjectOf(owner)} branches in JavaScript on`;
   const bools = unread.filter((input) => !isNumber(input));
   const bool = findBranch(
     first,
@@ -148,11 +185,7 @@ export function checkInputs(owner: string, first: Outcome, unread: readonly Unre
 
   const numbers = unread.filter(isNumber);
   if (probing || !numbers.length || repeats(first, retrace, plainNumbers(numbers))) return;
-  const culprits = findNumbers(numbers, (plain) => {
-    const other = probe(() => retrace(plain));
-    // A function that throws on a plain number may just have asked for its shape.
-    return !(other instanceof Error) && !same(first, other);
-  });
+  const culprits = findNumbers(numbers, (plain) => differs(first, retrace, plain));
   // An impure function gives another program every time.
   if (!culprits || !repeats(first, retrace, {})) return;
   warn(
@@ -172,4 +205,44 @@ export function explainFailure(owner: string, error: unknown, unread: readonly U
   const message = `${error.message} The number in ${namesOf(cure)} arrives as a traced array. ${howToMakeStatic(owner)}.`;
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
+}
+
+/** A loop index or a kernel index, with a few of the values that it takes. */
+export interface Index {
+  readonly tracer: NDArray;
+  readonly samples: readonly number[];
+}
+
+/** The positions that code most often singles out among `length`: the first, the second and the last. */
+export function samplePositions(length: number): number[] {
+  return [...new Set([0, 1, length - 1])].filter((position) => position >= 0 && position < length);
+}
+
+/** Like a tracer, this number is truthy and is not expected to equal anything that a program compares an index with. */
+const UNEQUAL = 0.123456789;
+
+/**
+ * Warns if `body` branches on an index, as in `i === 0`. Call it while the trace is open, after `body` has run on the
+ * tracers. An unread index is reported only if one of its values changes the program while `UNEQUAL` does not, which
+ * rules out impure functions and those that only look at the index's type.
+ */
+export function checkIndices(owner: string, indices: readonly Index[], body: (indices: NDArray[]) => unknown): void {
+  const tracers = indices.map(({ tracer }) => tracer);
+  const unread = indices.filter(({ tracer, samples }) => samples.length && isUnreadScalar(tracer));
+  if (probing || !unread.length) return;
+  const retrace: Retrace = ({ inputs }) => traceResult(owner, () => body(substitute(tracers, inputs)));
+  const first = probe(() => retrace({}));
+  if (first instanceof Error) return;
+  for (const index of unread) {
+    const withValue = (value: number): Substitutes => ({ inputs: new Map([[indices.indexOf(index), value]]) });
+    const culprit = index.samples.find((value) => differs(first, retrace, withValue(value)));
+    if (culprit === undefined || !repeats(first, retrace, withValue(UNEQUAL))) continue;
+    warn(
+      "trace",
+      `${subjectOf(owner)} branches in JavaScript on a traced index. It arrives as an array, which is always true and ` +
+        `equals no number, so the wrong side is taken where it is ${culprit}. Choose with np.where or cond, as in ` +
+        `np.where(i.equal(${culprit}), a, b).`,
+    );
+    return;
+  }
 }

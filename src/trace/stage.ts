@@ -6,6 +6,8 @@ import {
   explainFailure,
   isProbing,
   probe,
+  substitute,
+  traceResult,
   type Outcome,
   type Retrace,
   type UnreadInput,
@@ -46,7 +48,7 @@ function unreadInputs(inputs: readonly NDArray[], def: TreeDef): UnreadInput[] {
 }
 
 function callWith(f: AnyFunction, def: TreeDef, leaves: readonly NDArray[], plain?: Substitutes["inputs"]): unknown {
-  return f(...unflatten<never[]>(def, plain ? leaves.map((leaf, i) => plain.get(i) ?? leaf) : leaves));
+  return f(...unflatten<never[]>(def, plain ? substitute(leaves, plain) : leaves));
 }
 
 /**
@@ -122,11 +124,7 @@ export function callInline(owner: string, f: AnyFunction, def: TreeDef, given: r
   const result = treeMap((leaf) => NumberArgument.released(leaf), callWith(f, def, leaves));
   const unread = unreadInputs(leaves, def).filter(({ number }) => number !== undefined);
   if (isProbing() || !unread.length) return result;
-  const trace: Retrace = ({ inputs }) => {
-    let output: TreeDef = null;
-    const closure = traceFlat(owner, [], () => ([, output] = flatten(callWith(f, def, given, inputs), owner))[0]);
-    return { ...closure, structure: structureKey(output) };
-  };
+  const trace: Retrace = ({ inputs }) => traceResult(owner, () => callWith(f, def, given, inputs));
   const first = probe(() => trace({}));
   if (!(first instanceof Error)) checkInputs(owner, first, unread, trace);
   return result;

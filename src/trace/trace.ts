@@ -23,13 +23,21 @@ export interface Substitutes {
   readonly equations?: ReadonlyMap<number, boolean>;
 }
 
+/** A bool that a traced function computed but did not use. */
+export interface UnreadBool {
+  /** The position of the equation that computed it. */
+  readonly position: number;
+  /** The innermost `namedScope` around that equation. */
+  readonly scope: string | undefined;
+}
+
 /** One recording of one function. It is the identity of its tracers, and is open only while that function runs. */
 class Trace extends Emitter {
   open = true;
   /** Arrays from outside, concrete or of an enclosing trace, and the inputs that stand for them. */
   readonly captured = new Map<NDArray, Variable>();
   /** The bools that the function itself computed, with the positions of their equations. */
-  readonly bools = new Map<Tracer, number>();
+  readonly bools = new Map<Tracer, UnreadBool>();
   /** What is being recorded comes from a finished program, not from the function. */
   replaying = false;
   substitutes: Substitutes["equations"];
@@ -51,7 +59,7 @@ class Trace extends Emitter {
     if (array instanceof Literal || (this.closed && array instanceof ConcreteArray)) return array;
     if (array instanceof Tracer) {
       if (array.trace === this) return array.variable;
-      if (this.closed || !array.trace.open) throw escapedTracerError(array);
+      if (this.closed || !array.trace.open) return this.atomOf(concreteValue(array));
     }
     let variable = this.captured.get(array);
     if (!variable) this.captured.set(array, (variable = new Variable(array)));
@@ -61,9 +69,14 @@ class Trace extends Emitter {
   apply<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
     const atoms = operands.map((operand) => this.atomOf(operand));
     const results = this.emit(primitive, atoms, params).map((variable) => new Tracer(this, variable));
+    if (speculating && !this.closed && operands.every(isKnown) && !hasEffects({ primitive, params })) {
+      let values: NDArray[] | undefined;
+      const force = (): NDArray[] => (values ??= evaluate(primitive, operands.map(concreteValue), params));
+      results.forEach((result, i) => (result.deferred = () => force()[i]));
+    }
     if (results[0]?.dtype !== "bool" || this.closed || this.replaying || subprograms(params).length) return results;
     const position = this.equations.length - 1;
-    this.bools.set(results[0], position);
+    this.bools.set(results[0], { position, scope });
     const plain = this.substitutes?.get(position);
     return plain === undefined ? results : [plain as unknown as NDArray, ...results.slice(1)];
   }
@@ -75,6 +88,8 @@ class Tracer extends NDArray {
   unread = true;
   /** It is an argument of an inner transform, which has a tracer of its own for it. */
   forwarded = false;
+  /** Computes its value on demand. It is set if the tracer depends on constants alone (see `speculatively`). */
+  deferred?: () => NDArray;
 
   /** @param number The JavaScript number that it stands for in the present call, if it is such an argument. */
   constructor(
@@ -85,7 +100,8 @@ class Tracer extends NDArray {
     super(variable.shape, variable.dtype);
   }
 
-  read(use: string): never {
+  read(use: string): TypedArray {
+    if (this.deferred) return concreteValue(this).read(use);
     if (!this.trace.open) throw escapedTracerError(this);
     throw new TraceError(
       `A ${formatType(this)} value that ${this.trace.owner} is tracing has no numbers yet, so it cannot be ${use}. ` +
@@ -100,6 +116,19 @@ class Tracer extends NDArray {
   override toString(): string {
     return `${formatType(this)} traced by ${this.trace.owner}`;
   }
+}
+
+/** Whether the values of an array can be read, because it is concrete or its evaluation was only deferred. */
+export function isKnown(array: NDArray): boolean {
+  return !(array instanceof Tracer) || array.deferred !== undefined;
+}
+
+/** The concrete array behind `array`. It evaluates a deferred tracer, and reports any other tracer as escaped. */
+function concreteValue(array: NDArray): NDArray {
+  if (!(array instanceof Tracer)) return array;
+  if (!array.deferred) throw escapedTracerError(array);
+  array.unread = false;
+  return Object.assign(wrap(array.deferred().read("read"), array.shape), { weak: array.weak });
 }
 
 /** A JavaScript number that a function gets as a concrete array. Like a tracer, it notes whether it is read. */
@@ -144,6 +173,11 @@ export function isUnread(argument: NDArray): boolean {
   return argument.number !== undefined || (argument.dtype === "bool" && argument.size === 1);
 }
 
+/** Whether `value` is a traced scalar, other than a bool, that no operation has read. */
+export function isUnreadScalar(value: unknown): boolean {
+  return value instanceof Tracer && value.unread && !value.ndim && value.dtype !== "bool";
+}
+
 export function isForwarded(argument: NDArray): boolean {
   return argument instanceof Tracer && argument.forwarded;
 }
@@ -162,9 +196,29 @@ export function isTracing(): boolean {
   return stack.length > 0;
 }
 
+let scope: string | undefined;
+
+/** Runs `f` under a name, such as a node's label, by which warnings about the code in it refer to that code. */
+export function namedScope<Result>(name: string, f: () => Result): Result {
+  const outer = scope;
+  scope = name;
+  try {
+    return f();
+  } finally {
+    scope = outer;
+  }
+}
+
+export function currentScope(): string | undefined {
+  return scope;
+}
+
 let speculating = false;
 
-/** Runs `trace`, which traces code that may never be reached. A `whileLoop` in it is recorded even on constants. */
+/**
+ * Runs `trace`, which traces code that may never be reached, such as a branch. A `whileLoop` in such code might not
+ * terminate, so it is recorded even if its operands are constants, and is evaluated early only if its result is read.
+ */
 export function speculatively<Result>(trace: () => Result): Result {
   const before = speculating;
   speculating = true;
@@ -187,17 +241,23 @@ function mustDefer(operation: Operation): boolean {
 }
 
 /** The trace that must record an operation, or `undefined` if it can run now. */
-function recordingTrace(operands: readonly NDArray[], waits: () => boolean): Trace | undefined {
+function recordingTrace(operands: readonly NDArray[], isDeferred: () => boolean): Trace | undefined {
   const trace = stack.at(-1);
-  if (trace && (trace.stagesAll || operands.some(isTraced) || waits())) return trace;
-  for (const operand of operands) if (operand instanceof Tracer) throw escapedTracerError(operand);
-  return undefined;
+  return trace && (trace.stagesAll || operands.some(isTraced) || isDeferred()) ? trace : undefined;
+}
+
+function concreteValues(arrays: readonly NDArray[]): readonly NDArray[] {
+  return arrays.some(isTraced) ? arrays.map(concreteValue) : arrays;
 }
 
 /** Applies a primitive: every operation on arrays comes through here, to be recorded or run. */
 export function bind<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
   const trace = recordingTrace(operands, () => mustDefer({ primitive, params }));
-  if (trace) return trace.apply(primitive, operands, params);
+  return trace ? trace.apply(primitive, operands, params) : evaluate(primitive, concreteValues(operands), params);
+}
+
+/** Runs a primitive on concrete operands. An expensive one goes to the executor, as a program of one equation. */
+function evaluate<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
   if (!primitive.worthCompiling) {
     return checkForNaNs(
       primitive.name,
@@ -241,7 +301,7 @@ function record(trace: Trace, types: readonly ArrayType[], f: FlatFunction): Clo
 
 /**
  * Traces a function that may capture arrays. With `stagesAll`, what it does to constants is recorded too.
- * `unreadBools` are the positions of the equations that gave it a bool which it neither used nor returned.
+ * `unreadBools` lists the bools that the function computed but neither used nor returned.
  */
 export function traceFlat(
   owner: string,
@@ -249,12 +309,12 @@ export function traceFlat(
   f: FlatFunction,
   stagesAll = false,
   substitutes?: Substitutes,
-): ClosedProgram & { readonly unreadBools: number[] } {
+): ClosedProgram & { readonly unreadBools: UnreadBool[] } {
   const trace = new Trace(owner, false, stagesAll);
   for (const type of types) if (type instanceof Tracer) type.forwarded = true;
   trace.substitutes = substitutes?.equations;
   const closure = record(trace, types, f);
-  return { ...closure, unreadBools: [...trace.bools].flatMap(([bool, position]) => (bool.unread ? [position] : [])) };
+  return { ...closure, unreadBools: [...trace.bools].flatMap(([tracer, bool]) => (tracer.unread ? [bool] : [])) };
 }
 
 /** Runs `f` while the traces of these arrays, even those that have ended, allow their values to be captured. */
@@ -286,7 +346,7 @@ export function replay(program: Program, inputs: readonly NDArray[]): NDArray[] 
 /** Applies a program as a whole: inlines it into the current trace, or else executes it. */
 export function call(program: Program, inputs: readonly NDArray[]): NDArray[] {
   const trace = recordingTrace(inputs, () => program.equations.some(mustDefer));
-  if (!trace) return execute(program, inputs);
+  if (!trace) return execute(program, concreteValues(inputs));
   const { stagesAll, replaying } = trace;
   trace.stagesAll = trace.replaying = true;
   try {

@@ -62,6 +62,126 @@ describe("a JavaScript branch on a traced comparison is reported", () => {
   });
 });
 
+describe("the warning about a branch", () => {
+  test.each(
+    Object.entries({
+      all: (x) => x.greater(0).all(),
+      "any with an axis": (x) => np.any(x, 0),
+      "any with keepdims": (x) => np.any(x, { keepdims: true }),
+      "all of a scalar": (x) => np.all(x.sum(), { keepdims: true }),
+      "all with where": (x) => np.all(x, { where: x.less(0) }),
+      isfinite: (x) => np.isfinite(x),
+      logicalNot: (x) => np.logicalNot(x),
+      logicalAnd: (x) => np.logicalAnd(x, x),
+      astype: (x) => x.astype("bool"),
+      get: (x) => x.less(0).get(0),
+      where: (x) => np.where(x.less(0), x.less(1), x.less(2)),
+    }),
+  )("is raised for the result of %s", (_, test) => {
+    expect(warningsOf(() => jit((x) => (test(x) ? x : x.neg()))(xs))[0]).toMatch(/traced comparison/);
+  });
+
+  test("names the node", () => {
+    class Flip extends tw.Node {
+      _init(inputDim) {
+        return { outputDim: inputDim };
+      }
+      _step(_, x) {
+        return { out: x.sum().greater(0) ? x : x.neg() };
+      }
+    }
+    const warnings = warningsOf(() => tw.link(new F(np.tanh), new Flip()).run([[1], [-1]]));
+    expect(warnings[0]).toMatch(/^Flip.* branches in JavaScript/);
+  });
+
+  test.each(
+    Object.entries({
+      foriLoop: () => foriLoop(0, 5, (i, x) => (i === 0 ? x : x.mul(2)), one),
+      "the last step": () => foriLoop(2, 9, (i, x) => (i !== 8 ? x : x.mul(2)), one),
+      "traced bounds": () => jit((n) => foriLoop(0, n, (i, x) => (i ? x : x.mul(2)), one))(3),
+      scan: () => scan((c, { i, x }) => [i === 0 ? x : c.add(x), null], one, { i: np.arange(3), x: xs }),
+      "a kernel": () => defineKernel({ body: ({ index: [i] }, x) => (i === 0 ? 0 : x.at(1)) })(xs),
+      "a kernel's sum": () => defineKernel({ body: (k, x) => k.sum(3, (j) => (j === 2 ? 0 : x.at(k.index[0]))) })(xs),
+    }),
+  )("is raised for an index in %s", (_, run) => {
+    expect(warningsOf(run)[0]).toMatch(/traced index.*np\.where/);
+  });
+
+  test.each(
+    Object.entries({
+      ignored: () => foriLoop(0, 5, (_, x) => x.mul(2), one),
+      "used for its type": () => foriLoop(0, 5, (i, x) => x.add(np.zerosLike(i)), one),
+      returned: () => scan((c, i) => [c, i], one, np.arange(3)),
+      "in an impure body": (_, calls = 0) => foriLoop(0, 5, (_, x) => x.add(calls++), one),
+      "compared with a value that it never takes": () => foriLoop(1, 5, (i, x) => (i === 0 ? x : x.mul(2)), one),
+    }),
+  )("is not raised for an index that is %s", (_, run) => {
+    expect(warningsOf(run)).toEqual([]);
+  });
+});
+
+describe("a whileLoop on constants inside a branch or a loop", () => {
+  const countTo = (n) =>
+    whileLoop(
+      (i) => i.less(n),
+      (i) => i.add(1),
+      0,
+    );
+  const inBranch = (f) => cond(true, f, (x) => x, one);
+
+  test("can be read, and so can what is computed from it", () => {
+    expectClose(
+      inBranch((x) => x.mul(countTo(3).item())),
+      -3,
+    );
+    expectClose(
+      inBranch((x) => x.mul(countTo(countTo(3).mul(2)).add(1).toArray())),
+      -7,
+    );
+    expectClose(
+      inBranch((x) => x.mul(+jit(countTo)(4))),
+      -4,
+    );
+    expectClose(
+      whileLoop(
+        (x) => x.less(4),
+        (x) => x.add(countTo(3).item()),
+        one,
+      ),
+      5,
+    );
+  });
+
+  test("can bound a foriLoop in reverse mode, and outlive the branch", () => {
+    expectClose(
+      grad((y) =>
+        cond(
+          true,
+          (x) => foriLoop(0, countTo(3), (_, c) => c.mul(2), x),
+          (x) => x,
+          y,
+        ),
+      )(1),
+      8,
+    );
+    let kept;
+    inBranch((x) => ((kept = countTo(3)), x));
+    expectClose([kept.add(1), jit((x) => x.add(kept))(one)], [4, 2]);
+  });
+
+  test("does not run where it is neither reached nor read", () => {
+    expectClose(
+      cond(
+        false,
+        (x) => x.add(countTo(Infinity).mul(2)),
+        (x) => x,
+        one,
+      ),
+      -1,
+    );
+  });
+});
+
 describe("a JavaScript branch on a number is reported", () => {
   test.each(
     Object.entries({

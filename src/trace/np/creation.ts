@@ -1,9 +1,17 @@
 import { Literal, NDArray, wrap, type ArrayLike, type ClonedArray } from "../array.js";
-import { allocate, castNumber, dtypes, isFloat, promoteTypes, type DType, type TypedArray } from "../dtype.js";
+import {
+  allocate,
+  castNumber,
+  dtypes,
+  isFloat,
+  ownDtype,
+  promoteTypes,
+  type DType,
+  type TypedArray,
+} from "../dtype.js";
 import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
-import { tagOf } from "../realm.js";
 import { checkShape, formatShape, sameShape, sizeOf, type Shape } from "../shape.js";
 import { bind } from "../trace.js";
 import { checkSurplus } from "../warnings.js";
@@ -39,13 +47,6 @@ function dtypeOption(owner: string, options: DTypeOptions | undefined, fallback:
 function isList(value: unknown): value is readonly unknown[] {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 }
-
-/** Typed arrays are known by their tag, since those from another realm, such as Jest's, are no instances of ours. */
-const dtypesByTag: Partial<Record<string, DType>> = {
-  Float64Array: "float64",
-  Float32Array: "float32",
-  Int32Array: "int32",
-};
 
 function isClone(value: unknown): value is ClonedArray {
   if (typeof value !== "object" || value === null || isList(value) || value instanceof NDArray) return false;
@@ -126,7 +127,7 @@ export function asArray(owner: string, values: ArrayLike, dtype?: DType): NDArra
       0,
     );
   }
-  const own = ArrayBuffer.isView(values) && dtypesByTag[tagOf(values)];
+  const own = ArrayBuffer.isView(values) && ownDtype(values);
   if (own) {
     const data = allocate(own, shape[0], owner);
     data.set(values);

@@ -74,9 +74,8 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
     const [array] = promote(owner, [operand], least);
     const axes = checkAxes(owner, options.axis ?? range(array.ndim), array.ndim).sort((a, b) => a - b);
     const result = f(array, axes, options, owner);
-    const shape = options.keepdims
-      ? array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent))
-      : result.shape;
+    if (!options.keepdims || !array.ndim) return inheritWeakness(result, array);
+    const shape = array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent));
     return inheritWeakness(ops.reshape(result, shape), array);
   };
 }

@@ -1,5 +1,6 @@
 // Branches and loops on traced values, which JavaScript's own `if` and `while` cannot see.
 import { isTraced, NDArray } from "../array.js";
+import { checkIndices, samplePositions } from "../branches.js";
 import { DTypeError, ShapeError } from "../errors.js";
 import type { Program } from "../ir/program.js";
 import { dtypeBeside } from "../np/promotion.js";
@@ -8,7 +9,7 @@ import { add, convert, core, elementwise } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
 import { formatType, sameShape, type ArrayType } from "../shape.js";
 import { stageTypes } from "../stage.js";
-import { bind, build, call, replay, speculatively, type ClosedProgram } from "../trace.js";
+import { bind, build, call, isKnown, replay, speculatively, type ClosedProgram } from "../trace.js";
 import { flatten, flattenLike, pathsOf, unflatten, type Arrays, type Operands } from "../tree.js";
 import { checkSurplus, warn } from "../warnings.js";
 import { isUnroll, nextCarry, stageLoop, stageScan, unrolledScan, type ScanOptions } from "./scan.js";
@@ -129,14 +130,19 @@ export function foriLoop<Carry>(
   const [from, to] = [lower, upper].map((bound) => asArray("foriLoop", bound, "int32"));
   type State = { i: NDArray; value: unknown };
   const start: State = { i: from, value: init };
-  const step = ({ i, value }: State): State => ({ i: add(i, 1), value: body(i, value as Arrays<Carry>) });
-  if (isTraced(from) || isTraced(to)) {
+  const length = isKnown(from) && isKnown(to) ? Math.max(0, to.item() - from.item()) : undefined;
+  const samples = isKnown(from) ? samplePositions(length ?? 2).map((offset) => from.item() + offset) : [0, 1];
+  const step = ({ i, value }: State): State => {
+    const next = body(i, value as Arrays<Carry>);
+    checkIndices("foriLoop", [{ tracer: i, samples }], ([index]) => body(index, value as Arrays<Carry>));
+    return { i: add(i, 1), value: next };
+  };
+  if (length === undefined) {
     if (unroll !== undefined && unroll !== false && unroll !== 1) {
       warn("argument", "foriLoop ignores unroll when a bound is traced. List the bounds in jit's staticArgnums.");
     }
     return loop("foriLoop", ({ i }) => elementwise("lt", i, to), step, start).value as Arrays<Carry>;
   }
-  const length = Math.max(0, to.item() - from.item());
   const { operands, params, carry } = stageScan((state) => [step(state), null], start, null, { length }, "foriLoop");
   return unflatten<State>(carry, unrolledScan(operands, params, unroll)).value as Arrays<Carry>;
 }

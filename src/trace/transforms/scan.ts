@@ -1,4 +1,5 @@
-import type { NDArray } from "../array.js";
+import { dataOf, isTraced, type NDArray } from "../array.js";
+import { checkIndices, isProbing, samplePositions } from "../branches.js";
 import { ShapeError } from "../errors.js";
 import { hasEffects } from "../ir/program.js";
 import { splitList } from "../lists.js";
@@ -93,6 +94,10 @@ export function stageScan(
         `${length === undefined ? "" : ` and length ${length}`}. A JavaScript list is a tree: make it a sequence with np.array.`,
     );
   }
+  // A concrete sequence of scalars, such as np.arange(n), may serve as the step's index.
+  const samples = sequences.map((sequence) =>
+    sequence.ndim === 1 && !isTraced(sequence) ? samplePositions(steps).map((t) => dataOf(sequence)[t]) : [],
+  );
   const step =
     (types: NDArray[]) =>
     (before: never, x: never): unknown => {
@@ -101,6 +106,10 @@ export function stageScan(
         throw new ShapeError(
           `scan needs a step that returns [carry, output], but it returned ${describe(result)}. The output may be null.`,
         );
+      }
+      if (samples.some((values) => values.length) && !isProbing()) {
+        const indices = flatten(x, owner)[0].map((tracer, i) => ({ tracer, samples: samples[i] }));
+        checkIndices(owner, indices, (leaves) => f(before, unflatten<never>(def!.children[1], leaves)));
       }
       return [nextCarry(owner, carry, types, result[0]), result[1]];
     };

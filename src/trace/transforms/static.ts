@@ -2,10 +2,10 @@
 import { isTraced, NDArray } from "../array.js";
 import { OptionError, TraceError } from "../errors.js";
 import { keyOf } from "../identity.js";
-import { checkOptions, describe, is, suggest, type Rules } from "../options.js";
+import { checkOptions, describe, is, type Rules } from "../options.js";
 import { isDate } from "../realm.js";
 import { treeNodeOf, type Operands } from "../tree.js";
-import { isListCallback, warn } from "../warnings.js";
+import { isListCallback, tolerateOptions } from "../warnings.js";
 
 /** The position of one argument, or a list of them. A negative one counts from the last. */
 export type Argnums = number | readonly number[];
@@ -88,8 +88,8 @@ export function staticKey(owner: string, value: unknown, depth = 0): string {
 }
 
 /**
- * `checkOptions` for the last argument of a function that programs may already call with something else there: what is
- * not one of its options is named in a warning, and left out.
+ * Reads the options of a function that did not always take any, so callers may pass something else in their place.
+ * Unknown options are dropped with a warning, as by `tolerateOptions`, but a bad value for a known option is an error.
  */
 export function knownOptions<Options extends object>(
   owner: string,
@@ -97,15 +97,7 @@ export function knownOptions<Options extends object>(
   options: Options | undefined,
   rules: NoInfer<Rules<Options>>,
 ): Options {
-  if (options === undefined || isListCallback(args)) return {} as Options;
-  if (treeNodeOf(options)?.kind !== "record") {
-    warn("argument", `${owner} takes its options in one object, and ignores ${describe(options)}.`);
-    return {} as Options;
-  }
-  const known = Object.entries(options).filter(([name, value]) => {
-    if (value === undefined || Object.hasOwn(rules, name)) return true;
-    warn("argument", `${owner} has no option "${name}", and ignores it. ${suggest(name, Object.keys(rules))}`);
-    return false;
-  });
-  return checkOptions(owner, Object.fromEntries(known) as Options, rules);
+  if (isListCallback(args)) return {} as Options;
+  const anyValue = Object.fromEntries(Object.keys(rules).map((name) => [name, is.anything])) as Rules<Options>;
+  return checkOptions(owner, tolerateOptions(owner, options, anyValue), rules);
 }
