@@ -33,7 +33,7 @@ export type Score<Options> = "dimensionwise" extends keyof Options
 
 type Data = Series | SeriesList;
 
-/** Every value of some series in one list, or in one for each of `groups` features. */
+/** Concatenates the values of all series: into one list, or into one list for each feature if `groups` is above 1. */
 function pool(series: readonly NDArray[], groups: number): Float64Array[] {
   const length = series.reduce((sum, one) => sum + one.size, 0) / groups;
   return Array.from({ length: groups }, (_, group) => {
@@ -44,7 +44,9 @@ function pool(series: readonly NDArray[], groups: number): Float64Array[] {
   });
 }
 
-/** Checks the data, and scores each pool of targets and errors. `name` speaks of that pool in messages. */
+/**
+ * Validates the data and applies `measure` to each group of errors and targets. `name` identifies the group in errors.
+ */
 function score<Options extends MetricOptions>(
   owner: string,
   data: [yTrue: Data, yPred: Data],
@@ -90,7 +92,7 @@ function variance(values: Float64Array): number {
 }
 
 /** The distance between two quantiles, each interpolated linearly. */
-function spread(values: Float64Array, low: number, high: number): number {
+function quantileRange(values: Float64Array, low: number, high: number): number {
   const sorted = values.toSorted();
   const quantile = (share: number): number => {
     const place = share * (sorted.length - 1);
@@ -101,11 +103,11 @@ function spread(values: Float64Array, low: number, high: number): number {
 }
 
 const norms: Record<NonNullable<NrmseOptions["norm"]>, (targets: Float64Array) => number> = {
-  minmax: (targets) => spread(targets, 0, 1),
+  minmax: (targets) => quantileRange(targets, 0, 1),
   var: variance,
   std: (targets) => Math.sqrt(variance(targets)),
   mean,
-  q1q3: (targets) => spread(targets, 0.25, 0.75),
+  q1q3: (targets) => quantileRange(targets, 0.25, 0.75),
 };
 
 const rules = { dimensionwise: is.boolean };

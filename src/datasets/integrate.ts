@@ -17,9 +17,9 @@ const STAGES = [
 const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
 
 const TOLERANCE = 1e-11;
-/** A solution that needs more steps than this for one sample, or for each unit of time in it, is running away. */
+/** A solution counts as diverged if one row needs more solver steps than this, per unit of time for long rows. */
 const MAX_STEPS = 2e4;
-/** The solver works in proportion to the time that it covers, however few the rows. */
+/** The largest time between rows. The solver's cost grows with the time covered, however few rows are requested. */
 const MAX_INTERVAL = 1e4;
 
 /** The flow of `field` from `x0` at the times 0, `h`, `2h`, …. Steps adapt, and end exactly on each of those times. */
@@ -40,7 +40,7 @@ export function integrate(
     for (let stage = 0; stage < weights.length; stage++) sum += weights[stage] * rates[stage][i];
     return sum;
   };
-  /** Leaves the state after `dt` in `next`, and returns its error over the tolerance. */
+  /** Takes a trial step of `dt` into `next`, and returns its estimated error as a multiple of the tolerance. */
   const attempt = (state: Float64Array, dt: number): number => {
     for (let stage = 0; stage < STAGES.length; stage++) {
       for (let i = 0; i < size; i++) next[i] = state[i] + dt * weighted(STAGES[stage], i);
@@ -51,14 +51,14 @@ export function integrate(
     return (dt * error) / TOLERANCE;
   };
 
-  let stride = h;
+  let stepSize = h;
   field(Float64Array.from(x0), rates[0]);
   const advance = (state: Float64Array, step: number): void => {
     for (let left = h, taken = 0; left > 0; taken++) {
       if (taken > MAX_STEPS * Math.max(1, h - left)) throw diverged(owner, step, wayOut);
-      const dt = left / Math.ceil(left / stride);
+      const dt = left / Math.ceil(left / stepSize);
       const error = attempt(state, dt);
-      stride = dt * (error < 1e3 ? Math.min(4, 0.9 * error ** -0.2) : 0.2);
+      stepSize = dt * (error < 1e3 ? Math.min(4, 0.9 * error ** -0.2) : 0.2);
       if (!(error <= 1)) continue;
       state.set(next);
       rates[0].set(rates[STAGES.length]);

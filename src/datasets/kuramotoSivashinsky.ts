@@ -61,8 +61,8 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
   const x0 = given.x0 ?? Array.from(angles, (angle) => Math.cos(angle) * (1 + Math.sin(angle)));
   checkValue(owner, "x0", x0, isState(N));
 
-  const waves = zeros.map((_, k) => (k === N / 2 ? 0 : (k < N / 2 ? k : k - N) / M));
-  const linear = waves.map((k) => h * (k ** 2 - k ** 4));
+  const wavenumbers = zeros.map((_, k) => (k === N / 2 ? 0 : (k < N / 2 ? k : k - N) / M));
+  const linear = wavenumbers.map((k) => h * (k ** 2 - k ** 4));
   const whole = linear.map(Math.exp);
   const half = linear.map((z) => Math.exp(z / 2));
   const kick = linear.map((z) => (h / 2) * phi(1, z / 2));
@@ -72,11 +72,11 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
   const last = linear.map((z) => h * (4 * phi(3, z) - phi(2, z)));
 
   const transform = fourierTransform(N);
-  const inSpace = ([re, im]: ComplexList): Float64Array => transform([im, re])[1].map((value) => value / N);
+  const inverseTransform = ([re, im]: ComplexList): Float64Array => transform([im, re])[1].map((value) => value / N);
   /** The spectrum of `-(u²)ₓ / 2`. */
   const advection = (u: Float64Array): ComplexList => {
     const [re, im] = transform([u.map((value) => value * value), zeros]);
-    return [im.map((value, k) => (waves[k] / 2) * value), re.map((value, k) => (-waves[k] / 2) * value)];
+    return [im.map((value, k) => (wavenumbers[k] / 2) * value), re.map((value, k) => (-wavenumbers[k] / 2) * value)];
   };
   // Each step starts from the real field. Carrying the spectrum instead lets rounding seed an imaginary part, which
   // the unstable modes amplify until it swamps the solution.
@@ -84,10 +84,10 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
     const v = transform([u, zeros]);
     const atV = advection(u);
     const a = combine([half, v], [kick, atV]);
-    const atA = advection(inSpace(a));
-    const atB = advection(inSpace(combine([half, v], [kick, atA])));
-    const atC = advection(inSpace(combine([half, a], [twice, atB], [back, atV])));
-    u.set(inSpace(combine([whole, v], [first, atV], [middle, atA], [middle, atB], [last, atC])));
+    const atA = advection(inverseTransform(a));
+    const atB = advection(inverseTransform(combine([half, v], [kick, atA])));
+    const atC = advection(inverseTransform(combine([half, a], [twice, atB], [back, atV])));
+    u.set(inverseTransform(combine([whole, v], [first, atV], [middle, atA], [middle, atB], [last, atC])));
   };
   return generate(owner, steps, x0, advance, warmup);
 }

@@ -70,15 +70,15 @@ export function defineKernel(definition: KernelDefinition): (...inputs: ArrayLik
       overIndices(owner, checkShape(`${owner}'s output`, given?.shape ?? arrays[0]?.shape), element).astype(dtype),
     ];
   };
-  // Indices are recorded although they are constants, so that the compiler sees how they run.
+  // Operations on the indices are recorded instead of constant-folded, so that the compiler can see the access pattern.
   const plain = (...given: NDArray[]): NDArray => {
     const [arrays, def] = flatten(given, owner);
-    // Inputs have the dtype that the call gave them, whatever they meet in the body.
-    const firmed = (value: NDArray): NDArray =>
+    // Inputs are strongly typed, so they keep their dtype whatever they are combined with in the body.
+    const stronglyTyped = (value: NDArray): NDArray =>
       value instanceof NDArray ? Object.assign(value, { weak: false }) : value;
     const { program, constants } = stageTypes(
       owner,
-      (...values: NDArray[]) => whole(arrays, values.map(firmed)),
+      (...values: NDArray[]) => whole(arrays, values.map(stronglyTyped)),
       def,
       arrays,
       true,

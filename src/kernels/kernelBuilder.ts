@@ -1,5 +1,5 @@
-// What the body of a custom kernel is written with. The body is traced for one element, on scalars, and mapped over
-// its indices; fusion then makes loops of it again. So every backend and every transform takes it as it is.
+// The interface for writing the body of a custom kernel. The body is traced once on scalars and vectorized over its
+// indices with vmap, and loop fusion turns the result back into loops. Backends and transforms thus see ordinary IR.
 import { checkIndices, samplePositions } from "../trace/branches.js";
 import { DTypeError, np, ShapeError, vmap, type NDArray } from "../trace/index.js";
 import { asArray } from "../trace/np/creation.js";
@@ -17,7 +17,7 @@ type Indices = readonly (Scalar | number)[];
 export interface KernelInput extends ArrayType {
   /** The element there. An index out of range is clamped to the nearest edge. */
   at(...indices: Indices): Scalar;
-  /** The element there, with each axis closed into a ring. */
+  /** The element at these indices, which wrap around at the edges (periodic boundaries). */
   wrapped(...indices: Indices): Scalar;
   /** The element there, or 0 outside the array. */
   padded(...indices: Indices): Scalar;
@@ -102,7 +102,7 @@ export function checkScalar(owner: string, what: string, value: Scalar | number)
   throw new ShapeError(`${owner}: ${what} must give one number but gave ${describe(scalar)}. Read inputs with at().`);
 }
 
-/** `element` at every index of `shape`. */
+/** Builds an array of `shape` by evaluating `element` at every index, with one nested vmap for each axis. */
 export function overIndices(
   owner: string,
   shape: readonly number[],

@@ -44,8 +44,8 @@ export abstract class NDArray implements ArrayType {
   }
 
   /**
-   * @internal It stands for JavaScript numbers, and so takes the dtype of the arrays that it meets. It is no own
-   * property, so that deep equality does not see it.
+   * @internal Whether it is weakly typed: it came from JavaScript numbers, and adopts the dtype of the other operands.
+   * This is an accessor so that deep equality ignores it.
    */
   get weak(): boolean {
     return this.#weak;
@@ -56,7 +56,9 @@ export abstract class NDArray implements ArrayType {
     this.#weak = weak;
   }
 
-  /** @internal The storage itself. `use` completes "… cannot be" in the error of a traced value. */
+  /**
+   * @internal Returns the storage without copying. A tracer throws instead, with a message that ends "cannot be `use`".
+   */
   abstract read(use: string): TypedArray;
 
   /** The number of elements. */
@@ -169,7 +171,7 @@ export class ConcreteArray extends NDArray {
   }
 }
 
-/** A number that is written into a program, where any other array would be an operand. */
+/** A scalar constant that is embedded in a program. Any other captured array becomes an input of the program. */
 export class Literal extends ConcreteArray {
   readonly #literal = true;
 
@@ -184,7 +186,7 @@ export class Literal extends ConcreteArray {
   }
 }
 
-/** An array on `data`, which nobody may change afterwards. */
+/** Wraps `data` in an array without copying it. The caller must not modify `data` afterwards. */
 export function wrap(data: TypedArray, shape: Shape): NDArray {
   return new ConcreteArray(data, shape);
 }

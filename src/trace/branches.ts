@@ -1,6 +1,7 @@
-// Finds JavaScript branches on traced values. To `if`, `&&` and `===` a tracer is just an object, so they take one side
-// whatever it holds, and nothing can intercept them. They do leave a mark: a comparison or a number that no operation
-// reads. The function is then traced again with a plain value in its place, and another program shows that it branched.
+// Detects JavaScript branches on traced values. To `if`, `&&` and `===` a tracer is an ordinary object, so they take
+// the same side whatever its value, and they cannot be intercepted. They do leave evidence: a comparison, a number or
+// an index that no operation reads. The function is then retraced with a plain JavaScript value in its place. If that
+// gives a different program, the function branched on it.
 import { ConcreteArray, isTraced, type NDArray } from "./array.js";
 import { TracewellError } from "./errors.js";
 import { fingerprint } from "./ir/print.js";
@@ -16,7 +17,7 @@ import {
 import { flatten, structureKey, type TreeDef } from "./tree.js";
 import { warn } from "./warnings.js";
 
-/** A recording, and a key for whatever else the function returned beside arrays. */
+/** The result of one trace: the program, and a key for the tree structure of the function's result. */
 export interface Outcome extends ClosedProgram {
   readonly structure?: string;
 }
@@ -27,9 +28,9 @@ export type Retrace = (substitutes: Substitutes) => Outcome;
 /** An input that no operation read. */
 export interface UnreadInput {
   readonly position: number;
-  /** The JavaScript number that it stands for. Without one it is a bool. */
+  /** The JavaScript number that it stands for, or `undefined` if the input is a bool. */
   readonly number: number | undefined;
-  /** The way to it from the arguments, such as `[1].order`. */
+  /** Its path within the arguments, such as `[1].order`. */
   path(): string;
 }
 
@@ -43,7 +44,7 @@ export function isProbing(): boolean {
   return probing;
 }
 
-/** What `trace` gives, or what the function throws. */
+/** Runs `trace` with these checks switched off, and returns its outcome or the error that it throws. */
 export function probe(trace: () => Outcome): Outcome | Error {
   const before = probing;
   probing = true;
@@ -80,7 +81,7 @@ function sameConstant(a: NDArray, b: NDArray): boolean {
   return a.read().every((value, i) => Object.is(value, others[i]));
 }
 
-function same(a: Outcome, b: Outcome): boolean {
+function sameOutcome(a: Outcome, b: Outcome): boolean {
   return (
     a.structure === b.structure &&
     fingerprint(a.program) === fingerprint(b.program) &&
@@ -89,20 +90,21 @@ function same(a: Outcome, b: Outcome): boolean {
 }
 
 /** Whether the function gives its first program again with these substitutes. */
-function repeats(first: Outcome, retrace: Retrace, substitutes: Substitutes): boolean {
+function reproduces(first: Outcome, retrace: Retrace, substitutes: Substitutes): boolean {
   const other = probe(() => retrace(substitutes));
-  return !(other instanceof Error) && same(first, other);
+  return !(other instanceof Error) && sameOutcome(first, other);
 }
 
 /** Whether the substitutes give a different program. An error does not count: the function may have asked for a shape. */
 function differs(first: Outcome, retrace: Retrace, substitutes: Substitutes): boolean {
   const other = probe(() => retrace(substitutes));
-  return !(other instanceof Error) && !same(first, other);
+  return !(other instanceof Error) && !sameOutcome(first, other);
 }
 
 /**
- * The position of a bool that the function branched on. A branch takes the tracer for one of `true` and `false`, so
- * just one of them gives the same program. If neither does, the function is impure, or looked at the array's type.
+ * Returns the position of a bool that the function branched on. A branch treats the tracer as either `true` or `false`,
+ * so exactly one of the two reproduces the program. If neither does, the function is impure or inspected the array's
+ * type.
  */
 function findBranch(
   first: Outcome,
@@ -111,7 +113,7 @@ function findBranch(
   unread: readonly number[],
 ): number | undefined {
   const repetitions = (positions: readonly number[]): number =>
-    [false, true].filter((value) => repeats(first, retrace, { [kind]: new Map(positions.map((at) => [at, value])) }))
+    [false, true].filter((value) => reproduces(first, retrace, { [kind]: new Map(positions.map((at) => [at, value])) }))
       .length;
   if (probing || !unread.length) return undefined;
   const together = repetitions(unread);
@@ -149,7 +151,7 @@ function howToMakeStatic(owner: string): string {
 
 const isNumber = (input: UnreadInput): boolean => input.number !== undefined;
 
-/** The first of these numbers, alone or else with all the others, of whose plain values `holds` is true. */
+/** Finds which numbers must be made plain for `holds` to be true, trying each one alone and then all together. */
 function findNumbers(
   numbers: readonly UnreadInput[],
   holds: (plain: Substitutes) => boolean,
@@ -184,10 +186,10 @@ export function checkInputs(owner: string, first: Outcome, unread: readonly Unre
   }
 
   const numbers = unread.filter(isNumber);
-  if (probing || !numbers.length || repeats(first, retrace, plainNumbers(numbers))) return;
+  if (probing || !numbers.length || reproduces(first, retrace, plainNumbers(numbers))) return;
   const culprits = findNumbers(numbers, (plain) => differs(first, retrace, plain));
   // An impure function gives another program every time.
-  if (!culprits || !repeats(first, retrace, {})) return;
+  if (!culprits || !reproduces(first, retrace, {})) return;
   warn(
     "trace",
     `${start} ${namesOf(culprits)}, the number ${culprits.map(({ number }) => number).join(" or ")}. It arrives as an ` +
@@ -197,12 +199,14 @@ export function checkInputs(owner: string, first: Outcome, unread: readonly Unre
   );
 }
 
-/** Adds the way out to an error that a function threw, if it runs through once some of these numbers are plain. */
+/**
+ * Adds advice on static arguments to an error, if the function succeeds once some of these numbers are passed untraced.
+ */
 export function explainFailure(owner: string, error: unknown, unread: readonly UnreadInput[], retrace: Retrace): void {
   if (probing || !(error instanceof TracewellError) || error.message.includes("staticArgnums")) return;
-  const cure = findNumbers(unread.filter(isNumber), (plain) => !(probe(() => retrace(plain)) instanceof Error));
-  if (!cure) return;
-  const message = `${error.message} The number in ${namesOf(cure)} arrives as a traced array. ${howToMakeStatic(owner)}.`;
+  const culprits = findNumbers(unread.filter(isNumber), (plain) => !(probe(() => retrace(plain)) instanceof Error));
+  if (!culprits) return;
+  const message = `${error.message} The number in ${namesOf(culprits)} arrives as a traced array. ${howToMakeStatic(owner)}.`;
   error.stack = error.stack?.replace(error.message, () => message);
   error.message = message;
 }
@@ -236,7 +240,7 @@ export function checkIndices(owner: string, indices: readonly Index[], body: (in
   for (const index of unread) {
     const withValue = (value: number): Substitutes => ({ inputs: new Map([[indices.indexOf(index), value]]) });
     const culprit = index.samples.find((value) => differs(first, retrace, withValue(value)));
-    if (culprit === undefined || !repeats(first, retrace, withValue(UNEQUAL))) continue;
+    if (culprit === undefined || !reproduces(first, retrace, withValue(UNEQUAL))) continue;
     warn(
       "trace",
       `${subjectOf(owner)} branches in JavaScript on a traced index. It arrives as an array, which is always true and ` +

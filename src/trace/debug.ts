@@ -34,7 +34,7 @@ export function atStep<Result>(step: number, run: () => Result): Result {
 
 const firstNaN = (x: NDArray): number => dataOf(x).findIndex(Number.isNaN);
 
-/** The results of an operation, once they have passed the check that `setDebugNaNs` asks for. */
+/** Returns `results`, after checking them for NaN if `setDebugNaNs` is on. */
 export function checkForNaNs(name: string, operands: readonly NDArray[], results: NDArray[]): NDArray[] {
   const y = debugging && results.find((result) => firstNaN(result) >= 0);
   if (!y) return results;

@@ -8,7 +8,7 @@ export function identityOf(object: object): number {
   return number;
 }
 
-/** Text that is equal for two values exactly when they are the same primitive or the same object. */
+/** A cache key that compares primitive values by value and objects by identity. */
 export function keyOf(value: unknown): string {
   if (Object(value) === value) return `#${identityOf(value as object)}`;
   if (typeof value === "string") return JSON.stringify(value);

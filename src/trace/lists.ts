@@ -1,4 +1,4 @@
-/** One flag for each item of some list: has a tangent, is unknown, is batched, is used. */
+/** A mask with one boolean for each item of a list, saying for instance which operands are batched. */
 export type Flags = readonly boolean[];
 
 /** The items whose flag is `wanted`. */
@@ -12,13 +12,13 @@ export function spread<T>(items: readonly T[], flags: Flags): (T | null)[] {
   return flags.map((flag) => (flag ? items[next++] : null));
 }
 
-/** Undoes a pair of picks: takes from `set` where the flag is set, and from `clear` elsewhere. */
+/** Merges two lists by a mask: each item comes from `set` where the flag is true, and from `clear` otherwise. */
 export function mergeLists<T>(flags: Flags, set: readonly T[], clear: readonly T[]): T[] {
   let [i, j] = [0, 0];
   return flags.map((flag) => (flag ? set[i++] : clear[j++]));
 }
 
-/** Consecutive runs of the given lengths, and then the rest. */
+/** Splits a list into consecutive pieces of the given lengths. A final piece holds the remaining items. */
 export function splitList<T>(items: readonly T[], ...lengths: number[]): T[][] {
   let start = 0;
   return [...lengths.map((length) => items.slice(start, (start += length))), items.slice(start)];
@@ -45,7 +45,7 @@ export function union(lists: readonly Flags[]): Flags {
   return lists[0].map((_, i) => lists.some((flags) => flags[i]));
 }
 
-/** The least flags that include `start` and that `step` adds nothing to: what a loop's carry settles on. */
+/** The least fixpoint of `step` above `start`: flags are added until `step` sets no new one. */
 export function fixpoint(start: Flags, step: (flags: Flags) => Flags): Flags {
   const reached = step(start);
   const next = start.map((flag, i) => flag || reached[i]);

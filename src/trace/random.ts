@@ -45,7 +45,7 @@ export interface CategoricalOptions {
 const isFloatType = is.oneOf("float64", "float32");
 
 /** Whole numbers as int32. Those that are not traced must fit. */
-function whole(owner: string, name: string, given: ArrayLike): NDArray {
+function asInt32(owner: string, name: string, given: ArrayLike): NDArray {
   const x = asArray(owner, given);
   if (isTraced(x) || x.toTypedArray().every((value) => value === (value | 0))) return convert(x, "int32");
   throw new OptionError(`${owner}: ${name} must hold int32 whole numbers but is ${describe(given)}.`);
@@ -59,7 +59,7 @@ function checkKey(owner: string, from: NDArray): NDArray {
   );
 }
 
-/** Two words for each counter. */
+/** Hashes each counter under the key with Threefry, giving two 32-bit words for each. */
 function hash(owner: string, from: NDArray, counters: NDArray): NDArray[] {
   const words = [0, 1].map((i) => ops.reshape(ops.sliceAxis(checkKey(owner, from), 0, i, 1), []));
   return bind(threefry, [...words, ops.full({ shape: [], dtype: "int32" }, 0), counters], {});
@@ -88,7 +88,7 @@ function fused(owner: string, from: NDArray, shape: Shape | number, f: (from: ND
   return buildAndCall([from], ([own]) => [f(own)])[0];
 }
 
-function keysOf(owner: string, from: NDArray, count = 2): NDArray {
+function splitKey(owner: string, from: NDArray, count = 2): NDArray {
   return stack(draw(owner, from, count), -1);
 }
 
@@ -114,13 +114,13 @@ export function split(from: NDArray, count = 2): NDArray {
   if (isMapped("random.split", arguments)) return split(from);
   checkSurplus("random.split", arguments, 2);
   checkValue("random.split", "the count", count, is.count(0));
-  return keysOf("random.split", from, count);
+  return splitKey("random.split", from, count);
 }
 
 /** A new key for each whole number `data`, such as the index of a step. */
 export function foldIn(from: NDArray, data: number | NDArray): NDArray {
   checkSurplus("random.foldIn", arguments, 2);
-  return stack(hash("random.foldIn", from, whole("random.foldIn", "the data", data)), -1);
+  return stack(hash("random.foldIn", from, asInt32("random.foldIn", "the data", data)), -1);
 }
 
 /** Uniform from `minval` up to `maxval`. The shape defaults to that of a scalar. */
@@ -169,7 +169,7 @@ export function randint(
   checkSurplus("random.randint", arguments, 5);
   const owner = "random.randint";
   const { dtype = "int32" } = tolerateOptions(owner, options, { dtype: is.oneOf("int32", "float32", "float64") });
-  const [low, high] = [minval, maxval].map((bound) => broadcastTo(whole(owner, "each bound", bound), shape));
+  const [low, high] = [minval, maxval].map((bound) => broadcastTo(asInt32(owner, "each bound", bound), shape));
   const width = ops.select(op("lt", low, high), sub(high, low), 0);
   if (!isTraced(width) && width.toTypedArray().some((value) => value < 1)) {
     throw new OptionError(`${owner}: maxval must be above minval, and by less than 2³¹.`);
@@ -178,7 +178,7 @@ export function randint(
   // The remainder of a word read as unsigned, without leaving int32.
   const rest = (word: NDArray): NDArray =>
     op("mod", sub(add(mul(op("mod", op("shiftRight", word, 1), span), 2), op("and", word, 1)), span), span);
-  const [upper, lower] = [...keysOf(owner, from)].map((half) => rest(bits(owner, half, shape)));
+  const [upper, lower] = [...splitKey(owner, from)].map((half) => rest(bits(owner, half, shape)));
   const root = op("mod", 2 ** 16, span);
   return convert(add(low, rest(add(mul(upper, rest(mul(root, root))), lower))), dtype);
 }
@@ -215,9 +215,9 @@ export function permutation(from: NDArray, x: number | ArrayLike, axis?: Axis): 
   const at = checkAxis(owner, axisOf(owner, axis, 0), rows.ndim);
   rows = ops.moveAxis(rows, at, 0);
   const [length] = rows.shape;
-  // Sorts by random words often enough that no tie is likely to survive.
-  let [rest, own] = keysOf(owner, from);
-  for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = keysOf(owner, rest)) {
+  // Sort by random 32-bit keys, in enough rounds that a tie is unlikely to survive all of them.
+  let [rest, own] = splitKey(owner, from);
+  for (let left = 3 * Math.log2(length); left > 0; left -= 32, [rest, own] = splitKey(owner, rest)) {
     rows = ops.gather(rows, orderOf(op("xor", bits(owner, own, length), -(2 ** 31))));
   }
   return ops.moveAxis(rows, 0, at);

@@ -4,7 +4,7 @@ import { describe } from "./options.js";
 
 export type Shape = readonly number[];
 
-/** All that a trace knows of an array. */
+/** The abstract value of an array: its shape and dtype, without its elements. */
 export interface ArrayType {
   readonly shape: Shape;
   readonly dtype: DType;

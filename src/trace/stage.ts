@@ -1,4 +1,5 @@
-// Where users' functions are traced: trees become lists of arrays, and branches that a trace cannot follow are reported.
+// Stages users' functions out to programs. It flattens their arguments and results to lists of leaves, and checks for
+// JavaScript branches that tracing cannot follow.
 import type { NDArray } from "./array.js";
 import {
   checkComparisons,
@@ -118,7 +119,7 @@ export function stageRule(
   return first;
 }
 
-/** Calls `f` without a trace of its own, but as a transform would: numbers go in and come out as arrays. */
+/** Calls `f` in the current trace, if any, with a transform's convention: numbers are passed and returned as arrays. */
 export function callInline(owner: string, f: AnyFunction, def: TreeDef, given: readonly NDArray[]): unknown {
   const leaves = given.map((leaf) => NumberArgument.watching(leaf));
   const result = treeMap((leaf) => NumberArgument.released(leaf), callWith(f, def, leaves));

@@ -1,3 +1,6 @@
+// Tracing turns a JavaScript function into a program. The function is called with tracers, which are abstract values
+// that have a shape and a dtype but no elements. Every operation goes through `bind`, which appends an equation to the
+// innermost open trace, or evaluates the operation at once if none of its operands is traced.
 import { ConcreteArray, isTraced, Literal, NDArray, wrap } from "./array.js";
 import { checkForNaNs } from "./debug.js";
 import type { TypedArray } from "./dtype.js";
@@ -17,7 +20,7 @@ import {
 import { eliminateDeadCode } from "./ir/deadCode.js";
 import { formatType, type ArrayType } from "./shape.js";
 
-/** Plain values that a function gets in place of tracers, by the position of an input or of an equation. */
+/** JavaScript values to use in place of tracers when retracing, keyed by the position of an input or an equation. */
 export interface Substitutes {
   readonly inputs?: ReadonlyMap<number, number | boolean>;
   readonly equations?: ReadonlyMap<number, boolean>;
@@ -31,20 +34,20 @@ export interface UnreadBool {
   readonly scope: string | undefined;
 }
 
-/** One recording of one function. It is the identity of its tracers, and is open only while that function runs. */
+/** The equations recorded from one call of a function. Its tracers are valid only while that call runs. */
 class Trace extends Emitter {
   open = true;
-  /** Arrays from outside, concrete or of an enclosing trace, and the inputs that stand for them. */
+  /** The free variables: each array captured from outside the function, mapped to the input that replaces it. */
   readonly captured = new Map<NDArray, Variable>();
-  /** The bools that the function itself computed, with the positions of their equations. */
+  /** The bools that the function computed. One that stays unread may have been tested by a JavaScript branch. */
   readonly bools = new Map<Tracer, UnreadBool>();
-  /** What is being recorded comes from a finished program, not from the function. */
+  /** Whether the equations being recorded are inlined from another program, rather than written by the function. */
   replaying = false;
   substitutes: Substitutes["equations"];
 
   /**
-   * @param closed It takes no inputs beyond those declared.
-   * @param stagesAll Operations on constants are recorded too, where they would otherwise run at once.
+   * @param closed Whether capturing is forbidden. Concrete arrays are then embedded in the program as constants.
+   * @param stagesAll Whether operations on constants are recorded too, instead of being constant-folded.
    */
   constructor(
     readonly owner: string,
@@ -82,11 +85,11 @@ class Trace extends Emitter {
   }
 }
 
-/** The stand-in for an array while a function is traced. */
+/** The abstract value that a traced function receives in place of an array. */
 class Tracer extends NDArray {
-  /** No operation has taken it, and no function has returned it. */
+  /** True until an operation takes this tracer as an operand, or the function returns it. */
   unread = true;
-  /** It is an argument of an inner transform, which has a tracer of its own for it. */
+  /** Whether it was passed to an inner transform, which made its own tracer for it. */
   forwarded = false;
   /** Computes its value on demand. It is set if the tracer depends on constants alone (see `speculatively`). */
   deferred?: () => NDArray;
@@ -131,7 +134,7 @@ function concreteValue(array: NDArray): NDArray {
   return Object.assign(wrap(array.deferred().read("read"), array.shape), { weak: array.weak });
 }
 
-/** A JavaScript number that a function gets as a concrete array. Like a tracer, it notes whether it is read. */
+/** A number argument, passed as a concrete array that records whether it is read, as a tracer does. */
 export class NumberArgument extends ConcreteArray {
   unread = true;
 
@@ -140,12 +143,12 @@ export class NumberArgument extends ConcreteArray {
     this.weak = scalar.weak;
   }
 
-  /** `array`, watched if it is a concrete number. */
+  /** Wraps `array` if it stands for a concrete JavaScript number, and otherwise returns it unchanged. */
   static watching(array: NDArray): NDArray {
     return isTraced(array) || numberOf(array) === undefined ? array : new NumberArgument(array);
   }
 
-  /** `array` as an ordinary one again. */
+  /** Undoes `watching`. */
   static released(array: NDArray): NDArray {
     return array instanceof NumberArgument ? Object.assign(wrap(array.read(), []), { weak: array.weak }) : array;
   }
@@ -250,7 +253,7 @@ function concreteValues(arrays: readonly NDArray[]): readonly NDArray[] {
   return arrays.some(isTraced) ? arrays.map(concreteValue) : arrays;
 }
 
-/** Applies a primitive: every operation on arrays comes through here, to be recorded or run. */
+/** Applies a primitive. Every array operation passes through here, and is either recorded or evaluated. */
 export function bind<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
   const trace = recordingTrace(operands, () => mustDefer({ primitive, params }));
   return trace ? trace.apply(primitive, operands, params) : evaluate(primitive, concreteValues(operands), params);
@@ -275,7 +278,7 @@ function evaluate<Params>(primitive: Primitive<Params>, operands: readonly NDArr
   return execute(new Program([...inputs.values()], single.equations, outputs), [...inputs.keys()]);
 }
 
-/** A program, and the arrays that it captured: they are its first inputs. */
+/** A program together with the arrays that it captured, which are its first inputs (JAX's `ClosedJaxpr`). */
 export interface ClosedProgram {
   readonly program: Program;
   readonly constants: NDArray[];
@@ -317,7 +320,7 @@ export function traceFlat(
   return { ...closure, unreadBools: [...trace.bools].flatMap(([tracer, bool]) => (tracer.unread ? [bool] : [])) };
 }
 
-/** Runs `f` while the traces of these arrays, even those that have ended, allow their values to be captured. */
+/** Runs `f` with the traces of these arrays reopened, so that it may capture tracers whose trace has finished. */
 export function withTracesReopened<Result>(arrays: readonly NDArray[], f: () => Result): Result {
   const ended = arrays.flatMap((array) => (array instanceof Tracer && !array.trace.open ? [array.trace] : []));
   for (const trace of ended) trace.open = true;
@@ -328,12 +331,12 @@ export function withTracesReopened<Result>(arrays: readonly NDArray[], f: () => 
   }
 }
 
-/** Writes a program by running `f`, which uses no traced value but its inputs: how rules and transforms make programs. */
+/** Builds a program by tracing `f`, which must not capture any tracer. Rules and transforms make programs this way. */
 export function build(types: readonly ArrayType[], f: FlatFunction): Program {
   return record(new Trace("a transform", true, true), types, f).program;
 }
 
-/** Applies a program's equations one by one, so that an enclosing trace records them. */
+/** Binds a program's equations one by one, so that an enclosing trace records them (JAX's `eval_jaxpr`). */
 export function replay(program: Program, inputs: readonly NDArray[]): NDArray[] {
   return walk<NDArray>(
     program,
@@ -356,7 +359,7 @@ export function call(program: Program, inputs: readonly NDArray[]): NDArray[] {
   }
 }
 
-/** `f(inputs)` as one program, so that what the results do not need is never computed. */
+/** Computes `f(inputs)` as a single program, after eliminating whatever its results do not depend on. */
 export function buildAndCall(inputs: readonly NDArray[], f: FlatFunction): NDArray[] {
   return call(eliminateDeadCode(build(inputs, f)).program, inputs);
 }

@@ -1,3 +1,5 @@
+// Trees (JAX's pytrees) are nested lists, plain objects and Maps whose leaves are arrays. Transforms flatten a tree to
+// its leaves and a `TreeDef`, work on the leaves, and rebuild the tree afterwards.
 import { fromNumber, NDArray, type Nested } from "./array.js";
 import { DTypeError, ShapeError } from "./errors.js";
 import { identityOf, keyOf } from "./identity.js";
@@ -5,15 +7,15 @@ import { describe } from "./options.js";
 import { isMap } from "./realm.js";
 import { checkSurplus } from "./warnings.js";
 
-/** The method by which a class of ours, such as a sparse matrix, is a container in a tree. */
+/** The method that a class, such as `SparseMatrix`, implements to act as an inner node of a tree. */
 export const toTreeNode = Symbol("parts");
 
-/** A container taken apart. Two containers match when `kind` and `keys` do. */
+/** One inner node of a tree. Two nodes have the same structure if their `kind` and `keys` are equal. */
 export interface TreeNode {
   readonly kind: string;
   readonly keys: readonly unknown[];
   readonly children: readonly unknown[];
-  /** Where each key stood as it was given. */
+  /** The original position of each key, before sorting. */
   readonly order?: readonly number[];
   rebuild(children: unknown[]): unknown;
 }
@@ -64,7 +66,7 @@ function keyedNode(
   };
 }
 
-// The functions that a definition keeps are made apart from the children, so that they do not hold on to arrays.
+// This is a separate function so that the closure, which a `TreeDef` keeps, does not keep the children's arrays alive.
 function rebuilder(
   keys: unknown[],
   order: number[],
@@ -80,7 +82,7 @@ function rebuilder(
 const toList = (children: unknown[]): unknown => children;
 const toMap = (entries: [unknown, unknown][]): unknown => new Map(entries);
 
-/** Takes a container apart. Strings, booleans, `null` and `undefined` are containers of nothing. */
+/** Views a container as a tree node. Strings, booleans, `null` and `undefined` are nodes without children. */
 export function treeNodeOf(value: unknown): TreeNode | undefined {
   if (Array.isArray(value)) return { kind: "list", keys: [...value.keys()], children: value, rebuild: toList };
   if (value === null || ["undefined", "string", "boolean"].includes(typeof value)) {
@@ -146,7 +148,7 @@ export function formatStructure(def: TreeDef): string {
   return def.kind === "record" ? `{ ${entries} }` : def.kind + (entries && ` { ${entries} }`);
 }
 
-/** The way to each leaf, such as `.a[0]`. */
+/** The path of each leaf, such as `.a[0]`. */
 export function pathsOf(def: TreeDef): string[] {
   if (!def) return [""];
   return def.children.flatMap((child, i) => {

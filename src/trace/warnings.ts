@@ -77,7 +77,7 @@ export function checkSurplus(owner: string, args: ArrayLike<unknown>, count: num
 
 const nextIndices = new Map<string, number>();
 
-/** Whether `index` goes on counting from 0, as it does when `owner` is the callback of `Array.from`. */
+/** Whether successive calls pass the indices 0, 1, 2, …, as they do when `owner` is the callback of `Array.from`. */
 function countsUp(owner: string, index: unknown): boolean {
   if (typeof index !== "number" || (index !== 0 && index !== nextIndices.get(owner))) return false;
   nextIndices.set(owner, index + 1);
@@ -103,8 +103,8 @@ function warnOfSurplus(owner: string, args: readonly unknown[], count: number): 
 }
 
 /**
- * `checkOptions` for a place where programs could pass anything and have it ignored: what does not follow the rules is
- * left out with a warning, and is no error.
+ * A lenient `checkOptions`, for arguments that existing programs may fill with anything. An invalid option is dropped
+ * with a warning instead of causing an error.
  */
 export function tolerateOptions<Options extends object>(
   owner: string,

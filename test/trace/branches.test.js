@@ -84,7 +84,7 @@ describe("the warning about a branch", () => {
   test("names the node", () => {
     class Flip extends tw.Node {
       _init(inputDim) {
-        return { outputDim: inputDim };
+        return { state: { out: np.zeros([inputDim]) } };
       }
       _step(_, x) {
         return { out: x.sum().greater(0) ? x : x.neg() };

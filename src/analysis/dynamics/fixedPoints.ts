@@ -9,7 +9,9 @@ import { readSystem, stateLike, type ClosedLoopOptions, type System } from "./sy
 import { dimensionOf, fromVector, isSinglePrecision, pushColumns, toVector } from "./tangents.js";
 
 export interface FixedPointOptions<State = unknown> {
-  /** Where to search from: a list of states, or so many along the orbit, the first being its start. Default 20. */
+  /**
+   * The initial guesses: a list of states, or a number of states to take from the orbit, from its start. Default 20.
+   */
   readonly starts?: number | readonly State[];
   /** How many steps of the orbit lie between those starts. Default 25. */
   readonly spacing?: number;
@@ -50,18 +52,18 @@ function search(system: System, options: FixedPointOptions): FixedPoint<unknown>
   // The shift keeps the system solvable where the map conserves something, and so has an eigenvalue of exactly 1.
   const newton = compiled((state) => np.linalg.solve(identity.mul(1 + 1e-9).sub(jacobianAt(state)), residualAt(state)));
 
-  /** Newton's method, halving each step until the residual shrinks. Nothing, if it gets stuck or leaves the floats. */
-  const settle = (start: unknown): unknown => {
+  /** Newton's method with a backtracking line search. Returns `undefined` if it stalls or diverges. */
+  const solveFrom = (start: unknown): unknown => {
     let [state, residual] = [start, residualAt(start)];
     for (let round = 0; round < 50; round++) {
       const point = toVector(state);
       const direction = newton(state);
-      // Far out, a map that merely drifts moves little for its size; but Newton's step shows that it has not arrived.
+      // Far from the origin, a map that only drifts has a small relative residual, so Newton's step must be small too.
       if (relative(residual, point) <= tolerance && relative(direction, point) <= Math.sqrt(tolerance)) return state;
       const before = length(residual).item();
-      for (let share = 1; share === 1 || !(length(residual).item() < before); share /= 2) {
-        if (share < 1e-3) return undefined;
-        state = fromVector(start, point.add(direction.mul(share)));
+      for (let damping = 1; damping === 1 || !(length(residual).item() < before); damping /= 2) {
+        if (damping < 1e-3) return undefined;
+        state = fromVector(start, point.add(direction.mul(damping)));
         residual = residualAt(state);
       }
     }
@@ -69,7 +71,7 @@ function search(system: System, options: FixedPointOptions): FixedPoint<unknown>
   };
 
   const found: unknown[] = [];
-  for (const state of startsOf(system, options).map(settle)) {
+  for (const state of startsOf(system, options).map(solveFrom)) {
     if (state === undefined) continue;
     const point = toVector(state);
     const isNew = found.every((other) => relative(toVector(other).sub(point), point) > 4 * Math.sqrt(tolerance));

@@ -45,28 +45,29 @@ function spectrum<State>(
   const size = dimensionOf(state);
   const count = wanted ?? Math.min(size, 10);
   if (count > size) throw new OptionError(`${owner}: count is ${count} but the state has only ${size} floats.`);
-  // Unit vectors could lie in a subspace that the map keeps to, and miss the largest exponents. Random ones do not.
+  // Start from random directions: coordinate axes could lie in an invariant subspace and miss the largest exponents.
   const generator = new Generator(0);
   const draws = allocate("float64", size * count, `${owner}: the perturbations`).map(() => generator.normal());
-  const generic = wrap(draws, [size, count]);
+  const randomBasis = wrap(draws, [size, count]);
 
   const follow = (carry: unknown, inputs: Feed): [unknown, NDArray[]] => {
     const [now, basis] = carry as [State, NDArray];
     const [next, moved] = pushColumns((point) => step(point, inputs), now, basis);
     // A perturbation that the step has wiped out starts again in a random direction.
-    const [q, r] = np.linalg.qr(moved.add(generic.mul(1e-30)));
+    const [q, r] = np.linalg.qr(moved.add(randomBasis.mul(1e-30)));
     return [
       [next, q],
       [np.abs(np.diag(r)), np.linalg.norm(r), np.abs(toVector(next)).sum()],
     ];
   };
 
-  // What is left of a direction that the map flattens is rounding error, whose logarithm would pass for an exponent.
+  // When the map collapses a direction, only rounding error remains, and its logarithm would look like a finite
+  // exponent.
   const single = isSinglePrecision(state);
   const noise = single ? 1e-6 : 1e-14;
-  const [sums, flattened] = [new Float64Array(count), new Float64Array(count)];
+  const [sums, collapsed] = [new Float64Array(count), new Float64Array(count)];
   let measured = 0;
-  const init: unknown = [state, np.linalg.qr(generic)[0]];
+  const init: unknown = [state, np.linalg.qr(randomBasis)[0]];
   const sources = orbits.map(({ length, inputs }) => sourceOf(inputs, length));
   for (const chunk of scanChunks(follow, init, sources)) {
     const [stretches, norms, extents] = chunk.ys.map(dataOf);
@@ -83,13 +84,13 @@ function spectrum<State>(
       for (let i = 0; i < count; i++) {
         const stretch = stretches[t * count + i];
         sums[i] += Math.log(stretch);
-        if (stretch < noise * Math.max(1, norms[t])) flattened[i]++;
+        if (stretch < noise * Math.max(1, norms[t])) collapsed[i]++;
       }
     }
   }
-  // In float32, a sound direction comes that near to zero now and then by chance.
+  // In float32, a direction that has not collapsed occasionally falls below that threshold by chance.
   const byChance = single ? measured / 10 : 0;
-  const exponents = Array.from(sums, (sum, i) => (flattened[i] > byChance ? -Infinity : sum / measured / dt));
+  const exponents = Array.from(sums, (sum, i) => (collapsed[i] > byChance ? -Infinity : sum / measured / dt));
   return exponents.sort((a, b) => b - a);
 }
 

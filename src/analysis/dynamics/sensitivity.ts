@@ -54,11 +54,11 @@ export function inputSensitivity(
     const next = graph.advance(state, new Map(fed.map((cell, i) => [cell, row[i] ?? row[0]])));
     return [next, watched.map((cell) => next[1].get(cell)!.out)];
   };
-  // `echoes` holds what a change in each input at each of the last steps has done to the state, the newest first.
+  // `tangents` holds the derivatives of the state with respect to each input at each recent step, the newest first.
   const follow = (carry: unknown, row: NDArray[]): [unknown, NDArray] => {
-    const [state, echoes] = carry as [GraphState, NDArray];
-    const aged = np.concatenate([np.zeros([size, inputs]), np.slice(echoes, null, [0, older])], 1);
-    const [[next], moved] = pushColumns(step, [state, row], np.concatenate([aged, np.eye(inputs, older + inputs)]));
+    const [state, tangents] = carry as [GraphState, NDArray];
+    const shifted = np.concatenate([np.zeros([size, inputs]), np.slice(tangents, null, [0, older])], 1);
+    const [[next], moved] = pushColumns(step, [state, row], np.concatenate([shifted, np.eye(inputs, older + inputs)]));
     const slopes = np.slice(moved, [size, size + outputs]).reshape([outputs, lags, inputs]);
     return [[next, np.slice(moved, [0, size])], np.swapaxes(slopes, 0, 1)];
   };

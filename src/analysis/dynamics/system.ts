@@ -61,7 +61,10 @@ export function readSystem<Options extends object>(
   return [{ step, state }, checkOptions(owner, rest[1] as Options, rules)];
 }
 
-/** @internal The series that drive `model`. Each must be longer than `skipped`, which the options `blamed` decide. */
+/**
+ * @internal Reads the series that drive `model`. Each must be longer than `skipped`; the error names the options
+ * `blamed`.
+ */
 export function readDrive(
   owner: string,
   model: Pick<Runnable, "_graph">,

@@ -1,4 +1,5 @@
-// Counts above these are slips of the hand. They would exhaust the heap or never finish, so they are refused at once.
+// Counts above these limits are almost surely mistakes. They would exhaust the heap or never finish, so they are
+// refused.
 import { is, type Rule } from "../../trace/options.js";
 
 export const LIMITS = {

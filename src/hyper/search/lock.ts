@@ -17,10 +17,10 @@ export interface Lock {
 /** What a lock file holds. */
 interface Holder {
   readonly host: string;
-  /** Containers can share a host name and still number their processes apart. Linux only. */
+  /** The pid namespace, since containers can share a host name but have separate pids. Linux only. */
   readonly namespace?: string;
   readonly pid: number;
-  /** Tells the process from a later one with its number. Linux only. */
+  /** The process's start time, which distinguishes it from a later process that reuses its pid. Linux only. */
   readonly started?: string;
   /** Tells two searches of one process apart. */
   readonly token: string;
@@ -48,21 +48,21 @@ function orUndefined<Result>(read: () => Result): Result | undefined {
 }
 
 /** When process `pid` started, in clock ticks since boot. `"ended"` for a zombie, and undefined without /proc. */
-function startOf(fs: FileSystem, pid: number): string | undefined {
+function processStartTime(fs: FileSystem, pid: number): string | undefined {
   const stat = orUndefined(() => fs.readFileSync(`/proc/${pid}/stat`, "utf8"));
   const fields = stat?.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields?.[0] === "Z" ? "ended" : fields?.[19];
 }
 
 /** Whether `holder` is alive, or undefined if the system cannot tell. */
-function lookUp(fs: FileSystem, holder: Holder | undefined, self: Holder): boolean | undefined {
+function isHolderAlive(fs: FileSystem, holder: Holder | undefined, self: Holder): boolean | undefined {
   if (holder?.host !== self.host || holder.namespace !== self.namespace || !(holder.pid > 0)) return undefined;
   try {
     process.kill(holder.pid, 0);
   } catch (error) {
     if (codeOf(error) === "ESRCH") return false;
   }
-  const started = startOf(fs, holder.pid);
+  const started = processStartTime(fs, holder.pid);
   if (!started || !holder.started) return undefined;
   if (started !== holder.started) return false;
   // In this process, the holder may be a thread that was terminated.
@@ -100,7 +100,7 @@ export async function lockLog(log: string, signal?: AbortSignal): Promise<Lock> 
     host: os.hostname(),
     namespace: orUndefined(() => fs.readlinkSync("/proc/self/ns/pid")),
     pid: process.pid,
-    started: startOf(fs, process.pid),
+    started: processStartTime(fs, process.pid),
     token: crypto.randomUUID(),
   };
   const claim = JSON.stringify(self);
@@ -119,7 +119,7 @@ export async function lockLog(log: string, signal?: AbortSignal): Promise<Lock> 
     }
     const found = read();
     const holder = orUndefined(() => JSON.parse(found ?? "") as Holder);
-    if (lookUp(fs, holder, self) ?? (await hasHeartbeat(fs, path, signal))) {
+    if (isHolderAlive(fs, holder, self) ?? (await hasHeartbeat(fs, path, signal))) {
       const who = holder ? ` (process ${holder.pid} on ${holder.host})` : "";
       throw new StateError(
         `The log ${log} is in use by another search${who}. Wait for it, stop it, or give this search its own log.`,

@@ -20,7 +20,7 @@ interface Header extends Plan {
   readonly id: string;
 }
 
-/** A search's memory: what was done before, and where to record more. */
+/** An open search log: the trials that it already holds, and a way to append more. */
 export interface Log {
   readonly id: string;
   readonly trials: readonly Trial[];

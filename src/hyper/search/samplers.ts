@@ -1,11 +1,11 @@
-// A sampler remembers no trials: a proposal follows from the plan, the trial's number and the trials so far. That is what
-// lets a search resume, or run on many workers, and still propose the same.
+// Samplers are stateless: a proposal depends only on the plan, the trial's number and the trials so far. A search
+// therefore makes the same proposals when it resumes from its log.
 import { Generator, scramble } from "../../trace/generator.js";
 import { gridOf, valueAt, type Dimensions, type Params } from "./space.js";
 import { proposeByTpe } from "./tpe.js";
 import type { Trial } from "./trial.js";
 
-/** All that decides which trials a search runs. */
+/** The settings that determine which trials a search runs. */
 export interface Plan {
   readonly space: Dimensions;
   readonly sampler: "random" | "grid" | "tpe";

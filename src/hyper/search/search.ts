@@ -84,8 +84,10 @@ function trialCount({ sampler }: Plan, { size }: Sampler, { trials, signal }: Se
   return count;
 }
 
-/** Hands over outcomes in the order they come. Unlike `Promise.race` in a loop, it watches each promise once. */
-class Arrivals {
+/**
+ * Yields trials in the order in which they finish. Unlike `Promise.race` in a loop, it subscribes to each promise once.
+ */
+class CompletionQueue {
   readonly #settled: Promise<Trial>[] = [];
   #wake = (): void => {};
 
@@ -115,8 +117,8 @@ async function runSearch(
 
   const session = await executor.open(objective, log.id);
   const running = new Map<number, Params>();
-  const arrivals = new Arrivals();
-  const abort = (): void => arrivals.watch(Promise.reject(signal?.reason));
+  const completions = new CompletionQueue();
+  const abort = (): void => completions.watch(Promise.reject(signal?.reason));
   signal?.addEventListener("abort", abort);
   try {
     let best = ranked(finished).at(0);
@@ -126,9 +128,9 @@ async function runSearch(
         if (logged.has(id)) continue;
         const params = sampler.propose(id, finished, running.values());
         running.set(id, params);
-        arrivals.watch(session.run({ id, params, seeds: plan.seeds }));
+        completions.watch(session.run({ id, params, seeds: plan.seeds }));
       }
-      const trial = await arrivals.next();
+      const trial = await completions.next();
       log.append(trial);
       running.delete(trial.id);
       finished.push(trial);

@@ -105,34 +105,38 @@ export function toDimensions(space: Space): Dimensions {
 const isWhole = ({ kind }: Range): boolean => kind === "integer" || kind === "logInteger";
 const isLog = ({ kind }: Range): boolean => kind === "logUniform" || kind === "logInteger";
 
-/** The ends of a range on the scale where it is even. Each whole number owns half a step on either side. */
-function span(range: Range, margin = isWhole(range) ? 0.5 : 0): number[] {
+/** The bounds of a range on the scale, linear or logarithmic, on which it is uniform. Integer ranges extend by 0.5. */
+function scaledBounds(range: Range, margin = isWhole(range) ? 0.5 : 0): number[] {
   return [range.low - margin, range.high + margin].map((end) => (isLog(range) ? Math.log(end) : end));
 }
 
-function along(range: Range, [from, to]: number[], position: number): number {
+function interpolate(range: Range, [from, to]: number[], position: number): number {
   const even = from * (1 - position) + to * position;
   const value = isLog(range) ? Math.exp(even) : even;
-  // Twelve digits make 0.001 of 0.0010000000000000002, and adding zero makes 0 of -0, which JSON would not keep.
+  // Rounding to twelve digits turns 0.0010000000000000002 into 0.001. Adding zero turns -0, which JSON loses, into 0.
   const tidy = isWhole(range) ? Math.round(value) : Number(value.toPrecision(12));
   return Math.min(range.high, Math.max(range.low, tidy)) + 0;
 }
 
-/** The value at `position`, from 0 to 1, along `dimension`. Even positions give the dimension's distribution. */
+/** The quantile function of `dimension`: it maps a uniform `position` from 0 to 1 to the dimension's distribution. */
 export function valueAt(dimension: Dimension, position: number): ParamValue {
-  if (dimension.kind !== "choice") return along(dimension, span(dimension), position);
+  if (dimension.kind !== "choice") return interpolate(dimension, scaledBounds(dimension), position);
   return dimension.values[Math.min(dimension.values.length - 1, Math.floor(position * dimension.values.length))];
 }
 
 /** The inverse of {@link valueAt}. */
 export function positionOf(dimension: Dimension, value: ParamValue): number {
   if (dimension.kind === "choice") return (dimension.values.indexOf(value) + 0.5) / dimension.values.length;
-  const [from, to] = span(dimension);
+  const [from, to] = scaledBounds(dimension);
   return ((isLog(dimension) ? Math.log(value as number) : (value as number)) - from) / (to - from);
 }
 
 /** Every value of a choice, or up to `points` evenly spread values of a range, ends included. */
 export function gridOf(dimension: Dimension, points: number): readonly ParamValue[] {
   if (dimension.kind === "choice") return dimension.values;
-  return [...new Set(Array.from({ length: points }, (_, i) => along(dimension, span(dimension, 0), i / (points - 1))))];
+  return [
+    ...new Set(
+      Array.from({ length: points }, (_, i) => interpolate(dimension, scaledBounds(dimension, 0), i / (points - 1))),
+    ),
+  ];
 }

@@ -10,7 +10,10 @@ import { messageOf, runTrial, toNumbers, type Objective, type Score } from "./tr
 
 type Reply = { value: Score } | { error: string };
 
-/** A thread's whole program. As text, it needs no file of its own beside a bundle. It replies once when it is ready. */
+/**
+ * The worker's source code, kept as a string so that bundles need no extra file. The worker replies once when it is
+ * ready.
+ */
 const script = (): string => `
 import("node:worker_threads").then(async ({ parentPort, workerData }) => {
   const reply = (work) => work()
@@ -33,23 +36,23 @@ interface Thread {
 async function startThread(url: string): Promise<Thread> {
   const { Worker } = await load("node:worker_threads", "A search on threads");
   const worker = new Worker(script(), { eval: true, workerData: url, resourceLimits: workerLimits() });
-  let death: string | undefined;
+  let exitReason: string | undefined;
   let deliver: (reply: Reply) => void;
   const nextReply = async (): Promise<Score> => {
-    const reply = death ? { error: death } : await new Promise<Reply>((resolve) => (deliver = resolve));
+    const reply = exitReason ? { error: exitReason } : await new Promise<Reply>((resolve) => (deliver = resolve));
     if ("error" in reply) throw new BackendError(reply.error);
     return reply.value;
   };
   worker.on("message", (reply: Reply) => deliver(reply));
-  worker.on("error", (error) => deliver({ error: (death ??= `The thread crashed: ${messageOf(error)}`) }));
-  worker.on("exit", (code) => deliver({ error: (death ??= `The thread exited with code ${code}.`) }));
+  worker.on("error", (error) => deliver({ error: (exitReason ??= `The thread crashed: ${messageOf(error)}`) }));
+  worker.on("exit", (code) => deliver({ error: (exitReason ??= `The thread exited with code ${code}.`) }));
   await nextReply().catch(async (error: unknown) => {
     await worker.terminate();
     throw unusableModule(url, messageOf(error));
   });
   return {
     get alive() {
-      return !death;
+      return !exitReason;
     },
     call(...args) {
       worker.postMessage(args);

@@ -8,40 +8,40 @@ import { ranked, type Trial } from "./trial.js";
 const CANDIDATES = 32;
 const GOOD = { share: 0.15, most: 25 };
 
-/** One position from 0 to 1 a dimension. */
+/** A point in the unit cube, with one coordinate for each dimension of the space. */
 type Point = readonly number[];
 
 /** A mixture of a kernel around each point and the uniform prior, all of equal weight. */
-class Parzen {
+class ParzenEstimator {
   /** A kernel's standard deviation along a range. */
-  readonly #width: number;
-  /** How often a kernel forgets its point's choice. */
-  readonly #doubt: number;
+  readonly #bandwidth: number;
+  /** The probability that a categorical kernel draws uniformly instead of repeating its point's choice. */
+  readonly #priorWeight: number;
 
   constructor(
     private readonly dimensions: readonly Dimension[],
     private readonly points: readonly Point[],
   ) {
     const ranges = dimensions.filter(({ kind }) => kind !== "choice").length;
-    this.#width = 0.15 * Math.max(1, points.length) ** (-2 / (ranges + 4));
-    this.#doubt = 1 / Math.sqrt(points.length + 3);
+    this.#bandwidth = 0.15 * Math.max(1, points.length) ** (-2 / (ranges + 4));
+    this.#priorWeight = 1 / Math.sqrt(points.length + 3);
   }
 
   sample(random: Generator): Point {
     const center = this.points.at(random.integer(this.points.length + 1));
     return this.dimensions.map(({ kind }, i) => {
       if (!center) return random.uniform();
-      if (kind === "choice") return random.uniform() < this.#doubt ? random.uniform() : center[i];
+      if (kind === "choice") return random.uniform() < this.#priorWeight ? random.uniform() : center[i];
       // Reflecting at both ends keeps all of a kernel's mass inside the range.
-      return 1 - Math.abs(1 - (Math.abs(center[i] + this.#width * random.normal()) % 2));
+      return 1 - Math.abs(1 - (Math.abs(center[i] + this.#bandwidth * random.normal()) % 2));
     });
   }
 
   #kernel(dimension: Dimension, center: number, x: number): number {
     if (dimension.kind === "choice")
-      return this.#doubt + (x === center ? (1 - this.#doubt) * dimension.values.length : 0);
-    const bell = (distance: number): number => Math.exp(-0.5 * (distance / this.#width) ** 2);
-    return (bell(x - center) + bell(x + center) + bell(2 - x - center)) / (this.#width * Math.sqrt(2 * Math.PI));
+      return this.#priorWeight + (x === center ? (1 - this.#priorWeight) * dimension.values.length : 0);
+    const bell = (distance: number): number => Math.exp(-0.5 * (distance / this.#bandwidth) ** 2);
+    return (bell(x - center) + bell(x + center) + bell(2 - x - center)) / (this.#bandwidth * Math.sqrt(2 * Math.PI));
   }
 
   density(x: Point): number {
@@ -64,14 +64,17 @@ export function proposeByTpe(
   const failed = finished.filter(({ loss }) => loss === null);
   const points = [...[...scored, ...failed].map(({ params }) => params), ...running].map(toPoint);
   const count = Math.min(GOOD.most, Math.ceil(GOOD.share * scored.length));
-  const [good, bad] = [new Parzen(dimensions, points.slice(0, count)), new Parzen(dimensions, points.slice(count))];
+  const [good, bad] = [
+    new ParzenEstimator(dimensions, points.slice(0, count)),
+    new ParzenEstimator(dimensions, points.slice(count)),
+  ];
 
   const tried = new Set(points.map(String));
   const candidates = Array.from({ length: CANDIDATES }, () => {
     const params = Object.fromEntries(good.sample(random).map((x, i) => [names[i], valueAt(dimensions[i], x)]));
     const point = toPoint(params);
     // Every trial gets the same seeds, so a repeat would teach nothing.
-    return { params, promise: tried.has(String(point)) ? 0 : good.density(point) / bad.density(point) };
+    return { params, densityRatio: tried.has(String(point)) ? 0 : good.density(point) / bad.density(point) };
   });
-  return candidates.reduce((best, candidate) => (candidate.promise > best.promise ? candidate : best)).params;
+  return candidates.reduce((best, candidate) => (candidate.densityRatio > best.densityRatio ? candidate : best)).params;
 }

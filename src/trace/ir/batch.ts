@@ -7,8 +7,8 @@ import { memoize } from "./memoize.js";
 import { walk, type Primitive, type Program } from "./program.js";
 
 /**
- * Runs a program on `size` cases at once. The flagged inputs have a batch axis, and so do the flagged results.
- * It is always the last, where it is contiguous: that is what lets kernels use SIMD across a batch.
+ * Evaluates a program on a batch of `size` examples, using each primitive's `batch` rule. The flagged inputs and
+ * results have a batch axis. It is always the last axis, which is contiguous, so that kernels can use SIMD across it.
  */
 export function evalBatched(
   program: Program,
@@ -46,7 +46,14 @@ const vectorize = memoize((program: Program, batched: Flags, size: number): Batc
   return { program: built, batched: flags };
 });
 
-/** `mapBatch` as a program. Outputs flagged in `force` get a batch axis even if they do not vary along it. */
+/**
+ * Rewrites a program to work on a batch of `size` examples.
+ *
+ *     before:  (a[…], b[…]) → (c[…])
+ *     after:   (a[…, size], b[…]) → (c[…, size])    if only a is batched, and c depends on it
+ *
+ * Outputs flagged in `force` get a batch axis even if they do not vary along it.
+ */
 export function batchProgram(program: Program, batched: Flags, size: number, force: Flags = []): BatchedProgram {
   const found = vectorize(program, batched, size);
   const flags = found.batched.map((flag, i) => flag || force[i] === true);
@@ -57,12 +64,12 @@ export function batchProgram(program: Program, batched: Flags, size: number, for
   return { program: padded, batched: flags };
 }
 
-/** The types that one member of a batch sees. */
+/** The types of the inputs without their batch axis. */
 export function unbatchedTypes(inputs: readonly ArrayType[], batched: Flags): ArrayType[] {
   return inputs.map(({ shape, dtype }, i) => ({ dtype, shape: batched[i] ? shape.slice(0, -1) : shape }));
 }
 
-/** The batching rule that suits any primitive: a scan over the members. */
+/** The fallback batching rule, valid for any primitive: a scan that applies it to one example at a time. */
 export function batchByLoop<Params>(
   this: Primitive<Params>,
   inputs: readonly NDArray[],

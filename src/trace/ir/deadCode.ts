@@ -24,12 +24,19 @@ const sweep = memoize((program: Program, used: Flags): DceResult => {
   };
 });
 
-/** Dead-code removal: keeps the `used` outputs and what they need. Every input stays, flagged by whether it is read. */
+/**
+ * Dead-code elimination: keeps only the `used` outputs and the equations that they depend on.
+ *
+ *     before:  (inputs) → (outputs)
+ *     after:   (inputs) → (used outputs)
+ *
+ * No input is removed. `read` flags those that are still live, and `keepInputs` drops the others.
+ */
 export function eliminateDeadCode(program: Program, used: Flags = repeat(true, program.outputs.length)): DceResult {
   return sweep(program, used);
 }
 
-/** The program without the inputs that are not `kept`, which it must not read. */
+/** Drops the inputs that are not flagged in `kept`. They must be dead. */
 export function keepInputs({ inputs, equations, outputs }: Program, kept: Flags): Program {
   return new Program(pick(inputs, kept), equations, outputs);
 }

@@ -5,7 +5,7 @@ import { bind, build, replay } from "../trace.js";
 import { memoize } from "./memoize.js";
 import { walk, type Program, type Tangent } from "./program.js";
 
-/** Forward mode: runs a program on values and their tangents together. */
+/** Forward mode: evaluates a program on primals and their tangents together, using each primitive's `jvp` rule. */
 export function evalJvp(
   program: Program,
   primals: readonly NDArray[],
@@ -42,7 +42,11 @@ const differentiate = memoize((program: Program, nonzero: Flags): JvpProgram => 
 });
 
 /**
- * (inputs) → (outputs) becomes (inputs, nonzero input tangents) → (outputs, nonzero output tangents).
+ * Rewrites a program to compute its Jacobian-vector product (JVP).
+ *
+ *     before:  (inputs) → (outputs)
+ *     after:   (inputs, nonzero input tangents) → (outputs, nonzero output tangents)
+ *
  * Outputs flagged in `force` get a tangent even if it is zero.
  */
 export function jvpProgram(program: Program, nonzero: Flags, force: Flags = []): JvpProgram {

@@ -1,8 +1,8 @@
 import type { Flags } from "../lists.js";
 
 /**
- * A pass that remembers its results for as long as its subject lives. A loop's rule runs a pass on its body several
- * times to find a fixpoint, so without this the work would multiply at every level of nesting.
+ * Caches a pass's results for as long as its subject, usually a program, is alive. A loop's rule runs a pass on the
+ * body several times to reach a fixpoint, so without a cache the work would be exponential in the depth of nesting.
  */
 export function memoize<Subject extends object, Settings extends (Flags | number | boolean)[], Result>(
   pass: (subject: Subject, ...settings: Settings) => Result,

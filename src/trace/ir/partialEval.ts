@@ -1,3 +1,5 @@
+// Partial evaluation splits a program in two: a part that can run as soon as some inputs are known, and a part that
+// needs the remaining inputs. The intermediate values that the first part passes to the second are the residuals.
 import { pick, type Flags } from "../lists.js";
 import { memoize } from "./memoize.js";
 import { Emitter, hasEffects, Program, Variable, walk, type Atom } from "./program.js";
@@ -12,7 +14,7 @@ export interface PartialEvalResult {
   readonly residuals: number;
 }
 
-/** Sorts the equations into those that the known inputs determine, and the others. */
+/** Assigns each equation to the known part or to the staged part. */
 const partitionEquations = memoize((program: Program, unknownInputs: Flags, hoisting: boolean) => {
   const [known, staged] = [new Emitter(), new Emitter()];
   const unknown = new Set<Atom>(pick(program.inputs, unknownInputs));
@@ -52,14 +54,22 @@ function splitProgram(program: Program, unknownInputs: Flags, force: Flags, hois
 }
 
 /**
- * Partial evaluation: divides a program into what the known inputs determine, and the rest.
- * Outputs flagged in `force` come from the second part even if they are known.
+ * Partially evaluates a program whose flagged inputs are unknown.
+ *
+ *     before:  (known inputs, unknown inputs) → (outputs)
+ *     known:   (known inputs) → (known outputs, residuals)
+ *     staged:  (residuals, unknown inputs) → (unknown outputs)
+ *
+ * Outputs flagged in `force` are returned by `staged` even if they are known.
  */
 export function partialEval(program: Program, unknown: Flags, force: Flags = []): PartialEvalResult {
   return splitProgram(program, unknown, force, false);
 }
 
-/** The same division for a loop's body, by what varies between steps. Effects and inner loops are left whole. */
+/**
+ * Loop-invariant code motion, as partial evaluation of a loop body in which the `varying` inputs are unknown. Side
+ * effects stay in the loop, and inner loops are not split.
+ */
 export function hoistInvariants(body: Program, varying: Flags, force: Flags): PartialEvalResult {
   return splitProgram(body, varying, force, true);
 }

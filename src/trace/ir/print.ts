@@ -8,7 +8,7 @@ function letters(index: number): string {
   return (index >= 26 ? letters(Math.floor(index / 26) - 1) : "") + String.fromCharCode(97 + (index % 26));
 }
 
-/** A program as text for people. */
+/** Pretty-prints a program. */
 export function printProgram(root: Program): string {
   let declared = 0;
   const print = (program: Program, indent: string): string => {
@@ -40,7 +40,7 @@ export function printProgram(root: Program): string {
 
 const fingerprints = new WeakMap<Program, string>();
 
-/** Text that is equal for two values only if they are alike throughout; what has no structure counts by identity. */
+/** A key that compares programs, lists and plain objects by structure, and all other objects by identity. */
 export function structuralKey(value: unknown): string {
   if (value instanceof Program) return `{${fingerprint(value)}}`;
   if (Array.isArray(value)) return `[${value.map(structuralKey).join()}]`;
@@ -48,12 +48,12 @@ export function structuralKey(value: unknown): string {
   return `(${Object.entries(value).map(structuralKey).join()})`;
 }
 
-/** Text that is equal for programs that compute the same function the same way: the key of compiled kernels. */
+/** A key that is equal for programs that differ only in their variables' identities. Kernels are cached under it. */
 export function fingerprint(program: Program): string {
   let text = fingerprints.get(program);
   if (text !== undefined) return text;
   const numbers = new Map<Atom, number>();
-  // A small constant counts by its values: a rule that makes it anew at each call must not compile at each call.
+  // Small constants are keyed by value, so that a rule which allocates one at each call does not force a recompilation.
   const use = (atom: Atom): string | number => {
     if (atom instanceof Variable) return numbers.get(atom)!;
     return atom.size > 1024 ? keyOf(atom) : `${formatType(atom)}<${Array.from(atom.read(), keyOf).join()}>`;

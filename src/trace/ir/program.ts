@@ -1,9 +1,10 @@
+// The intermediate representation (IR): a typed list of equations in static single-assignment form, like JAX's jaxpr.
 import type { ConcreteArray, NDArray } from "../array.js";
 import type { DType } from "../dtype.js";
 import type { Flags } from "../lists.js";
 import type { ArrayType, Shape } from "../shape.js";
 
-/** A value that a program receives or computes, once. */
+/** A value in a program. It is assigned once, as an input or as the result of an equation. */
 export class Variable implements ArrayType {
   readonly shape: Shape;
   readonly dtype: DType;
@@ -33,27 +34,32 @@ export class Program {
   ) {}
 }
 
-/** A tangent or cotangent. `null` is a zero that costs nothing. */
+/** A tangent or cotangent. `null` is a symbolic zero, for which no code is generated. */
 export type Tangent = NDArray | null;
 
-/** All that is known of one operation. Rules are written with traceable operations, so transforms nest. */
+/** An operation of the IR, with its rule for each transform. Rules use traceable operations, so transforms compose. */
 export interface Primitive<Params = unknown> {
   readonly name: string;
-  /** The types of the results. Throws when the operands do not fit. */
+  /** Abstract evaluation: returns the types of the results, and throws if the operands' types are invalid. */
   infer(inputs: readonly ArrayType[], params: Params): ArrayType[];
-  /** The reference that every backend must agree with. */
+  /** The reference implementation, which every backend must agree with. */
   evaluate(inputs: readonly NDArray[], params: Params, outputs: readonly ArrayType[]): NDArray[];
-  /** The results and their tangents. At least one tangent is given. */
+  /** The forward-mode rule: returns the results and their tangents. At least one input tangent is nonzero. */
   jvp(primals: readonly NDArray[], tangents: readonly Tangent[], params: Params): [NDArray[], Tangent[]];
   /**
-   * A cotangent for each operand that the operation is linear in. Those come as a `Variable`, since they have no
-   * value. A primitive that is linear in nothing gives `nonlinear`.
+   * The transpose rule: returns a cotangent for each linear operand. Linear operands have no value, so they are passed
+   * as a `Variable`. A primitive that is not linear in any operand uses `nonlinear` as its rule.
    */
   transpose(cotangents: readonly Tangent[], inputs: readonly (NDArray | Variable)[], params: Params): Tangent[];
-  /** The operation on operands of which the flagged ones have one more axis, the last, of length `size`. */
+  /**
+   * The batching rule. Operands flagged in `batched` have an extra last axis of length `size`, as do flagged results.
+   */
   batch(inputs: readonly NDArray[], batched: Flags, params: Params, size: number): [NDArray[], Flags];
 
-  /** Emits what can be computed from the known operands apart from the rest, and flags the unknown results. */
+  /**
+   * The partial evaluation rule. It emits the work that needs only known operands into `known` and the rest into
+   * `staged`, and flags the results that are unknown. Without a rule, one unknown operand stages the whole equation.
+   */
   partialEval?(
     inputs: readonly Atom[],
     unknown: Flags,
@@ -61,19 +67,21 @@ export interface Primitive<Params = unknown> {
     known: Emitter,
     staged: Emitter,
   ): [Atom[], Flags];
-  /** The equation without the work that only its unused results need. */
+  /** The dead-code elimination rule: returns an equation that computes only what the `used` results need. */
   dce?(equation: Equation<Params>, used: Flags): Equation<Params>;
   /** The operation in terms of other primitives, for backends that have no code of their own for it. */
   expand?(inputs: readonly NDArray[], params: Params): NDArray[];
-  /** Like `expand`, but slower than a tuned routine, so only for a backend that has none. */
+  /** A decomposition that is slower than a tuned routine, and is used only by backends that lack the routine. */
   fallback?(inputs: readonly NDArray[], params: Params): NDArray[];
-  /** An eager call may be worth compiling. */
+  /** Whether the operation is expensive enough that an eager call may be compiled instead of interpreted. */
   readonly worthCompiling?: boolean;
-  /** It acts on the world: it is never dropped, merged or moved out of a loop. */
+  /** Whether it has side effects, in which case it is never eliminated, deduplicated or hoisted out of a loop. */
   readonly effectful?: boolean;
-  /** It may hang or throw on operands that the program would never give it, so it must not be run on speculation. */
+  /**
+   * Whether it may hang or throw on operands that the program would never pass, which rules out speculative execution.
+   */
   readonly unsafeToSpeculate?: boolean;
-  /** It repeats work on purpose, to save memory: its expansion is not merged with equal equations outside it. */
+  /** Whether it recomputes values on purpose, so that common-subexpression elimination must not undo that. */
   readonly preventCse?: boolean;
 }
 
@@ -94,7 +102,7 @@ export function isUnsafeToSpeculate(program: Program): boolean {
   );
 }
 
-/** Runs through a program with any kind of value: the skeleton of every interpreter. */
+/** Evaluates a program over any kind of value, calling `apply` for each equation. Every interpreter is built on it. */
 export function walk<Value>(
   program: Program,
   inputs: readonly Value[],
@@ -110,7 +118,7 @@ export function walk<Value>(
   return program.outputs.map(read);
 }
 
-/** A growing list of equations. */
+/** Collects the equations of a program under construction. */
 export class Emitter {
   readonly equations: Equation[] = [];
 

@@ -8,8 +8,9 @@ import { eliminateDeadCode } from "./deadCode.js";
 import { partialEval } from "./partialEval.js";
 
 /**
- * Runs a program backwards. It must be linear in the inputs that are given as `null`, and each of those gets its
- * cotangent; what depends on the other inputs alone is computed first, forwards.
+ * The backward pass: evaluates the transpose of a program and returns the cotangents of its inputs. The program must be
+ * linear in the inputs that are passed as `null`. Equations that depend only on the other inputs are evaluated first,
+ * in forward order.
  */
 export function backwardPass(
   program: Program,
@@ -42,7 +43,7 @@ export function backwardPass(
   return program.inputs.map(sumOf);
 }
 
-/** A program's JVP, divided into what happens before the tangents are known and what is linear in them. */
+/** A program's JVP after partial evaluation: a primal computation, and a map that is linear in the tangents. */
 export interface Linearization {
   /** (inputs) → (outputs, residuals) */
   readonly forward: Program;
@@ -50,7 +51,7 @@ export interface Linearization {
   readonly linear: Program;
   /** Which results have a tangent. */
   readonly nonzero: Flags;
-  /** From a cotangent for each result to one for each input. */
+  /** The transpose of `linear`: (residuals, output cotangents) → (input cotangents). */
   backward(residuals: readonly NDArray[], cotangents: readonly Tangent[]): Tangent[];
 }
 
@@ -76,8 +77,10 @@ export function linearizeProgram(program: Program, varied: Flags, results: numbe
 }
 
 /**
- * `pullBack` for the body of a primitive, which `linear` flags the inputs of:
- * (the other inputs, nonzero cotangents) → (a cotangent for each linear input).
+ * Transposes a program with respect to the inputs flagged in `linear`.
+ *
+ *     before:  (nonlinear inputs, linear inputs) → (outputs)
+ *     after:   (nonlinear inputs, nonzero output cotangents) → (cotangents of the linear inputs)
  */
 export function transposeProgram(program: Program, linear: Flags, nonzero: Flags): Program {
   const { known, staged, residuals } = partialEval(program, linear, repeat(true, nonzero.length));

@@ -13,7 +13,7 @@ export function unitScale(values: Float64Array): number {
   return largest ? 2 ** Math.min(1000, -Math.round(Math.log2(largest))) : 1;
 }
 
-/** The indices left after dropping, again and again, those whose row or column is zero off the diagonal. */
+/** The indices that remain after repeatedly removing those whose row or column is zero off the diagonal. */
 function coupledIndices(a: Float64Array, n: number): number[] {
   let kept = Array.from({ length: n }, (_, i) => i);
   for (let before = -1; before !== kept.length;) {
@@ -49,8 +49,8 @@ function balance(a: Float64Array, n: number): void {
 }
 
 /**
- * Turns `v[from..]` into the vector of the reflection `I - v vᵀ` that takes it onto its first axis, and returns where
- * on that axis it lands.
+ * Overwrites `v[from..]` with the Householder vector of the reflection `I - v vᵀ` that maps it to a multiple of the
+ * first basis vector, and returns that multiple.
  */
 export function makeReflector(v: Float64Array, from: number): number {
   let squares = 0;

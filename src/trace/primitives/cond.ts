@@ -1,4 +1,5 @@
-// A choice among programs of one type. Each rule transforms every branch once, and pads them to one type again.
+// The cond primitive: (index, operands) → (results of branches[index]). All branches have the same signature, so each
+// rule transforms every branch and then pads the results to a common signature again.
 import type { NDArray } from "../array.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
@@ -33,10 +34,17 @@ const detached = (x: NDArray): NDArray =>
   bind(custom, [x], { body: build([x], (xs) => xs), [derivative]: ([y]) => [[detached(y)], [null]] })[0];
 
 /**
- * Runs a batched branch for the members that take it, and gives them its results in place of `others`. The remaining
- * members borrow the operands of one that takes it: on their own they might loop for ever, or put NaN in a gradient.
+ * Runs a batched branch, and returns its results for the examples flagged in `takes` and `others` for the rest. The
+ * rest are given the operands of an example that does take the branch, because on their own operands the branch might
+ * never terminate, or might put NaN into a gradient.
  */
-function runFor(takes: NDArray, branch: Program, operands: NDArray[], batched: Flags, others: NDArray[]): NDArray[] {
+function runMaskedBranch(
+  takes: NDArray,
+  branch: Program,
+  operands: NDArray[],
+  batched: Flags,
+  others: NDArray[],
+): NDArray[] {
   const choose = (x: NDArray, other: NDArray): NDArray => ops.select(ops.broadcast(takes, x.shape), x, other);
   const first = ops.reduce("reduceMin", ops.select(takes, ops.iota(takes.size), takes.size));
   const borrowed = (x: NDArray): NDArray =>
@@ -63,12 +71,18 @@ export const cond: Primitive<CoreParams["cond"]> = {
     const given = nonNullFlags(tangents);
     const nonzero = union(params.branches.map((branch) => jvpProgram(branch, given).nonzero));
     const branches = params.branches.map((branch) => jvpProgram(branch, given, nonzero).program);
-    const [results, dots] = splitList(bind(cond, [...primals, ...nonNull(tangents)], { branches }), nonzero.length);
-    return [results, spread(dots, nonzero)];
+    const [results, outputTangents] = splitList(
+      bind(cond, [...primals, ...nonNull(tangents)], { branches }),
+      nonzero.length,
+    );
+    return [results, spread(outputTangents, nonzero)];
   },
 
-  // The known choice gives the residuals of all branches, with zeros for those not taken. A residual that is an operand
-  // does not pass through it, or a scan round it would stack a weight at every step.
+  // With a known index, the cond becomes two:
+  //   known:   (index, known operands) → (known results, residuals of all branches)
+  //   staged:  (index, known operands, residuals, unknown operands) → (unknown results)
+  // The residuals of the branches not taken are zeros. A residual that is itself an operand is forwarded directly,
+  // since an enclosing scan would otherwise stack a copy of it, such as a weight matrix, at every step.
   partialEval(inputs, [indexUnknown, ...flags], params, known, staged) {
     if (indexUnknown) return [staged.emit(cond, inputs, params), params.branches[0].outputs.map(() => true)];
     const [index, ...operands] = inputs;
@@ -95,7 +109,7 @@ export const cond: Primitive<CoreParams["cond"]> = {
     const values = pick(operands, flags, false);
     const [knownResults, residuals] = splitList(known.emit(cond, [index, ...values], { branches: first }), results);
 
-    // A residual is the same variable in both halves of a split, so it can be named as an input here.
+    // Both parts use the same `Variable` for a residual, so it can serve directly as an input of the staged branch.
     const second = parts.map(({ known: part, staged: rest, residuals: skipped }, taken) => {
       const slots = computed.flatMap((atoms, i) => atoms.map((atom) => (i === taken ? atom : new Variable(atom))));
       const all = [...part.inputs, ...(slots as Variable[]), ...rest.inputs.slice(skipped)];
@@ -129,7 +143,7 @@ export const cond: Primitive<CoreParams["cond"]> = {
     const batched = repeat(true, params.branches[0].outputs.length);
     const branches = batchAll(batched);
     const results = range(branches.length).reduce(
-      (others, i) => runFor(op("eq", index, i), branches[i], operands, given, others),
+      (others, i) => runMaskedBranch(op("eq", index, i), branches[i], operands, given, others),
       zeros(branches[0].outputs),
     );
     return [results, batched];

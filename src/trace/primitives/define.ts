@@ -15,7 +15,7 @@ export function nonlinear(this: { readonly name: string }): never {
   );
 }
 
-/** The check of a shape rule. `np` gives the friendly errors; this guards rules and passes against each other. */
+/** Asserts a condition on operand types. It catches bugs in rules and passes; users get clearer errors from `np`. */
 export function checkOperands(holds: boolean, name: string, inputs: readonly ArrayType[], expected: string): void {
   if (!holds) throw new ShapeError(`${name} takes ${expected} but got (${inputs.map(formatType).join(", ")}).`);
 }
@@ -35,10 +35,11 @@ export interface SingleRules<Params> extends Pick<
   evaluate(out: TypedArray, inputs: readonly NDArray[], params: Params, type: ArrayType): void;
   jvp(tangents: readonly Tangent[], primals: readonly NDArray[], result: NDArray, params: Params): Tangent;
   transpose(cotangent: NDArray, inputs: readonly (NDArray | Variable)[], params: Params): Tangent[];
-  /** `null` where nothing is better than a loop over the members. */
+  /** Returns `null` to fall back to a loop over the batch. */
   batch(inputs: readonly NDArray[], batched: Flags, params: Params, size: number): NDArray | null;
 }
 
+/** Defines a primitive with one result from the simpler rules of `SingleRules`. */
 export function single<Params>(rules: SingleRules<Params>): Primitive<Params> {
   const primitive: Primitive<Params> = {
     ...rules,
@@ -62,7 +63,9 @@ export function single<Params>(rules: SingleRules<Params>): Primitive<Params> {
   return primitive;
 }
 
-/** A primitive that is linear in its first operand, and has no derivative in the others: it is its own JVP. */
+/**
+ * Defines a primitive that is linear in its first operand and constant in the rest, so its JVP is the primitive itself.
+ */
 export function linear<Params>(rules: Omit<SingleRules<Params>, "jvp">): Primitive<Params> {
   const primitive: Primitive<Params> = single<Params>({
     ...rules,

@@ -18,7 +18,7 @@ export const combiners: Readonly<Record<ReductionName, Combiner>> = {
   reduceMin: "min",
 };
 
-/** What a reduction of no elements gives. */
+/** The identity element of a reduction, which is its result on an empty array. */
 export function neutral(combiner: Combiner): number {
   return { add: 0, max: -Infinity, min: Infinity }[combiner];
 }
@@ -85,7 +85,7 @@ export function extentsOf([a, b]: readonly ArrayType[], { left, right }: Contrac
   return new Map([...(left + right)].map((letter, i) => [letter, shape[i]]));
 }
 
-/** Every product of two arrays: matrix, inner, outer and batched. Its rules only move letters. */
+/** A tensor contraction in einsum notation. It covers matrix, inner, outer and batched products. */
 export const contract = single<Contraction>({
   name: "contract",
   worthCompiling: true,

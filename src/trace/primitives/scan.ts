@@ -1,5 +1,8 @@
-// The time loop. Operands are (constants, carries, sequences) and results are (carries, stacked outputs).
-// Whatever a transform tracks may pass from one carry to another between steps, so each rule first finds a fixpoint.
+// The scan primitive: a loop of fixed length. Its operands are (constants, carries, sequences), and its results are
+// (final carries, stacked outputs). The comments below write these as (k, c, x) → (c, y).
+//
+// A property such as "has a tangent" or "is batched" can spread from one carry to another at each step, so every rule
+// starts by computing a fixpoint over the carries.
 import { dataOf, wrap, type NDArray } from "../array.js";
 import { atStep } from "../debug.js";
 import { allocate } from "../dtype.js";
@@ -32,14 +35,21 @@ export function stepType({ shape, dtype }: ArrayType): ArrayType {
   return { shape: shape.slice(1), dtype };
 }
 
-function groups<T>(operands: readonly T[], { constants, carries }: ScanParams): T[][] {
+function operandGroups<T>(operands: readonly T[], { constants, carries }: ScanParams): T[][] {
   return splitList(operands, constants, carries);
 }
 
-/** The flags of all operands once the carries have settled; `through` maps flags of the body's inputs to its outputs. */
-function settle(flags: Flags, params: ScanParams, through: (inputs: Flags) => Flags): [all: Flags, carries: Flags] {
-  const [constants, start, sequences] = groups(flags, params);
-  const carries = fixpoint(start, (carried) => through([...constants, ...carried, ...sequences]));
+/**
+ * Propagates flags through the body until the carries' flags reach a fixpoint. `propagate` maps the flags of the body's
+ * inputs to those of its outputs.
+ */
+function carryFixpoint(
+  flags: Flags,
+  params: ScanParams,
+  propagate: (inputs: Flags) => Flags,
+): [all: Flags, carries: Flags] {
+  const [constants, start, sequences] = operandGroups(flags, params);
+  const carries = fixpoint(start, (carried) => propagate([...constants, ...carried, ...sequences]));
   return [[...constants, ...carries, ...sequences], carries];
 }
 
@@ -49,7 +59,7 @@ export const scan: Primitive<ScanParams> = {
 
   infer(inputs, params) {
     const { body, length } = params;
-    const [constants, carries, sequences] = groups(inputs, params);
+    const [constants, carries, sequences] = operandGroups(inputs, params);
     const given = [...constants, ...carries, ...sequences.map(stepType)];
     const holds =
       sameTypes(given, body.inputs) &&
@@ -64,7 +74,7 @@ export const scan: Primitive<ScanParams> = {
 
   evaluate(inputs, params, outputs) {
     const { body, length, reverse } = params;
-    const [constants, start, sequences] = groups(inputs, params);
+    const [constants, start, sequences] = operandGroups(inputs, params);
     const types = outputs.slice(start.length);
     const stacks = types.map(({ dtype, shape }) => allocate(dtype, sizeOf(shape), "The output of scan"));
     let carry = start;
@@ -82,40 +92,45 @@ export const scan: Primitive<ScanParams> = {
     return [...carry, ...stacks.map((data, i) => wrap(data, types[i].shape))];
   },
 
-  // One loop over values and tangents: (k, k̇, c, ċ, x, ẋ) → (c, ċ, y, ẏ).
+  // (k, c, x) → (c, y) becomes a single scan over primals and tangents: (k, k̇, c, ċ, x, ẋ) → (c, ċ, y, ẏ).
   jvp(primals, tangents, params) {
-    const [nonzero, carried] = settle(
+    const [nonzero, carried] = carryFixpoint(
       nonNullFlags(tangents),
       params,
       (flags) => jvpProgram(params.body, flags).nonzero,
     );
     const { program, nonzero: found } = jvpProgram(params.body, nonzero, carried);
-    const [constants, carries] = groups(nonzero, params).map(count);
-    const paired = <T>(all: readonly T[]): T[] => {
-      const [values, dots] = splitList(all, primals.length);
-      const dotGroups = splitList(dots, constants, carries);
-      return groups(values, params).flatMap((group, i) => [...group, ...dotGroups[i]]);
+    const [constants, carries] = operandGroups(nonzero, params).map(count);
+    const withTangents = <T>(all: readonly T[]): T[] => {
+      const [values, tangentValues] = splitList(all, primals.length);
+      const tangentGroups = splitList(tangentValues, constants, carries);
+      return operandGroups(values, params).flatMap((group, i) => [...group, ...tangentGroups[i]]);
     };
     const stacked = params.body.outputs.length - params.carries;
     const [c, y, dc, dy] = splitList(program.outputs, params.carries, stacked, carries);
-    const dots = primals.flatMap((primal, i) => (nonzero[i] ? [instantiate(tangents[i], primal)] : []));
-    const results = bind(scan, paired([...primals, ...dots]), {
+    const tangentValues = primals.flatMap((primal, i) => (nonzero[i] ? [instantiate(tangents[i], primal)] : []));
+    const results = bind(scan, withTangents([...primals, ...tangentValues]), {
       ...params,
       constants: params.constants + constants,
       carries: params.carries + carries,
-      body: new Program(paired(program.inputs), program.equations, [...c, ...dc, ...y, ...dy]),
+      body: new Program(withTangents(program.inputs), program.equations, [...c, ...dc, ...y, ...dy]),
     });
     const [last, dLast, ys, dYs] = splitList(results, params.carries, carries, stacked);
     return [[...last, ...ys], spread([...dLast, ...dYs], found)];
   },
 
-  // Two loops. The known one stacks the residuals that the other needs, except those that are the same at every step,
-  // which are computed once, and those that are steps of a known sequence, which is passed on as it is.
+  // The scan becomes two. With 1 for known, 2 for unknown and r for residuals:
+  //   known:   (k₁, c₁, x₁) → (c₁, y₁, r)
+  //   staged:  (k₂, c₂, x₂, r) → (c₂, y₂)
+  // Two kinds of residual are not stacked: loop invariants are hoisted and computed once, and a slice of a known
+  // sequence is forwarded as that sequence.
   partialEval(inputs, unknownInputs, params, known, staged) {
-    const [unknown, carried] = settle(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
+    const [unknown, carried] = carryFixpoint(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
     const parts = partialEval(params.body, unknown, carried);
-    const flags = groups(unknown, params);
-    const [constants, carries, sequences] = groups(inputs, params).map((group, i) => pick(group, flags[i], false));
+    const flags = operandGroups(unknown, params);
+    const [constants, carries, sequences] = operandGroups(inputs, params).map((group, i) =>
+      pick(group, flags[i], false),
+    );
     const results = parts.known.outputs.length - parts.residuals;
 
     const varying = parts.known.inputs.map((_, i) => i >= constants.length);
@@ -127,15 +142,15 @@ export const scan: Primitive<ScanParams> = {
     const sources = each.outputs.map((atom, i) =>
       i < results ? undefined : sequences[steps.indexOf(atom as Variable)],
     );
-    const passedOn = sources.map((source) => source !== undefined);
+    const forwarded = sources.map((source) => source !== undefined);
     const computed = known.emit(scan, [...loopConstants, ...carries, ...sequences], {
       ...params,
       constants: loopConstants.length,
       carries: carries.length,
-      body: new Program(each.inputs, each.equations, pick(each.outputs, passedOn, false)),
+      body: new Program(each.inputs, each.equations, pick(each.outputs, forwarded, false)),
     });
     const [knownResults, stacked] = splitList(
-      mergeLists(passedOn, pick(sources, passedOn) as Atom[], computed),
+      mergeLists(forwarded, pick(sources, forwarded) as Atom[], computed),
       results,
     );
 
@@ -153,10 +168,11 @@ export const scan: Primitive<ScanParams> = {
     return [mergeLists(parts.unknown, unknownResults, knownResults), parts.unknown];
   },
 
-  // A loop the other way through time, which also carries the running sums of the constants' cotangents.
+  // The transpose scans in the opposite direction, and accumulates the constants' cotangents in extra carries:
+  //   (k, c, x) → (c, y) becomes (nonlinear k, Σk̄, c̄, nonlinear x, ȳ) → (Σk̄, c̄, x̄).
   transpose(cotangents, inputs, params) {
-    const [constants, carries, sequences] = groups(inputs, params);
-    const [linearConstants, , linearSequences] = groups(
+    const [constants, carries, sequences] = operandGroups(inputs, params);
+    const [linearConstants, , linearSequences] = operandGroups(
       inputs.map((input) => input instanceof Variable),
       params,
     );
@@ -175,7 +191,7 @@ export const scan: Primitive<ScanParams> = {
         repeat(null, inputs.length),
         [...k, ...x],
       );
-      const [dk, dcBefore, dx] = groups(
+      const [dk, dcBefore, dx] = operandGroups(
         backwardPass(params.body, values, [...dc, ...spread(dy, nonNullFlags(dStacks))]),
         params,
       );
@@ -198,7 +214,7 @@ export const scan: Primitive<ScanParams> = {
   },
 
   batch(inputs, given, params, size) {
-    const [batched, carried] = settle(given, params, (flags) => batchProgram(params.body, flags, size).batched);
+    const [batched, carried] = carryFixpoint(given, params, (flags) => batchProgram(params.body, flags, size).batched);
     const { program: body, batched: found } = batchProgram(params.body, batched, size, carried);
     const operands = inputs.map((x, i) => (batched[i] ? withBatch(x, given[i], size) : x));
     return [bind(scan, operands, { ...params, body }), found];
@@ -208,11 +224,11 @@ export const scan: Primitive<ScanParams> = {
     const [start, stacks] = splitList(usedOutputs, params.carries);
     const carries = fixpoint(
       start,
-      (flags) => groups(eliminateDeadCode(params.body, [...flags, ...stacks]).read, params)[1],
+      (flags) => operandGroups(eliminateDeadCode(params.body, [...flags, ...stacks]).read, params)[1],
     );
     const used = [...carries, ...stacks];
     const { program, read } = eliminateDeadCode(params.body, used);
-    const [constants, , sequences] = groups(read, params);
+    const [constants, , sequences] = operandGroups(read, params);
     const kept = [...constants, ...carries, ...sequences];
     const body = keepInputs(program, kept);
     return {

@@ -2,7 +2,7 @@ import type { TypedArray } from "../dtype.js";
 import type { Window } from "../ops.js";
 import { stridesOf, type Shape } from "../shape.js";
 
-/** Where the elements of some index space lie in flat storage. */
+/** Maps a multidimensional index to a position in flat storage: `offset + Σ index[axis] · strides[axis]`. */
 export interface StridedLayout {
   readonly offset: number;
   readonly strides: readonly number[];
@@ -19,7 +19,7 @@ export function windowOf({ offset, strides }: StridedLayout, { starts, steps }: 
   };
 }
 
-/** The layout seen from a space of `rank` axes, of which `axes` are the layout's own; it repeats along the others. */
+/** Broadcasts a layout to `rank` axes. Its own axes go to the positions `axes`, and the others get stride 0. */
 export function spreadOver({ offset, strides }: StridedLayout, rank: number, axes: readonly number[]): StridedLayout {
   return { offset, strides: Array.from({ length: rank }, (_, axis) => strides[axes.indexOf(axis)] ?? 0) };
 }

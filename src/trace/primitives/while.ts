@@ -1,4 +1,5 @@
-// The loop whose length is not known beforehand. As in scan, each rule first lets the flags of the carries settle.
+// The while primitive: a loop whose trip count is not known in advance. Its operands are (constants k, carries c), and
+// its results are the final carries. As in scan, every rule starts by computing a fixpoint over the carries.
 import { TraceError } from "../errors.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
@@ -23,10 +24,14 @@ import type { WhileParams } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
 import { checkOperands, sameTypes } from "./define.js";
 
-/** The flags of all operands, and of the carries, once `through` the body adds no more. */
-function settle(flags: Flags, params: WhileParams, through: (inputs: Flags) => Flags): [all: Flags, carries: Flags] {
+/** Propagates flags through the body until the carries' flags reach a fixpoint. */
+function carryFixpoint(
+  flags: Flags,
+  params: WhileParams,
+  propagate: (inputs: Flags) => Flags,
+): [all: Flags, carries: Flags] {
   const [constants, start] = splitList(flags, params.constants);
-  const carries = fixpoint(start, (carried) => through([...constants, ...carried]));
+  const carries = fixpoint(start, (carried) => propagate([...constants, ...carried]));
   return [[...constants, ...carries], carries];
 }
 
@@ -50,30 +55,34 @@ export const whileLoop: Primitive<WhileParams> = {
     return inputs.slice(constants);
   },
 
-  // One loop over values and tangents: (k, k̇, c, ċ) → (c, ċ).
+  // (k, c) → (c) becomes a single loop over primals and tangents: (k, k̇, c, ċ) → (c, ċ).
   jvp(primals, tangents, params) {
     const { condition, body } = params;
-    const [nonzero, carried] = settle(nonNullFlags(tangents), params, (flags) => jvpProgram(body, flags).nonzero);
+    const [nonzero, carried] = carryFixpoint(
+      nonNullFlags(tangents),
+      params,
+      (flags) => jvpProgram(body, flags).nonzero,
+    );
     const { program } = jvpProgram(body, nonzero, carried);
     const added = count(nonzero) - count(carried);
-    const paired = <T>(all: readonly T[]): T[] => {
+    const withTangents = <T>(all: readonly T[]): T[] => {
       const [k, c, dk, dc] = splitList(all, params.constants, carried.length, added);
       return [...k, ...dk, ...c, ...dc];
     };
-    const dots = primals.flatMap((primal, i) => (nonzero[i] ? [ops.instantiate(tangents[i], primal)] : []));
-    const unread = dots.map((dot) => new Variable(dot));
-    const results = bind(whileLoop, paired([...primals, ...dots]), {
+    const tangentValues = primals.flatMap((primal, i) => (nonzero[i] ? [ops.instantiate(tangents[i], primal)] : []));
+    const unread = tangentValues.map((dot) => new Variable(dot));
+    const results = bind(whileLoop, withTangents([...primals, ...tangentValues]), {
       constants: params.constants + added,
-      condition: new Program(paired([...condition.inputs, ...unread]), condition.equations, condition.outputs),
-      body: new Program(paired(program.inputs), program.equations, program.outputs),
+      condition: new Program(withTangents([...condition.inputs, ...unread]), condition.equations, condition.outputs),
+      body: new Program(withTangents(program.inputs), program.equations, program.outputs),
     });
     const [last, dLast] = splitList(results, carried.length);
     return [last, spread(dLast, carried)];
   },
 
-  // There is nowhere to stack residuals, so the unknown results come from running the whole loop again.
+  // Residuals cannot be stacked without a trip count, so the staged part recomputes the whole loop.
   partialEval(inputs, unknownInputs, params, known, staged) {
-    const [unknown, carried] = settle(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
+    const [unknown, carried] = carryFixpoint(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
     const whole = staged.emit(whileLoop, inputs, params);
     if (partialEval(params.condition, unknown).unknown[0]) return [whole, whole.map(() => true)];
     const knownPart = (program: Program, force: Flags): Program => {
@@ -98,29 +107,30 @@ export const whileLoop: Primitive<WhileParams> = {
     );
   },
 
-  // Where members stop at different times, the loop goes on until all have, and those that have keep their carry.
+  // If the condition is batched, the loop runs until it is false for every example. Finished examples keep their carry.
   batch(inputs, given, params, size) {
     let { condition, body } = params;
-    let [batched, carried] = settle(given, params, (flags) => batchProgram(body, flags, size).batched);
-    const uneven = batchProgram(condition, batched, size).batched[0];
-    if (uneven) {
+    let [batched, carried] = carryFixpoint(given, params, (flags) => batchProgram(body, flags, size).batched);
+    const conditionBatched = batchProgram(condition, batched, size).batched[0];
+    if (conditionBatched) {
       if (hasEffects({ primitive: whileLoop, params })) return batchByLoop.call(this, inputs, given, params, size);
       carried = repeat(true, carried.length);
       batched = [...given.slice(0, params.constants), ...carried];
       body = build(body.inputs, (operands) => {
-        const [going] = replay(params.condition, operands);
-        // A batched cond keeps the finished members' carries out of the body, at the price of copying its operands.
+        const [active] = replay(params.condition, operands);
+        // The body may hang on a finished example's carry. A batched cond prevents that, at the cost of copying the
+        // operands.
         if (isUnsafeToSpeculate(params.body)) {
           const branches = [build(operands, (all) => all.slice(params.constants)), params.body];
-          return bind(ops.core.cond, [ops.convert(going, "int32"), ...operands], { branches });
+          return bind(ops.core.cond, [ops.convert(active, "int32"), ...operands], { branches });
         }
-        return replay(params.body, operands).map((next, i) => ops.select(going, next, operands[params.constants + i]));
+        return replay(params.body, operands).map((next, i) => ops.select(active, next, operands[params.constants + i]));
       });
     }
     const { program: each } = batchProgram(condition, batched, size);
     condition = build(each.inputs, (operands) => {
-      const going = ops.convert(replay(each, operands)[0], "int32");
-      return [ops.elementwise("ne", ops.reduce("reduceSum", going), 0)];
+      const active = ops.convert(replay(each, operands)[0], "int32");
+      return [ops.elementwise("ne", ops.reduce("reduceSum", active), 0)];
     });
     body = batchProgram(body, batched, size, carried).program;
     const operands = inputs.map((x, i) => (batched[i] ? ops.withBatch(x, given[i], size) : x));

@@ -1,4 +1,4 @@
-// Primitives that hold a program and change only how it is differentiated. A backend sees their expansion.
+// Higher-order primitives that wrap a program and change only how it is differentiated. Backends inline the program.
 import type { NDArray } from "../array.js";
 import { isFloat } from "../dtype.js";
 import { TraceError } from "../errors.js";
@@ -29,7 +29,7 @@ function wrapper(name: string): Omit<Primitive<Wrapped>, "jvp" | "batch" | "dce"
     },
     evaluate: (inputs, { body }) => interpret(body, inputs),
     expand: (inputs, { body }) => replay(body, inputs),
-    // What was to be computed again is still computed again once it is transposed.
+    // The transpose of a checkpoint is wrapped in a checkpoint too, so that it is still rematerialized.
     transpose(cotangents, inputs, params) {
       const linear = inputs.map((input) => input instanceof Variable);
       const body = transposeProgram(params.body, linear, nonNullFlags(cotangents));
@@ -44,10 +44,13 @@ export const checkpoint: Primitive<Wrapped> = {
   preventCse: true,
   jvp(primals, tangents, params) {
     const { program: body, nonzero } = jvpProgram(params.body, nonNullFlags(tangents));
-    const [results, dots] = splitList(bind(checkpoint, [...primals, ...nonNull(tangents)], { body }), nonzero.length);
-    return [results, spread(dots, nonzero)];
+    const [results, outputTangents] = splitList(
+      bind(checkpoint, [...primals, ...nonNull(tangents)], { body }),
+      nonzero.length,
+    );
+    return [results, spread(outputTangents, nonzero)];
   },
-  // No residuals are kept: the unknown results are computed from the operands themselves.
+  // Rematerialization: no residuals are saved, and the staged part recomputes what it needs from the operands.
   partialEval(inputs, flags, { body }, known, staged) {
     const parts = partialEval(body, flags);
     const results = parts.known.outputs.map((_, i, all) => i < all.length - parts.residuals);
@@ -68,8 +71,8 @@ export const checkpoint: Primitive<Wrapped> = {
 };
 
 /**
- * Applies a user's JVP rule, which takes real zeros for symbolic ones and gives its results and then their tangents.
- * A tangent that depends on none of those given is a symbolic zero again.
+ * Applies a user's JVP rule, (primals, tangents) → (results, result tangents). Symbolic zeros are instantiated before
+ * the call, and a result tangent that depends on no input tangent becomes a symbolic zero again.
  */
 export function applyRule(
   owner: string,
@@ -96,11 +99,11 @@ export function applyRule(
   if (early.includes(true)) {
     throw new TraceError(`${owner}: the result that the rule gives depends on a tangent. Return [result, tangent].`);
   }
-  const [results, dots] = splitList(replay(program, operands), half);
-  return [results, dots.map((dot, i) => (varies[i] && isFloat(dot.dtype) ? dot : null))];
+  const [results, outputTangents] = splitList(replay(program, operands), half);
+  return [results, outputTangents.map((dot, i) => (varies[i] && isFloat(dot.dtype) ? dot : null))];
 }
 
-/** A symbol is no part of a fingerprint, so calls that differ only in the identity of their rule share a kernel. */
+/** The key of the JVP rule. Fingerprints ignore symbol keys, so calls that differ only in their rule share a kernel. */
 export const derivative = Symbol("derivative");
 
 interface Custom extends Wrapped {
@@ -113,9 +116,9 @@ const ruleProgram = memoize((params: Custom, given: Flags): { program: Program; 
   let nonzero: Flags = [];
   const program = build([...inputs, ...pick(inputs, given)], (operands) => {
     const [primals, tangents] = splitList(operands, inputs.length);
-    const [results, dots] = params[derivative](primals, spread(tangents, given));
-    nonzero = nonNullFlags(dots);
-    return [...results, ...nonNull(dots)];
+    const [results, outputTangents] = params[derivative](primals, spread(tangents, given));
+    nonzero = nonNullFlags(outputTangents);
+    return [...results, ...nonNull(outputTangents)];
   });
   return { program, nonzero };
 });
@@ -127,8 +130,8 @@ export const custom: Primitive<Custom> = {
   unsafeToSpeculate: true,
   jvp(primals, tangents, params) {
     const { program, nonzero } = ruleProgram(params, nonNullFlags(tangents));
-    const [results, dots] = splitList(replay(program, [...primals, ...nonNull(tangents)]), nonzero.length);
-    return [results, spread(dots, nonzero)];
+    const [results, outputTangents] = splitList(replay(program, [...primals, ...nonNull(tangents)]), nonzero.length);
+    return [results, spread(outputTangents, nonzero)];
   },
   batch(inputs, batched, params, size) {
     const all = repeat(true, params.body.outputs.length);
@@ -142,11 +145,11 @@ export const custom: Primitive<Custom> = {
         ];
         const { program: member, nonzero } = ruleProgram(params, given);
         const [found, varies] = evalBatched(member, operands, flags, size);
-        const [ys, dots] = splitList(
+        const [ys, outputTangents] = splitList(
           found.map((y, i) => withBatch(y, varies[i], size)),
           all.length,
         );
-        return [ys, spread(dots, nonzero)];
+        return [ys, spread(outputTangents, nonzero)];
       },
     });
     return [results, all];
@@ -158,13 +161,16 @@ interface Adjoint extends Wrapped {
   readonly saved: number;
 }
 
-/** The linear map that is known by its transpose: `body` takes residuals and cotangents to cotangents. */
+/**
+ * A linear map defined by its transpose, for `customVjp`. `body` is (residuals, output cotangents) → (input
+ * cotangents).
+ */
 export const adjoint: Primitive<Adjoint> = {
   name: "adjoint",
   infer: (_, { body, saved }) => body.inputs.slice(saved).map(({ shape, dtype }) => ({ shape, dtype })),
-  evaluate: (inputs, params) => interpret(forwards(params), inputs),
-  expand: (inputs, params) => replay(forwards(params), inputs),
-  jvp: (primals, tangents, params) => evalJvp(forwards(params), primals, tangents),
+  evaluate: (inputs, params) => interpret(forwardProgram(params), inputs),
+  expand: (inputs, params) => replay(forwardProgram(params), inputs),
+  jvp: (primals, tangents, params) => evalJvp(forwardProgram(params), primals, tangents),
   transpose(cotangents, inputs, { body, saved }) {
     const given = cotangents.map((cotangent, i) => instantiate(cotangent, body.inputs[saved + i]));
     return [...repeat(null, saved), ...replay(body, [...(inputs.slice(0, saved) as NDArray[]), ...given])];
@@ -177,8 +183,8 @@ export const adjoint: Primitive<Adjoint> = {
   },
 };
 
-/** Forward mode transposes the backward rule once more. */
-function forwards({ body, saved }: Adjoint): Program {
+/** Recovers the linear map itself, which forward mode needs, by transposing the backward rule. */
+function forwardProgram({ body, saved }: Adjoint): Program {
   try {
     return transposeProgram(
       body,

@@ -26,8 +26,8 @@ function truthOf(owner: string, value: unknown): NDArray {
   );
 }
 
-/** Several closures as programs that all take every captured array. `finish` may change their results. */
-function share(
+/** Gives several closed programs one signature, (all captured arrays, operands). `finish` may convert their results. */
+function shareConstants(
   closures: readonly ClosedProgram[],
   types: readonly ArrayType[],
   finish = (results: NDArray[]): NDArray[] => results,
@@ -68,7 +68,7 @@ export function cond<Args extends unknown[], Result>(
         `first and ${formatType(b)} in the second. Broadcast or convert one of them.`,
     );
   });
-  const [constants, branches] = share([no, yes], leaves, (ys) => ys.map((y, i) => convert(y, dtypes[i])));
+  const [constants, branches] = shareConstants([no, yes], leaves, (ys) => ys.map((y, i) => convert(y, dtypes[i])));
   const inputs = [...constants, ...leaves];
   return unflatten(
     output,
@@ -88,7 +88,7 @@ function loop<Carry>(
     speculatively(() => stageTypes(owner, (before) => nextCarry(owner, carry, types, body(before)), def, types)),
   );
   const test = stageTypes(owner, (now) => truthOf(owner, condition(now)), def, start);
-  const [constants, programs] = share([test, step], start);
+  const [constants, programs] = shareConstants([test, step], start);
   const params = { constants: constants.length, condition: programs[0], body: programs[1] };
   return unflatten(carry, bind(core.while, [...constants, ...start], params));
 }

@@ -1,11 +1,11 @@
-// Functions that say for themselves how they are differentiated.
+// Transforms that override how a function is differentiated: customJvp, customVjp and checkpoint.
 import { isTraced, type NDArray } from "../array.js";
 import { ShapeError, TraceError } from "../errors.js";
 import { hasEffects } from "../ir/program.js";
 import { splitList, mergeLists, pick } from "../lists.js";
 import { full } from "../ops.js";
 import { checkValue, describe, is } from "../options.js";
-import { adjoint, applyRule, checkpoint as remade, custom, derivative } from "../primitives/wrappers.js";
+import { adjoint, applyRule, checkpoint as checkpointPrimitive, custom, derivative } from "../primitives/wrappers.js";
 import { callInline, stage, stageRule, stageTypes } from "../stage.js";
 import { bind, call, isTracing, withTracesReopened, replay } from "../trace.js";
 import { flatten, treeLeaves, unflatten, type Arrays, type Operands } from "../tree.js";
@@ -24,7 +24,7 @@ import {
 /** A function as a transform returns it: numbers may stand for scalar arrays. */
 type Wrapped<Args extends unknown[], Result> = (...args: Extract<Operands<Args>, unknown[]>) => Arrays<Result>;
 
-/** `f` as it is outside all transforms, where nothing can differentiate it; and inside them, `traced`. */
+/** A function that calls `traced` inside a transform, and plain `f` outside, where nothing can differentiate it. */
 function wrap(owner: string, f: AnyFunction, traced: (...parts: ReturnType<typeof flatten>) => unknown): Variadic {
   return (...args) => {
     const [leaves, def] = flatten(args, owner);
@@ -87,8 +87,8 @@ export interface CustomRuleOptions {
 type Variadic = (...args: unknown[]) => unknown;
 
 /**
- * The function that `define` makes at each call, for the differentiable arguments alone. It gets the other arguments,
- * and `fill`, which puts those back for a function that takes all.
+ * Implements `nondiffArgnums`. At each call, `define` builds a function of the differentiable arguments only. It
+ * receives the values of the other arguments, and `fill`, which partially applies a function to them.
  */
 function withNondiff(
   owner: string,
@@ -189,7 +189,7 @@ export interface CheckpointOptions<N extends Argnums = Argnums> extends StaticOp
   policy?: "nothingSaveable" | "everythingSaveable";
 }
 
-/** `f`, but reverse mode keeps only its arguments, and computes what happens inside it a second time. */
+/** Rematerialization: `f`, except that reverse mode saves only its arguments and recomputes its intermediate values. */
 export function checkpoint<Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = never>(
   f: (...args: Args) => Result,
   options?: CheckpointOptions<N>,
@@ -204,9 +204,9 @@ export function checkpoint<Args extends unknown[] = NDArray[], Result = NDArray,
     return wrap(owner, bound, (leaves, def) => {
       const { program: body, constants, output } = stageTypes(owner, bound, def, leaves);
       const inputs = [...constants, ...leaves];
-      // What acts on the world must not happen twice.
+      // A body with side effects must not be recomputed.
       const once = policy === "everythingSaveable" || body.equations.some(hasEffects);
-      return unflatten(output, once ? call(body, inputs) : bind(remade, inputs, { body }));
+      return unflatten(output, once ? call(body, inputs) : bind(checkpointPrimitive, inputs, { body }));
     })(...dynamic) as Arrays<Result>;
   };
 }

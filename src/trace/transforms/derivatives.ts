@@ -29,8 +29,8 @@ interface AuxOption<HasAux extends boolean> {
   hasAux?: HasAux;
 }
 
-/** Traces `f` in all of `primals`. */
-function atPoint(
+/** Traces `f` for differentiation with respect to all of its arguments. */
+function traceAtPrimals(
   owner: string,
   f: AnyFunction,
   primals: readonly unknown[],
@@ -42,7 +42,7 @@ function atPoint(
   return { ...differentiable(owner, f, primals, { argnums: range(primals.length), hasAux }), hasAux };
 }
 
-/** One tangent for each input of the program, from one for each leaf. */
+/** Extends the tangents of the arguments' leaves to all program inputs, with symbolic zeros for captured arrays. */
 function inputTangents({ inputs, varied }: Differentiable, given: readonly NDArray[]): Tangent[] {
   return [...repeat(null, inputs.length - given.length), ...given].map((tangent, i) => (varied[i] ? tangent : null));
 }
@@ -51,7 +51,12 @@ function leafCotangents({ leaves }: Differentiable, all: readonly Tangent[]): ND
   return leaves.map((leaf, i) => instantiate(all[all.length - leaves.length + i], leaf));
 }
 
-/** Forward mode: `[f(...primals), its change along tangents]`. Tangents have the structure and types of the primals. */
+/**
+ * Forward mode: evaluates `f` and its Jacobian-vector product. Tangents have the structure and types of the primals.
+ *
+ *     f:                 (a) → b
+ *     jvp(f, [a], [ȧ]):  [b, ḃ]
+ */
 export function jvp<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   primals: NoInfer<Operands<Args>>,
@@ -66,7 +71,7 @@ export function jvp<Args extends unknown[] = NDArray[], Result = NDArray, Aux = 
 ): [Arrays<Result>, Arrays<Result>, Arrays<Aux>];
 export function jvp(f: AnyFunction, primals: unknown[], tangents: unknown[], options?: AuxOption<boolean>): unknown[] {
   checkSurplus("jvp", arguments, 4);
-  const traced = atPoint("jvp", f, primals, options);
+  const traced = traceAtPrimals("jvp", f, primals, options);
   const { program, inputs, results, output } = traced;
   const given = tangentsLike("jvp", "tangents", tangents, traced.input, traced.leaves);
   const all = buildAndCall([...inputs, ...given], (operands) => {
@@ -74,17 +79,19 @@ export function jvp(f: AnyFunction, primals: unknown[], tangents: unknown[], opt
     const [ys, us] = evalJvp(program, xs, inputTangents(traced, ts));
     return [...results.map((type, i) => instantiate(us[i], type)), ...ys];
   });
-  const [changes, values, extras] = splitList(all, results.length, results.length);
+  const [outputTangents, values, extras] = splitList(all, results.length, results.length);
   return [
     unflatten(output, values),
-    unflatten(output, changes),
+    unflatten(output, outputTangents),
     ...(traced.hasAux ? [unflatten(traced.aux, extras)] : []),
   ];
 }
 
-/** Runs the forward half of a linearization, and returns `[result, the function that `finish` makes, extras?]`. */
+/**
+ * Linearizes a function and runs the primal part. Returns the result, the function that `finish` makes, and any extras.
+ */
 function linearized(
-  traced: ReturnType<typeof atPoint>,
+  traced: ReturnType<typeof traceAtPrimals>,
   finish: (parts: ReturnType<typeof linearizeProgram>, residuals: NDArray[]) => AnyFunction,
 ): unknown[] {
   const parts = linearizeProgram(traced.program, traced.varied, traced.results.length);
@@ -100,7 +107,7 @@ function linearized(
 type Pullback<Args, Result> = (cotangent: Operands<Result>) => Arrays<Args>;
 type Pushforward<Args extends unknown[], Result> = (...tangents: Extract<Operands<Args>, unknown[]>) => Arrays<Result>;
 
-/** The primals, one an argument, and after them the options if there are any. */
+/** Separates the primals from the options object that may follow them. */
 function trailingOptions(args: unknown[]): [unknown[], AuxOption<boolean>?] {
   const last = args.at(-1) as AuxOption<boolean> | undefined;
   // Python's spelling counts too, so that it is refused and not taken for a primal.
@@ -108,8 +115,11 @@ function trailingOptions(args: unknown[]): [unknown[], AuxOption<boolean>?] {
 }
 
 /**
- * Reverse mode: `[f(...primals), pullback]`, where `pullback` maps a cotangent of the result to a list with one for
- * each primal. `{ hasAux: true }` may follow the primals.
+ * Reverse mode: evaluates `f` and returns a pullback, which maps a cotangent of the result to a list with a cotangent
+ * for each primal. `{ hasAux: true }` may follow the primals.
+ *
+ *     f:          (a) → b
+ *     vjp(f, a):  [b, (b̄) → [ā]]
  */
 export function vjp<Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown>(
   f: (...args: Args) => readonly [Result, Aux],
@@ -120,7 +130,7 @@ export function vjp<Args extends unknown[] = NDArray[], Result = NDArray>(
   ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
 ): [Arrays<Result>, Pullback<Args, Result>];
 export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
-  const traced = atPoint("vjp", f, ...trailingOptions(args));
+  const traced = traceAtPrimals("vjp", f, ...trailingOptions(args));
   return linearized(traced, ({ backward }, residuals) => (...cotangents: unknown[]) => {
     checkSurplus("The pullback of vjp", cotangents, 1);
     const given = tangentsLike("vjp", "the cotangent", cotangents[0], traced.output, traced.results);
@@ -133,8 +143,11 @@ export function vjp(f: AnyFunction, ...args: unknown[]): unknown[] {
 }
 
 /**
- * `[f(...primals), its linear approximation there]`. The second takes one tangent for each primal, and does not run
- * `f` again. `{ hasAux: true }` may follow the primals.
+ * Evaluates `f` and returns its linear approximation at the primals, which takes one tangent for each primal and does
+ * not run `f` again. `{ hasAux: true }` may follow the primals.
+ *
+ *     f:                (a) → b
+ *     linearize(f, a):  [b, (ȧ) → ḃ]
  */
 export function linearize<Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown>(
   f: (...args: Args) => readonly [Result, Aux],
@@ -145,16 +158,16 @@ export function linearize<Args extends unknown[] = NDArray[], Result = NDArray>(
   ...primals: NoInfer<Extract<Operands<Args>, unknown[]>>
 ): [Arrays<Result>, Pushforward<Args, Result>];
 export function linearize(f: AnyFunction, ...args: unknown[]): unknown[] {
-  const traced = atPoint("linearize", f, ...trailingOptions(args));
+  const traced = traceAtPrimals("linearize", f, ...trailingOptions(args));
   return linearized(traced, ({ linear, nonzero }, residuals) => (...tangents: unknown[]) => {
     const given = tangentsLike("linearize", "tangents", tangents, traced.input, traced.leaves);
-    const changes = spread(
+    const outputTangents = spread(
       call(linear, [...residuals, ...pick(inputTangents(traced, given), traced.varied)] as NDArray[]),
       nonzero,
     );
     return unflatten(
       traced.output,
-      traced.results.map((type, i) => instantiate(changes[i], type)),
+      traced.results.map((type, i) => instantiate(outputTangents[i], type)),
     );
   });
 }
@@ -185,7 +198,13 @@ function gradient(
   return [value, unflatten(traced.aux, extras), unflatten(traced.input, cotangents)];
 }
 
-/** The gradient of a scalar function, in the structure of the chosen argument. With `hasAux`, `[gradient, extras]`. */
+/**
+ * The gradient of a scalar function, in the structure of the chosen argument. With `hasAux`, it returns `[gradient,
+ * extras]`.
+ *
+ *     f:        (a) → scalar
+ *     grad(f):  (a) → ā
+ */
 export function grad<Args extends unknown[] = NDArray[], const N extends Argnums = 0>(
   f: (...args: Args) => NDArray,
   options?: DerivativeOptions<N, false>,
@@ -198,8 +217,8 @@ export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
   checkSurplus("grad", arguments, 2);
   const checked = checkDerivativeOptions("grad", f, options);
   return (...args) => {
-    const [, extras, slopes] = gradient("grad", f, args, checked, false);
-    return checked.hasAux ? [slopes, extras] : slopes;
+    const [, extras, gradients] = gradient("grad", f, args, checked, false);
+    return checked.hasAux ? [gradients, extras] : gradients;
   };
 }
 
@@ -216,7 +235,7 @@ export function valueAndGrad(f: AnyFunction, options?: DerivativeOptions): AnyFu
   checkSurplus("valueAndGrad", arguments, 2);
   const checked = checkDerivativeOptions("valueAndGrad", f, options);
   return (...args) => {
-    const [value, extras, slopes] = gradient("valueAndGrad", f, args, checked, true);
-    return [checked.hasAux ? [value, extras] : value, slopes];
+    const [value, extras, gradients] = gradient("valueAndGrad", f, args, checked, true);
+    return [checked.hasAux ? [value, extras] : value, gradients];
   };
 }

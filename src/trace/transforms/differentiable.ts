@@ -45,7 +45,7 @@ export function checkDerivativeOptions(
   return { argnums: 0, hasAux: false, allowInt: false, ...checkOptions(owner, options, rules) };
 }
 
-/** A function traced in the arguments that it is differentiated by. */
+/** A function traced with respect to the arguments that it is differentiated by. */
 export interface Differentiable {
   /** (captured arrays, leaves) → (results, extras) */
   readonly program: Program;

@@ -24,7 +24,7 @@ import {
 /** A derivative for every pair of leaves: the result's structure outside, and the argument's inside. */
 export type Jacobian<Result, Argument> = WithLeaves<Result, Arrays<Argument>>;
 
-/** A transform that gives Jacobians, once or twice over. */
+/** The type of `jacfwd` and `jacrev`, or of `hessian` if `Twice` is true. */
 interface JacobianTransform<Twice extends boolean> {
   <Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = 0>(
     f: (...args: Args) => Result,
@@ -41,7 +41,7 @@ type Derivative<Result, Argument, Twice> = Jacobian<
   Twice extends true ? Jacobian<Argument, Argument> : Argument
 >;
 
-/** Applies `f` to every unit array of `type` at once. Each result gets a last axis that runs over them. */
+/** Maps `f` over the standard basis of `type`. Each result gets a last axis with one entry for each basis vector. */
 function overBasis(
   type: ArrayType,
   fixed: readonly NDArray[],
@@ -62,7 +62,10 @@ function overBasis(
   );
 }
 
-/** The program's outputs, and the block of the Jacobian for a result and an input, in any shape of the right size. */
+/**
+ * A way to compute a Jacobian. It returns the program's outputs and a function that gives the block for one result and
+ * one input. The caller reshapes that block.
+ */
 type Mode = (traced: Differentiable, inputs: NDArray[]) => [NDArray[], (result: number, input: number) => Tangent];
 
 const forwardMode: Mode = ({ program, varied }, inputs) => {

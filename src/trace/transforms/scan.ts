@@ -31,8 +31,9 @@ export interface ScanOptions {
 export const isUnroll = is.either(is.count(0), is.boolean);
 
 /**
- * Traces the body of a loop, whose result starts with the next carry. A carry that starts as a JavaScript number takes
- * the dtype that the body gives it, so the start comes back too.
+ * Traces a loop body, whose first results are the next carry. A carry that starts as a JavaScript number is weakly
+ * typed, so it is converted to the dtype that the body produces and the body is traced again. Returns the traced body
+ * and the converted initial carry.
  */
 export function stageLoop(
   owner: string,
@@ -124,7 +125,7 @@ export function stageScan(
   };
 }
 
-/** A scan over blocks of `size` steps, each of which `block` takes, and then over the steps that are left. */
+/** Strip-mines a scan: an outer scan calls `block` on `size` steps at a time, and a last scan runs the remainder. */
 function scanInBlocks(
   operands: NDArray[],
   params: ScanParams,
@@ -161,7 +162,7 @@ function checkpointedScan(operands: NDArray[], params: ScanParams, unroll: ScanO
 }
 
 /** The steps of a scan, written out one after another. */
-function everyStep(operands: NDArray[], { body, length, reverse, ...counts }: ScanParams): NDArray[] {
+function unrollFully(operands: NDArray[], { body, length, reverse, ...counts }: ScanParams): NDArray[] {
   const [constants, start, sequences] = splitList(operands, counts.constants, counts.carries);
   const rows: NDArray[][] = [];
   let carry = start;
@@ -181,7 +182,7 @@ function everyStep(operands: NDArray[], { body, length, reverse, ...counts }: Sc
 /** A scan that takes `unroll` steps in each pass of its loop. As in JAX, 0 means all. */
 export function unrolledScan(operands: NDArray[], params: ScanParams, unroll: ScanOptions["unroll"] = 1): NDArray[] {
   const size = unroll === true || unroll === 0 ? params.length : Math.min(Number(unroll), params.length);
-  return size > 1 ? scanInBlocks(operands, params, size, everyStep) : bind(core.scan, operands, params);
+  return size > 1 ? scanInBlocks(operands, params, size, unrollFully) : bind(core.scan, operands, params);
 }
 
 /**
@@ -198,7 +199,7 @@ export function scan<Carry, X, Y>(
   const rules = { length: is.count(0), reverse: is.boolean, checkpoint: is.boolean, unroll: isUnroll };
   const checked = checkOptions("scan", options, rules);
   const { operands, params, carry, output } = stageScan(f, init, xs, checked);
-  // Only what is traced can be differentiated, and what acts on the world must not happen twice.
+  // Checkpointing matters only under a transform, and is skipped if it would repeat side effects.
   const blocked = checked.checkpoint && isTracing() && params.length > 3 && !params.body.equations.some(hasEffects);
   const [last, ys] = splitList(
     (blocked ? checkpointedScan : unrolledScan)(operands, params, checked.unroll),

@@ -49,7 +49,10 @@ export function positionsOf(owner: string, name: string, argnums: Argnums, count
 
 type Variadic = (...args: unknown[]) => unknown;
 
-/** `f` with its static arguments filled in, the arguments with `null` in their places, and the static ones. */
+/**
+ * Partially applies `f` to its static arguments. Returns that function, the argument list with `null` in the static
+ * positions, and the static values.
+ */
 export function bindStatic(
   owner: string,
   f: (...args: never[]) => unknown,
@@ -67,7 +70,7 @@ export function bindStatic(
   ];
 }
 
-/** Text that is equal for equal static values. Containers count by their contents, and other objects by identity. */
+/** A cache key for static values. Containers are compared by their contents, and other objects by identity. */
 export function staticKey(owner: string, value: unknown, depth = 0): string {
   if (value instanceof NDArray && isTraced(value)) {
     throw new TraceError(

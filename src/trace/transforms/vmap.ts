@@ -37,7 +37,12 @@ function axesFor(name: string, axes: Axes, def: TreeDef): (number | null)[] {
   );
 }
 
-/** `f` mapped over an axis of its arguments, as one vectorized program. */
+/**
+ * Vectorizes `f`: the result maps it over an axis of its arguments, as one program.
+ *
+ *     f:        (a[…]) → b[…]
+ *     vmap(f):  (a[n, …]) → b[n, …]
+ */
 export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
   f: (...args: Args) => Result,
   options?: VmapOptions,
@@ -47,7 +52,7 @@ export function vmap<Args extends unknown[] = NDArray[], Result = NDArray>(
   const rules = { inAxes: is.anything, outAxes: is.anything, axisSize: is.count(0) };
   const { inAxes = 0, outAxes = 0, axisSize } = checkOptions("vmap", options, rules);
   return (...args) => {
-    // An argument that is shared whole reaches `f` as it is, whatever it is.
+    // An argument whose axis is `null` is passed to `f` untraced, so it may be of any type.
     const shared = args.map((_, i) => Array.isArray(inAxes) && inAxes[i] === null);
     const [leaves, def] = flatten(
       args.map((arg, i) => (shared[i] ? null : arg)),

@@ -16,7 +16,7 @@ export interface AddressOptions {
 export interface Address {
   /** The host and port. Messages show nothing else of the URL, because it may hold a password. */
   readonly host: string;
-  /** The URL as the client reads it rightly: its scheme in lower case, and its credentials moved to `client`. */
+  /** The URL normalized for the client: its scheme is in lower case, and its credentials are moved to `client`. */
   readonly url: string;
   readonly client: Pick<ClientOptions, "username" | "password" | "tls">;
   readonly queue: string;
@@ -47,7 +47,7 @@ function credentialsOf(url: string): Address["client"] {
   return match ? { username: decode(match[1]), password: decode(match[2] ?? "") } : {};
 }
 
-/** Hosts that serve many databases on one address choose by the server name. TLS allows no IP address there. */
+/** Hosted servers that share an address route by TLS server name (SNI), which must not be an IP address. */
 function tlsOf({ protocol, hostname }: URL): Address["client"] {
   if (protocol !== "rediss:") return {};
   return { tls: /^\[|^[\d.]+$/.test(hostname) ? {} : { servername: hostname } };

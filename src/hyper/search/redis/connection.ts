@@ -5,7 +5,7 @@ import { load } from "../load.js";
 import { messageOf } from "../trial.js";
 import type { Address } from "./address.js";
 
-/** Redis answered, and the answer was no. */
+/** An error reply from Redis, as opposed to a failure to reach it. */
 export class Refusal extends BackendError {}
 
 const CLUSTER = "It runs in cluster mode, which a search cannot use. Give the address of a server without it.";
@@ -23,7 +23,7 @@ const REMEDIES: Readonly<Record<string, string>> = {
   MOVED: CLUSTER,
 };
 
-/** Writes as BullMQ's scripts do, naming several keys, and returns how long the stalled check's key has to live. */
+/** A script that tests a multi-key write like BullMQ's, and returns the time to live of the stalled-check key. */
 const PROBE = `redis.call("SET", KEYS[1], "", "PX", 1) return redis.call("PTTL", KEYS[2])`;
 
 const isReply = (error: unknown): boolean => (error as Error | undefined)?.name === "ReplyError";
@@ -36,7 +36,7 @@ export function sleep(milliseconds: number): Promise<void> {
  * `work`, or an error after `seconds`. It counts timer ticks instead of reading a clock: while the caller's own code
  * keeps this thread busy no answer can be read, and that time must not count against Redis.
  */
-async function within<Result>(seconds: number, work: Promise<Result>): Promise<Result> {
+async function withTimeout<Result>(seconds: number, work: Promise<Result>): Promise<Result> {
   let ticks = Math.max(20, Math.ceil(seconds * 10));
   let timer: ReturnType<typeof setInterval> | undefined;
   const late = new Promise<never>((_, reject) => {
@@ -91,7 +91,7 @@ export class Connection {
 
   /** The answer to `request`, or a `BackendError` within the timeout. */
   ask<Result>(request: Promise<Result>): Promise<Result> {
-    return within(this.address.timeout, request).catch((error: unknown) => Promise.reject(this.explain(error)));
+    return withTimeout(this.address.timeout, request).catch((error: unknown) => Promise.reject(this.explain(error)));
   }
 
   /**
@@ -102,7 +102,10 @@ export class Connection {
     return Number(await this.ask(this.client.eval(PROBE, 2, this.key("probe"), this.key("stalled-check"))));
   }
 
-  /** A client's error in our words. It is not kept as the cause: it holds its command, which may hold the password. */
+  /**
+   * Translates a client error into a `BackendError`. The original is not attached as the cause, because it holds the
+   * failed command, which may include the password.
+   */
   explain(error: unknown): BackendError {
     const { host } = this.address;
     const reply = [error, this.#connectError].find(isReply);

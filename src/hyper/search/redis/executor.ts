@@ -16,16 +16,16 @@ export interface RedisOptions extends AddressOptions {
   concurrency?: number;
 }
 
-/** The search warns once it has seen no worker for this long, in at least this many looks. */
-const PATIENCE = { milliseconds: 10_000, looks: 5 };
-const LOOK_INTERVAL_MS = 400;
+/** The search warns after it has seen no worker for this long and for at least this many polls. */
+const NO_WORKER_THRESHOLD = { milliseconds: 10_000, polls: 5 };
+const POLL_INTERVAL_MS = 400;
 const REMOVALS_AT_ONCE = 100;
 
 class RedisSession implements ExecutorSession {
   readonly #jobs = new Set<string>();
   #closed = false;
-  #lastLook = performance.now();
-  #absence: { since: number; looks: number; reported: boolean } | undefined;
+  #lastPoll = performance.now();
+  #absence: { since: number; polls: number; reported: boolean } | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -34,8 +34,8 @@ class RedisSession implements ExecutorSession {
     readonly concurrency: number,
   ) {}
 
-  // A job's name follows from the search and the trial, and BullMQ ignores a name that it has. So a resumed search
-  // collects what was finished in its absence. Asking after each job, unlike listening for events, misses nothing.
+  // A job's id is derived from the search and the trial, and BullMQ ignores duplicate ids, so a resumed search collects
+  // the results that arrived while it was down. Jobs are polled because events can be missed.
   async run(job: Job): Promise<Trial> {
     const { connection, queue } = this;
     const jobId = `trial-${this.searchId}-${job.id}`;
@@ -67,14 +67,19 @@ class RedisSession implements ExecutorSession {
   // Every live worker, idle or busy, keeps checking for stalled jobs. An active job proves nothing: its worker may be dead.
   async #warnIfAlone(): Promise<void> {
     const now = performance.now();
-    if (this.#closed || now - this.#lastLook < LOOK_INTERVAL_MS) return;
-    this.#lastLook = now;
+    if (this.#closed || now - this.#lastPoll < POLL_INTERVAL_MS) return;
+    this.#lastPoll = now;
     if ((await this.connection.probe()) >= 0) {
       this.#absence = undefined;
       return;
     }
-    const absence = (this.#absence ??= { since: now, looks: 0, reported: false });
-    if (absence.reported || ++absence.looks < PATIENCE.looks || now - absence.since < PATIENCE.milliseconds) return;
+    const absence = (this.#absence ??= { since: now, polls: 0, reported: false });
+    if (
+      absence.reported ||
+      ++absence.polls < NO_WORKER_THRESHOLD.polls ||
+      now - absence.since < NO_WORKER_THRESHOLD.milliseconds
+    )
+      return;
     absence.reported = true;
     const message = `The search is waiting for a worker on the queue "${this.queue.name}". Start one with: tracewell worker`;
     warn("search", message, `${message} ${this.searchId} ${absence.since}`);

@@ -4,7 +4,7 @@ import type { Job } from "../trial.js";
 export type JobData = Job & { version: number };
 
 export const JOB_VERSION = 1;
-/** Results wait a week for a search that was killed. */
+/** Results are kept for a week, so that a search that was killed can collect them when it resumes. */
 export const KEEP = { age: 7 * 24 * 3600 };
-/** How many workers a trial may outlive before it is taken to be what kills them. */
+/** How many workers may die during one trial before the trial is assumed to be the cause, and fails. */
 export const MOST_STALLS = 3;
