@@ -84,6 +84,14 @@ const programs = {
     without: [unusedNp],
     limits: { esbuild: 82, Vite: 78 },
   },
+  "one function of np.linalg": {
+    code: `import { np } from "tracewell";
+      console.log(np.linalg.solve([[2, 1], [1, 3]], [3, 4]).sum().item());`,
+    prints: expect.closeTo(2, 12),
+    without: [/modules\/driver/],
+    withoutInVite: [/numerics\/(eigenvalues|symmetric)/],
+    limits: { esbuild: 92, Vite: 76 },
+  },
   "a dataset": {
     code: `import { logisticMap } from "tracewell/datasets";
       console.log(logisticMap(3, { r: 2, x0: 0.25 }).sum().item());`,

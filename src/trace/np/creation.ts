@@ -66,7 +66,7 @@ function converted(owner: string, x: NDArray, dtype = x.dtype): NDArray {
 }
 
 /** The shape of nested lists, judged by the first element at each depth, and their first leaf. */
-function probe(values: unknown): [number[], unknown] {
+function inferShape(values: unknown): [number[], unknown] {
   const shape: number[] = [];
   for (; isList(values) && shape.length <= 64; values = values[0]) shape.push(values.length);
   return [values instanceof NDArray ? [...shape, ...values.shape] : shape, values];
@@ -109,7 +109,7 @@ export function asArray(owner: string, values: ArrayLike, dtype?: DType): NDArra
     const flat = asArray(owner, values.values, values.dtype);
     return converted(owner, ops.reshape(flat, resolveShape(owner, flat, values.shape)), dtype);
   }
-  const [shape, first] = probe(values);
+  const [shape, first] = inferShape(values);
   if (shape.length <= 64 && holdsArrays(values)) {
     const rows = (values as readonly ArrayLike[]).map((row) => asArray(owner, row, dtype));
     const odd = rows.find((row) => !sameShape(row.shape, rows[0].shape));
@@ -149,7 +149,7 @@ function onlyBooleans(values: unknown): boolean {
 }
 
 /** `x` with a strong type: unlike a weakly typed JavaScript number, it does not adopt the dtype of other operands. */
-export function firm(x: NDArray): NDArray {
+export function stronglyTyped(x: NDArray): NDArray {
   return x.weak ? bind(ops.core.convert, [x], { dtype: x.dtype })[0] : x;
 }
 
@@ -173,7 +173,7 @@ export function array(values: ArrayLike, options?: DTypeOptions & { shape?: Shap
   if (isMapped("np.array", arguments)) return array(values);
   checkSurplus("np.array", arguments, 2);
   const { dtype, shape } = checkOptions("np.array", options, { dtype: isDType, shape: is.anything });
-  const result = firm(asArray("np.array", values, dtype));
+  const result = stronglyTyped(asArray("np.array", values, dtype));
   return shape || shape === 0 ? ops.reshape(result, resolveShape("np.array", result, shape)) : result;
 }
 

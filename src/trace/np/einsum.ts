@@ -48,12 +48,12 @@ export function einsum(subscripts: string, ...operands: ArrayLike[]): NDArray {
   demand(given.length === arrays.length, `it names ${given.length} operands`);
 
   // The axes behind "..." get digits as letters, counted from the last.
-  const hidden = given.map((own, i) => (own.includes("…") ? arrays[i].ndim - own.length + 1 : 0));
+  const ellipsisRanks = given.map((own, i) => (own.includes("…") ? arrays[i].ndim - own.length + 1 : 0));
   const digits = (count: number): string => "9876543210".slice(10 - count);
-  const inputs = given.map((own, i) => own.replace("…", digits(hidden[i])));
+  const inputs = given.map((own, i) => own.replace("…", digits(ellipsisRanks[i])));
   const all = inputs.join("");
   const once = distinct(all).filter((letter) => letter > "9" && all.indexOf(letter) === all.lastIndexOf(letter));
-  const out = (right ?? `…${once.sort().join("")}`).replace("…", digits(Math.max(...hidden)));
+  const out = (right ?? `…${once.sort().join("")}`).replace("…", digits(Math.max(...ellipsisRanks)));
   demand(!all.includes("…") && inputs.every((own, i) => own.length === arrays[i].ndim), "give a letter for each axis");
   const extents = arrays.flatMap(({ shape }) => shape);
   demand(

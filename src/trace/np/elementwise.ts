@@ -4,7 +4,7 @@ import * as ops from "../ops.js";
 import { elementwise as op, type ElementwiseName } from "../ops.js";
 import { checkOptions, checkValue, is } from "../options.js";
 import { checkSurplus } from "../warnings.js";
-import { asArray, firm, isDType } from "./creation.js";
+import { asArray, stronglyTyped, isDType } from "./creation.js";
 import { isMapped } from "./iteration.js";
 import { checkingOverflow } from "./overflow.js";
 import { align, inheritWeakness, promote } from "./promotion.js";
@@ -14,7 +14,7 @@ type Binary = (a: ArrayLike, b: ArrayLike) => NDArray;
 type Formula = ElementwiseName | ((...operands: NDArray[]) => NDArray);
 
 /** The functions that can overflow int32. */
-const growing = new Set(["add", "subtract", "multiply", "power", "square", "negative", "abs"]);
+const canOverflow = new Set(["add", "subtract", "multiply", "power", "square", "negative", "abs"]);
 
 /** A function that promotes and broadcasts `arity` operands, then applies a primitive or a formula of them. */
 function lift(name: string, arity: number, least: "bool" | "int32" | "float", formula: Formula) {
@@ -24,7 +24,10 @@ function lift(name: string, arity: number, least: "bool" | "int32" | "float", fo
     checkSurplus(owner, arguments, arity);
     const given = arity === 1 ? [a] : [a, b!];
     const operands = align(owner, promote(owner, given, least));
-    return inheritWeakness(growing.has(name) ? checkingOverflow(owner, operands, apply) : apply(...operands), ...given);
+    return inheritWeakness(
+      canOverflow.has(name) ? checkingOverflow(owner, operands, apply) : apply(...operands),
+      ...given,
+    );
   };
 }
 
@@ -154,5 +157,5 @@ export function clip(x: ArrayLike, low: ArrayLike | null = null, high: ArrayLike
 export function astype(x: ArrayLike, dtype: DType): NDArray {
   checkSurplus("np.astype", arguments, 2);
   checkValue("np.astype", "dtype", dtype, isDType);
-  return firm(asArray("np.astype", x, dtype));
+  return stronglyTyped(asArray("np.astype", x, dtype));
 }

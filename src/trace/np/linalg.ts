@@ -15,13 +15,13 @@ import { isMapped } from "./iteration.js";
 import { promote } from "./promotion.js";
 import { argmax, reduction, type ReductionOptions } from "./reductions.js";
 
-/** The operands as floats of one dtype. The first is a matrix, and a square one unless it may be `oblong`. */
-function matrixAnd(name: string, operands: ArrayLike[], oblong = false): NDArray[] {
+/** The operands as floats of one dtype. The first is a matrix, and a square one unless it may be `rectangular`. */
+function matrixAnd(name: string, operands: ArrayLike[], rectangular = false): NDArray[] {
   const owner = `np.linalg.${name}`;
   const [a, b] = promote(owner, operands, "float");
-  if (a.ndim !== 2 || (!oblong && a.shape[0] !== a.shape[1])) {
+  if (a.ndim !== 2 || (!rectangular && a.shape[0] !== a.shape[1])) {
     throw new ShapeError(
-      `${owner} takes a ${oblong ? "" : "square "}matrix but got shape ${formatShape(a.shape)}. Use vmap for several.`,
+      `${owner} takes a ${rectangular ? "" : "square "}matrix but got shape ${formatShape(a.shape)}. Use vmap for several.`,
     );
   }
   if (!b || (b.ndim <= 2 && b.shape[0] === a.shape[0])) return [a, b];

@@ -16,7 +16,7 @@ import { checkSurplus, tolerateOptions } from "../warnings.js";
 import { axisAndOptions, axisOf, type Axis } from "./axes.js";
 import { asArray, isDType, resolveShape, type DTypeOptions } from "./creation.js";
 import { isMapped } from "./iteration.js";
-import { inheritWeakness, promote, stretch } from "./promotion.js";
+import { inheritWeakness, promote, broadcastUnchecked } from "./promotion.js";
 
 /** The same elements in another shape. One size may be -1, for whatever is left. */
 export function reshape(x: ArrayLike, shape: Shape | number): NDArray {
@@ -101,7 +101,7 @@ export function broadcastTo(x: ArrayLike, shape: Shape | number): NDArray {
   checkSurplus("np.broadcastTo", arguments, 2);
   const [array, target] = [asArray("np.broadcastTo", x), checkShape("np.broadcastTo", shape)];
   if (sameShape(broadcastShapes("np.broadcastTo", [array.shape, target]), target))
-    return inheritWeakness(stretch(array, target), array);
+    return inheritWeakness(broadcastUnchecked(array, target), array);
   throw new ShapeError(`np.broadcastTo cannot shrink shape ${formatShape(array.shape)} to ${formatShape(target)}.`);
 }
 

@@ -7,7 +7,7 @@ import { checkSurplus } from "../warnings.js";
 import { multiply } from "./elementwise.js";
 import { ravel, transpose } from "./manipulation.js";
 import { checkingOverflow } from "./overflow.js";
-import { promote, stretch } from "./promotion.js";
+import { promote, broadcastUnchecked } from "./promotion.js";
 
 function letters(count: number, from = 0): string {
   return String.fromCharCode(...range(count, "l".charCodeAt(0) + from));
@@ -39,7 +39,7 @@ export function matmul(left: ArrayLike | SparseMatrix, right: ArrayLike | Sparse
   checkInner("np.matmul", a, b);
   const batch = broadcastShapes("np.matmul", [a.shape.slice(0, -2), b.shape.slice(0, -2)]);
   const [i, k, lead] = [a.ndim > 1 ? "i" : "", b.ndim > 1 ? "k" : "", letters(batch.length)];
-  const whole = (x: NDArray): NDArray => (x.ndim > 2 ? stretch(x, [...batch, ...x.shape.slice(-2)]) : x);
+  const whole = (x: NDArray): NDArray => (x.ndim > 2 ? broadcastUnchecked(x, [...batch, ...x.shape.slice(-2)]) : x);
   const own = (x: NDArray): string => (x.ndim > 2 ? lead : "");
   return product("np.matmul", whole(a), whole(b), {
     left: `${own(a)}${i}j`,

@@ -18,15 +18,15 @@ export function promote(
   least: "bool" | "int32" | "float" = "bool",
 ): NDArray[] {
   const arrays = operands.map((x) => (typeof x === "number" ? new Literal(x, "float64") : asArray(owner, x)));
-  const yields = (x: ArrayLike, i: number): boolean =>
+  const isWeakOperand = (x: ArrayLike, i: number): boolean =>
     isWeak(x) ||
     (Array.isArray(x) && arrays[i].dtype === "float64" && x.flat(64).every((item) => typeof item === "number"));
-  const loose = operands.filter(yields);
-  const firm = arrays.filter((_, i) => !yields(operands[i], i));
-  let dtype = firm.length ? firm.map((x) => x.dtype).reduce(promoteTypes) : "float64";
+  const weak = operands.filter(isWeakOperand);
+  const strong = arrays.filter((_, i) => !isWeakOperand(operands[i], i));
+  let dtype = strong.length ? strong.map((x) => x.dtype).reduce(promoteTypes) : "float64";
   if (!isFloat(dtype)) {
-    const whole = (loose as unknown[]).flat(64).every((x) => typeof x === "number" && x === (x | 0));
-    const needed: DType = least === "float" || !whole ? "float64" : loose.length ? "int32" : least;
+    const whole = (weak as unknown[]).flat(64).every((x) => typeof x === "number" && x === (x | 0));
+    const needed: DType = least === "float" || !whole ? "float64" : weak.length ? "int32" : least;
     dtype = promoteTypes(dtype, needed);
   }
   return arrays.map((x) => ops.convert(x, dtype));
@@ -37,8 +37,8 @@ export function promote(
  * weakly typed, bool or int32. A mask times 0.5 then does not promote a float32 array to float64.
  */
 export function inheritWeakness(result: NDArray, ...operands: ArrayLike[]): NDArray {
-  const leavesOpen = (x: ArrayLike): boolean => isWeak(x) || (x instanceof NDArray && !isFloat(x.dtype));
-  if (isFloat(result.dtype) && operands.some(isWeak) && operands.every(leavesOpen)) result.weak = true;
+  const setsNoFloatType = (x: ArrayLike): boolean => isWeak(x) || (x instanceof NDArray && !isFloat(x.dtype));
+  if (isFloat(result.dtype) && operands.some(isWeak) && operands.every(setsNoFloatType)) result.weak = true;
   return result;
 }
 
@@ -49,7 +49,7 @@ export function dtypeBeside(x: NDArray, other: ArrayType): DType | undefined {
 }
 
 /** `x` broadcast to `shape` by NumPy's rules. The caller has checked that the shapes are compatible. */
-export function stretch(x: NDArray, shape: Shape): NDArray {
+export function broadcastUnchecked(x: NDArray, shape: Shape): NDArray {
   const axes = range(x.ndim, shape.length - x.ndim).filter((axis, i) => x.shape[i] === shape[axis]);
   return ops.broadcast(
     ops.reshape(
@@ -67,5 +67,5 @@ export function align(owner: string, operands: readonly NDArray[]): NDArray[] {
     owner,
     operands.map((x) => x.shape),
   );
-  return operands.map((x) => (x.ndim ? stretch(x, shape) : x));
+  return operands.map((x) => (x.ndim ? broadcastUnchecked(x, shape) : x));
 }

@@ -8,7 +8,7 @@ import { keptAxes } from "../primitives/reductions.js";
 import { checkAxes, formatShape, range, sizeOf } from "../shape.js";
 import { checkSurplus } from "../warnings.js";
 import { axisOf, mergeOptions, type Axis } from "./axes.js";
-import { asArray, firm } from "./creation.js";
+import { asArray, stronglyTyped } from "./creation.js";
 import { isMapped } from "./iteration.js";
 import { broadcastTo } from "./manipulation.js";
 import { checkingOverflow } from "./overflow.js";
@@ -70,7 +70,7 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
     const checked = (given: unknown) => checkOptions(owner, given as ReductionOptions, { ...rules, ...more });
     const options = mergeOptions(owner, checked(whole ? first : { axis: first }), checked(second)) as Options &
       SumOptions;
-    const operand = options.dtype ? firm(asArray(owner, x, options.dtype)) : x;
+    const operand = options.dtype ? stronglyTyped(asArray(owner, x, options.dtype)) : x;
     const [array] = promote(owner, [operand], least);
     const axes = checkAxes(owner, options.axis ?? range(array.ndim), array.ndim).sort((a, b) => a - b);
     const result = f(array, axes, options, owner);
@@ -165,7 +165,13 @@ function extremum(name: "max" | "min", primitive: ReductionName): Reduction<Extr
 }
 
 /** How many of the elements that count are zero (`"eq"`), or are not (`"ne"`). */
-function tally(test: "eq" | "ne", x: NDArray, axes: number[], options: MaskedOptions, owner: string): NDArray {
+function countComparedToZero(
+  test: "eq" | "ne",
+  x: NDArray,
+  axes: number[],
+  options: MaskedOptions,
+  owner: string,
+): NDArray {
   return total(masked(ops.convert(op(test, x, 0), "int32"), options, 0, owner), axes);
 }
 
@@ -194,13 +200,13 @@ export const argmin = reduction("argmin", "int32", (x, axes, _, owner) => positi
 export const any = reduction<MaskedOptions>(
   "any",
   "int32",
-  (...args) => op("ne", tally("ne", ...args), 0),
+  (...args) => op("ne", countComparedToZero("ne", ...args), 0),
   maskedRules,
 );
 export const all = reduction<MaskedOptions>(
   "all",
   "int32",
-  (...args) => op("eq", tally("eq", ...args), 0),
+  (...args) => op("eq", countComparedToZero("eq", ...args), 0),
   maskedRules,
 );
 export const variance = reduction<VarianceOptions>("var", "float", spreadOf, varianceRules);

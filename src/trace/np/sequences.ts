@@ -8,7 +8,7 @@ import { orderOf } from "../primitives/sorting.js";
 import { checkAxis, formatShape, range, sizeOf } from "../shape.js";
 import { checkSurplus, warn } from "../warnings.js";
 import { axisAndOptions, axisOf, type Axis } from "./axes.js";
-import { asArray, firm } from "./creation.js";
+import { asArray, stronglyTyped } from "./creation.js";
 import { slice, take } from "./indexing.js";
 import { isMapped } from "./iteration.js";
 import { broadcastTo, concatenate, flip, ravel } from "./manipulation.js";
@@ -46,7 +46,7 @@ function running(owner: string, operation: "add" | "mul"): Running {
     const rules = { reverse: is.boolean, dtype: is.oneOf("int32", "float32", "float64") };
     const { axis, reverse = false, dtype } = axisAndOptions(owner, first, second, rules);
     const totals = (rows: NDArray): NDArray => ops.cumulative(rows, { operation, reverse });
-    const [array] = promote(owner, [dtype ? firm(asArray(owner, x, dtype)) : x], "int32");
+    const [array] = promote(owner, [dtype ? stronglyTyped(asArray(owner, x, dtype)) : x], "int32");
     return along(owner, array, axis, (rows) => checkingOverflow(owner, [rows], totals));
   };
 }
