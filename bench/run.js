@@ -32,7 +32,8 @@ const repeatsFor = ({ program }) => Number(flags.repeats ?? (flags.quick || prog
 const budget = Number(flags.budget ?? (flags.repeats ? Infinity : 3));
 if (!(budget > 0 && repeatsFor({}) >= 1)) throw new Error("--repeats and --budget take positive numbers.");
 if (flags.native) await import("tracewell/native");
-const python = flags["no-peers"] || flags.report ? undefined : peersPython();
+const wantsPython = Object.keys(contenders).some((label) => needsPython(label) && matches(flags.contenders, label));
+const python = wantsPython && !flags["no-peers"] && !flags.report ? peersPython() : undefined;
 
 mkdirSync(flags.out, { recursive: true });
 const path = join(flags.out, "results.json");

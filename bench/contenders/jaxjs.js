@@ -3,6 +3,9 @@ import { ESN } from "tracewell";
 import { programs } from "../suite/jaxjs.js";
 import { job, load, perSample, serve, steady } from "./harness.js";
 
+// jax-js tests for this class before it accepts a Float64Array, and Node 20 does not have it.
+globalThis.Float16Array ??= class {};
+
 await init("wasm");
 defaultDevice("wasm");
 
