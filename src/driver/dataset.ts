@@ -3,12 +3,12 @@ import { GraphError, ShapeError } from "../trace/errors.js";
 import { NDArray } from "../trace/index.js";
 import { isMap } from "../trace/realm.js";
 import { formatShape } from "../trace/shape.js";
-import { isRecord, type Cell } from "./cell.js";
+import { isRecord, type Vertex } from "./vertex.js";
 import type { Feed, Graph } from "./graph.js";
 import { readSeries, type SeriesForm, type ReadOptions } from "./series.js";
 import { initializeGraph, precision } from "./sizing.js";
 
-/** One series, as a `[time, features]` array for each cell that gets an input or a target. */
+/** One series, as a `[time, features]` array for each node that gets an input or a target. */
 export interface Episode {
   readonly length: number;
   readonly inputs: Feed;
@@ -25,24 +25,23 @@ const isPlainData = (value: unknown): boolean =>
   typeof value !== "object" || Array.isArray(value) || ArrayBuffer.isView(value) || value instanceof NDArray;
 
 /** Whether `value` has separate data for each node: a record by name, or a Map by node. */
-export const isAddressed = (value: unknown): value is object =>
-  !isPlainData(value) && (isMap(value) || isRecord(value));
+export const isPerNode = (value: unknown): value is object => !isPlainData(value) && (isMap(value) || isRecord(value));
 
 /** Assigns data to nodes: to those that `value` names, or else the same data to all of `receivers`. */
-export function address(graph: Graph, value: unknown, receivers: readonly Cell[]): Map<Cell, unknown> {
+export function routeData(graph: Graph, value: unknown, receivers: readonly Vertex[]): Map<Vertex, unknown> {
   if (value === undefined || value === null) return new Map();
-  if (!isAddressed(value)) return new Map(receivers.map((cell) => [cell, value]));
+  if (!isPerNode(value)) return new Map(receivers.map((vertex) => [vertex, value]));
   const entries: [unknown, unknown][] = isMap(value) ? [...value] : Object.entries(value);
   return new Map(entries.map(([reference, item]) => [graph.find(reference), item]));
 }
 
-export function inputReading(graph: Graph, cell: Cell): ReadOptions {
-  return { subject: `${cell.label}: the input`, dtype: precision(graph, cell) };
+export function inputReadOptions(graph: Graph, vertex: Vertex): ReadOptions {
+  return { subject: `${vertex.label}: the input`, dtype: precision(graph, vertex) };
 }
 
 /** All the series that one node gets as inputs, or as targets. */
 interface Column {
-  readonly cell: Cell;
+  readonly vertex: Vertex;
   readonly role: "input" | "target";
   readonly form: SeriesForm;
   readonly series: readonly NDArray[];
@@ -65,7 +64,9 @@ function checkAligned(graph: Graph, first: Column, other: Column): void {
         `readout.fit(reservoir.run(series, { reduce: "last" }), labels). Or repeat each label at every step.`,
     );
   }
-  const [a, b] = [first, other].map(({ role, cell }) => `the ${role}${graph.cells[1] ? ` of ${cell.label}` : ""}`);
+  const [a, b] = [first, other].map(
+    ({ role, vertex }) => `the ${role}${graph.vertices[1] ? ` of ${vertex.label}` : ""}`,
+  );
   if (first.series.length !== other.series.length) {
     throw new ShapeError(
       `${graph.label}: ${a} has ${first.series.length} series but ${b} has ${other.series.length}. ` +
@@ -86,24 +87,24 @@ function checkAligned(graph: Graph, first: Column, other: Column): void {
 
 /** Reads and checks the data of a call, and initializes the graph for it. */
 export function readDataset(graph: Graph, x: unknown, y: unknown, borrow: boolean): Dataset {
-  const supervised = graph.cells.filter((cell) => cell.supervised);
+  const supervised = graph.vertices.filter((vertex) => vertex.supervised);
   if (y !== undefined && y !== null && supervised.length === 0) {
     throw new GraphError(`${graph.label} has no node that takes a target. Pass null for y, before any options.`);
   }
   const columns: Column[] = [];
-  for (const [cell, value] of address(graph, x, graph.inputs)) {
-    columns.push({ cell, role: "input", ...readSeries({ ...inputReading(graph, cell), borrow }, value) });
+  for (const [vertex, value] of routeData(graph, x, graph.inputs)) {
+    columns.push({ vertex, role: "input", ...readSeries({ ...inputReadOptions(graph, vertex), borrow }, value) });
   }
-  for (const [cell, value] of address(graph, y, supervised)) {
-    if (!cell.supervised) throw new GraphError(`${cell.label} takes no target. Give targets to readouts only.`);
-    const readOptions = { subject: `${cell.label}: the target`, dtype: precision(graph, cell), gaps: true, borrow };
-    columns.push({ cell, role: "target", ...readSeries(readOptions, value) });
+  for (const [vertex, value] of routeData(graph, y, supervised)) {
+    if (!vertex.supervised) throw new GraphError(`${vertex.label} takes no target. Give targets to readouts only.`);
+    const readOptions = { subject: `${vertex.label}: the target`, dtype: precision(graph, vertex), gaps: true, borrow };
+    columns.push({ vertex, role: "target", ...readSeries(readOptions, value) });
   }
   const first = columns.at(0);
   if (!first) throw new GraphError(`${graph.label} was given no data. To run it without input, use generate(steps).`);
   for (const column of columns) checkAligned(graph, first, column);
   const feed = (wanted: Column["role"], i: number): Feed =>
-    new Map(columns.filter(({ role }) => role === wanted).map(({ cell, series }) => [cell, series[i]]));
+    new Map(columns.filter(({ role }) => role === wanted).map(({ vertex, series }) => [vertex, series[i]]));
   const episodes = first.series.map(({ shape }, i) => ({
     length: shape[0],
     inputs: feed("input", i),

@@ -2,7 +2,7 @@ import { getBackend, type Backend } from "../kernels/backends/select.js";
 import type { SequenceSource } from "../kernels/streaming/sequenceSource.js";
 import { scanChunks, type Chunk } from "../kernels/streaming/scanChunks.js";
 import type { CarryCheckpoints } from "../kernels/streaming/carryCheckpoints.js";
-import type { Cell, FitPlan, Fitter } from "./cell.js";
+import type { Vertex, FitContext, Fitter } from "./vertex.js";
 import { fitterOf } from "./fitter.js";
 
 /** What the driver needs from a backend: a way to run scans, and a way to fit offline nodes. */
@@ -19,7 +19,7 @@ export interface Engine {
     sources: readonly SequenceSource[],
     checkpoints?: CarryCheckpoints,
   ): Iterator<Chunk<Ys>, Carry> | AsyncIterator<Chunk<Ys>, Carry>;
-  fitter(cell: Cell, plan: FitPlan): Fitter;
+  fitter(vertex: Vertex, fitContext: FitContext): Fitter;
 }
 
 /** A backend that only `runAsync` and `fitAsync` can use. */
@@ -36,5 +36,5 @@ export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine
   if (typeof backend === "object") return backend.engine;
   const scan: Engine["scan"] = (step, init, sources, checkpoints) =>
     scanChunks(step as never, init, sources, { backend, checkpoints }) as never;
-  return { lanes: LANES, scan, fitter: (cell, plan) => fitterOf(cell, { ...plan, backend }) };
+  return { lanes: LANES, scan, fitter: (vertex, fitContext) => fitterOf(vertex, { ...fitContext, backend }) };
 }

@@ -5,11 +5,11 @@ import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { flatten } from "../trace/tree.js";
-import type { Cell, Fitter } from "./cell.js";
+import type { Vertex, Fitter } from "./vertex.js";
 import type { Episode } from "./dataset.js";
 import type { Graph, GraphState, Signals } from "./graph.js";
 import {
-  adopt,
+  storeLearned,
   checkedParams,
   countUsable,
   lengthOf,
@@ -27,11 +27,11 @@ import { runPass, type CallContext, type BatchChunk } from "./pass.js";
 import { wait, type Task } from "./task.js";
 
 type TrainingSeries = ReturnType<typeof trainingSeries>;
-type Usable = ReadonlyMap<Cell, readonly Uint8Array[]>;
+type Usable = ReadonlyMap<Vertex, readonly Uint8Array[]>;
 
-/** An offline cell's fit, while it is under way. */
+/** An offline node's fit, while it is under way. */
 interface ActiveFit {
-  readonly cell: Cell;
+  readonly vertex: Vertex;
   readonly fitter: Fitter;
   readonly usable: readonly Uint8Array[];
   /** Buffers for one chunk of inputs and one of targets, reused for every chunk. */
@@ -83,7 +83,7 @@ function trainingPass(
   series: TrainingSeries,
   fits: readonly ActiveFit[],
   checkpointsByLanes: Record<number, CarryCheckpoints>,
-  idle: ReadonlySet<Cell>,
+  idle: ReadonlySet<Vertex>,
 ): Task<Carry> {
   const together = canBatch(graph) && init.plastic.size === 0 && fits.every(({ fitter }) => fitter.anyOrder);
   return runPass(context, {
@@ -92,8 +92,9 @@ function trainingPass(
     ...(together ? { checkpointsByLanes } : { chainCarry: (carry: Carry) => ({ ...carry, state: init.state }) }),
     step(carry: Carry, row: Row): [Carry, NDArray[][], Signals] {
       const [next, received, signals] = trainingStep(graph, carry, row, true, idle);
-      const target = (cell: Cell): NDArray => (row.targets.get(cell) ?? np.zeros([0])).astype(cell.now.dtype);
-      return [next, fits.map(({ cell }) => [received.get(cell)!, target(cell)]), signals];
+      const target = (vertex: Vertex): NDArray =>
+        (row.targets.get(vertex) ?? np.zeros([0])).astype(vertex.current.dtype);
+      return [next, fits.map(({ vertex }) => [received.get(vertex)!, target(vertex)]), signals];
     },
     *consume(chunk) {
       // A fitter that allocates can grow the heap, which invalidates views. So with several, all rows are copied first.
@@ -108,49 +109,54 @@ function trainingPass(
  * node calls plain JavaScript, which must not run twice on the same data.
  */
 function rowCost(graph: Graph, { targets }: Episode): number {
-  const running = graph.cells.filter((cell) => !targets.has(cell));
+  const running = graph.vertices.filter((vertex) => !targets.has(vertex));
   if (running.some(({ behaviour }) => !behaviour._traceable)) return Infinity;
-  return flatten(running.map(({ now }) => now.params))[0].reduce((sum, { size }) => sum + size, 0);
+  return flatten(running.map(({ current }) => current.params))[0].reduce((sum, { size }) => sum + size, 0);
 }
 
-/** The nodes that training `cells` does not depend on. They must not step, since unfitted nodes may be feeding them. */
-function unneededFor(graph: Graph, cells: readonly Cell[]): Set<Cell> {
-  const sources = cells.flatMap((cell) => (cell.online ? cell : graph.into(cell).map(({ from }) => from)));
-  const needed = new Set(sources.flatMap((cell) => [...graph.upstream(cell)]));
-  return new Set(graph.cells.filter((cell) => !needed.has(cell)));
+/** The nodes that training `vertices` does not depend on. They must not step, since unfitted nodes may be feeding them. */
+function unneededFor(graph: Graph, vertices: readonly Vertex[]): Set<Vertex> {
+  const sources = vertices.flatMap((vertex) => (vertex.online ? vertex : graph.into(vertex).map(({ from }) => from)));
+  const needed = new Set(sources.flatMap((vertex) => [...graph.upstream(vertex)]));
+  return new Set(graph.vertices.filter((vertex) => !needed.has(vertex)));
 }
 
-/** Trains `cells` together, in shared passes. Returns the state at the end of the data; `idle` nodes keep theirs. */
+/** Trains `vertices` together, in shared passes. Returns the state at the end of the data; `idle` nodes keep theirs. */
 function* train(
   context: CallContext,
   graph: Graph,
-  cells: Cell[],
+  vertices: Vertex[],
   episodes: readonly Episode[],
   usable: Usable,
-  idle: ReadonlySet<Cell>,
+  idle: ReadonlySet<Vertex>,
 ): Task<GraphState> {
-  const series = trainingSeries(episodes, new Map(cells.map((cell) => [cell, usable.get(cell)!])));
+  const series = trainingSeries(episodes, new Map(vertices.map((vertex) => [vertex, usable.get(vertex)!])));
   const fits: ActiveFit[] = [];
   try {
-    for (const cell of cells.filter(({ offline }) => offline)) {
-      const plan = { rows: countUsable(cell, usable.get(cell)!), rowCost: rowCost(graph, episodes[0]) };
-      fits.push({ cell, fitter: context.engine.fitter(cell, plan), usable: usable.get(cell)!, scratch: [] });
+    for (const vertex of vertices.filter(({ offline }) => offline)) {
+      const fitContext = { rows: countUsable(vertex, usable.get(vertex)!), rowCost: rowCost(graph, episodes[0]) };
+      fits.push({
+        vertex,
+        fitter: context.engine.fitter(vertex, fitContext),
+        usable: usable.get(vertex)!,
+        scratch: [],
+      });
     }
     const checkpointsByLanes: Record<number, CarryCheckpoints> = {};
     let waiting = fits;
     let state = graph.state;
     for (let pass = 0; ; pass++) {
-      const learning = cells.filter(({ online, behaviour }) => online && pass < behaviour.epochs);
+      const learning = vertices.filter(({ online, behaviour }) => online && pass < behaviour.epochs);
       if (pass > 0 && learning.length + waiting.length === 0) return state;
       // An epoch goes on from where the last one ended, but a fitter must see the same rows in every pass.
       const init = startLearning(waiting.length > 0 ? graph.state : state, learning);
       const end = yield* trainingPass(context, graph, init, series, waiting, checkpointsByLanes, idle);
       state = end.state;
-      for (const [cell, plastic] of end.plastic) adopt(cell, plastic);
+      for (const [vertex, plastic] of end.plastic) storeLearned(vertex, plastic);
       for (const active of waiting) {
         if (!(yield* wait(active.fitter.endPass()))) continue;
         const { params, findings } = active.fitter.result();
-        adopt(active.cell, { params: checkedParams(active.cell, params), findings });
+        storeLearned(active.vertex, { params: checkedParams(active.vertex, params), findings });
         waiting = waiting.filter((other) => other !== active);
       }
     }
@@ -160,29 +166,29 @@ function* train(
 }
 
 export function* fit(context: CallContext, graph: Graph, x: unknown, y: unknown, warmup = 0): Task<void> {
-  const trainable = graph.order.filter((cell) => cell.online || cell.offline);
+  const trainable = graph.order.filter((vertex) => vertex.online || vertex.offline);
   if (trainable.length === 0) {
     throw new GraphError(
       `${graph.label} has nothing to fit. Link it to a readout, as in link(reservoir, new Ridge()).`,
     );
   }
-  const { episodes, cells } = readTrainingData(context, graph, trainable, x, y);
-  const usable = new Map(cells.map((cell) => [cell, usableSteps(cell, episodes, warmup)]));
-  for (const cell of cells.filter(({ online }) => online)) {
-    countUsable(cell, usable.get(cell)!);
-    const { learner, inputDim } = cell.now;
-    if (Object.keys(learner).length > 0) cell.change({ learner: cell.create(inputDim, cell.now).learner });
+  const { episodes, vertices } = readTrainingData(context, graph, trainable, x, y);
+  const usable = new Map(vertices.map((vertex) => [vertex, usableSteps(vertex, episodes, warmup)]));
+  for (const vertex of vertices.filter(({ online }) => online)) {
+    countUsable(vertex, usable.get(vertex)!);
+    const { learner, inputDim } = vertex.current;
+    if (Object.keys(learner).length > 0) vertex.change({ learner: vertex.create(inputDim, vertex.current).learner });
   }
-  // Unsupervised cells go first, one by one, since their children need their fitted outputs. Supervised ones send
-  // their targets, so they do not depend on each other. A last stage without cells only advances the state.
-  const stages = cells.filter((cell) => !cell.supervised).map((cell) => [cell]);
-  const readouts = cells.filter((cell) => cell.supervised);
+  // Unsupervised nodes go first, one by one, since their children need their fitted outputs. Supervised ones send
+  // their targets, so they do not depend on each other. A last stage without nodes only advances the state.
+  const stages = vertices.filter((vertex) => !vertex.supervised).map((vertex) => [vertex]);
+  const readouts = vertices.filter((vertex) => vertex.supervised);
   if (readouts.length > 0 || stages.at(-1)![0].offline) stages.push(readouts);
   const passes = stages.map((stage) => Math.max(1, ...stage.map(({ behaviour }) => behaviour.epochs)));
   context.total = passes.reduce((a, b) => a + b) * episodes.reduce((sum, { length }) => sum + length, 0);
   let end = graph.state;
   for (const stage of stages) {
-    const idle = stage === stages.at(-1) ? new Set<Cell>() : unneededFor(graph, stage);
+    const idle = stage === stages.at(-1) ? new Set<Vertex>() : unneededFor(graph, stage);
     end = yield* train(context, graph, stage, episodes, usable, idle);
   }
   graph.state = end;

@@ -5,7 +5,7 @@ import { cond, np, type NDArray } from "../trace/index.js";
 import { describe } from "../trace/options.js";
 import { stage } from "../trace/stage.js";
 import { flatten, treeMap } from "../trace/tree.js";
-import { frozen, isRecord, type Cell, type Lesson, type Snapshot, type State } from "./cell.js";
+import { frozen, isRecord, type Vertex, type Lesson, type Snapshot, type State } from "./vertex.js";
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState, Signals } from "./graph.js";
 import { hasWhileLoop } from "./whileLoops.js";
@@ -19,18 +19,18 @@ export type Plastic = Pick<Snapshot, "params" | "learner">;
 /** The carry of a training loop. Fixed weights stay out of it, so that the kernel packs them once, before the loop. */
 export interface Carry {
   readonly state: GraphState;
-  readonly plastic: ReadonlyMap<Cell, Plastic>;
+  readonly plastic: ReadonlyMap<Vertex, Plastic>;
 }
 
-/** What a training loop reads at one step. `usable` is there for the online cells that skip some steps. */
+/** What a training loop reads at one step. `usable` is there for the online nodes that skip some steps. */
 export interface Row {
   readonly inputs: Feed;
   readonly targets: Feed;
   readonly usable?: Feed;
 }
 
-function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
-  if (cells.every((cell) => !cell.supervised)) return;
+function checkUnsupervised({ label }: Graph, vertices: readonly Vertex[]): void {
+  if (vertices.every((vertex) => !vertex.supervised)) return;
   throw new GraphError(`${label} learns from targets but got none. Pass them after the input: fit(x, y).`);
 }
 
@@ -38,30 +38,30 @@ function checkUnsupervised({ label }: Graph, cells: readonly Cell[]): void {
 export function readTrainingData(
   context: CallContext,
   graph: Graph,
-  candidates: readonly Cell[],
+  candidates: readonly Vertex[],
   x: unknown,
   y: unknown,
-): Dataset & { cells: Cell[] } {
+): Dataset & { vertices: Vertex[] } {
   // Missing targets are reported first. Otherwise an unsized readout would tell the caller of `fit` to call `fit`.
   if (y === undefined || y === null) checkUnsupervised(graph, candidates);
   const dataset = readDataset(graph, x, y, context.synchronous);
-  const cells = candidates.filter((cell) => !cell.supervised || dataset.episodes[0].targets.has(cell));
-  if (cells.length === 0) checkUnsupervised(graph, candidates);
-  checkFitted(graph, cells);
-  return { ...dataset, cells };
+  const vertices = candidates.filter((vertex) => !vertex.supervised || dataset.episodes[0].targets.has(vertex));
+  if (vertices.length === 0) checkUnsupervised(graph, candidates);
+  checkFitted(graph, vertices);
+  return { ...dataset, vertices };
 }
 
-/** For each series, 1 at the steps that `cell` is to learn from: those after the warmup that have a whole target. */
-export function usableSteps(cell: Cell, episodes: readonly Episode[], warmup: number): Uint8Array[] {
+/** For each series, 1 at the steps that `vertex` is to learn from: those after the warmup that have a whole target. */
+export function usableSteps(vertex: Vertex, episodes: readonly Episode[], warmup: number): Uint8Array[] {
   return episodes.map(({ length, targets }, i) => {
     if (warmup >= length) {
       throw new OptionError(
-        `${cell.label}: warmup is ${warmup} but ${episodes.length > 1 ? `series ${i}` : "the series"} has only ` +
+        `${vertex.label}: warmup is ${warmup} but ${episodes.length > 1 ? `series ${i}` : "the series"} has only ` +
           `${length} steps, which leaves none to learn from. Lower warmup.`,
       );
     }
     const usable = new Uint8Array(length).fill(1, warmup);
-    const target = targets.get(cell);
+    const target = targets.get(vertex);
     if (target && !allFinite(dataOf(target))) {
       const width = target.shape[1];
       dataOf(target).forEach((value, at) => Number.isNaN(value) && (usable[Math.floor(at / width)] = 0));
@@ -85,44 +85,44 @@ export const lengthOf = (runs: readonly [number, number][]): number =>
   runs.reduce((sum, [start, end]) => sum + end - start, 0);
 
 /** Counts the usable steps, and throws if there are none. */
-export function countUsable(cell: Cell, usable: readonly Uint8Array[]): number {
+export function countUsable(vertex: Vertex, usable: readonly Uint8Array[]): number {
   const rows = lengthOf(usable.flatMap(runsOf));
   if (rows > 0) return rows;
-  throw new DataError(`${cell.label} has nothing to learn from: every target after the warmup is NaN.`);
+  throw new DataError(`${vertex.label} has nothing to learn from: every target after the warmup is NaN.`);
 }
 
 /** Each series as the rows of a training loop. */
 export function trainingSeries(
   episodes: readonly Episode[],
-  usable: ReadonlyMap<Cell, readonly Uint8Array[]>,
+  usable: ReadonlyMap<Vertex, readonly Uint8Array[]>,
 ): { length: number; inputs: Feed; rows: Row }[] {
-  const skipping = [...usable].filter(([cell, steps]) => cell.online && steps.some((one) => one.includes(0)));
+  const skipping = [...usable].filter(([vertex, steps]) => vertex.online && steps.some((one) => one.includes(0)));
   return episodes.map(({ length, inputs, targets }, i) => ({
     length,
     inputs,
-    rows: { inputs, targets, usable: new Map(skipping.map(([cell, steps]) => [cell, wrap(steps[i], [length])])) },
+    rows: { inputs, targets, usable: new Map(skipping.map(([vertex, steps]) => [vertex, wrap(steps[i], [length])])) },
   }));
 }
 
 /** The node's parameters and learner state, with the given entries replaced. */
-export const merged = ({ now }: Cell, { params, learner }: Partial<Plastic> = {}): Plastic => ({
-  params: { ...now.params, ...params },
-  learner: { ...now.learner, ...learner },
+export const merged = ({ current }: Vertex, { params, learner }: Partial<Plastic> = {}): Plastic => ({
+  params: { ...current.params, ...params },
+  learner: { ...current.learner, ...learner },
 });
 
 const pick = <Tree extends object>(tree: Tree, names: readonly string[]): Tree =>
   Object.fromEntries(Object.entries(tree).filter(([name]) => names.includes(name))) as Tree;
 
-function learn(cell: Cell, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
-  const { dtype } = cell.now;
+function learn(vertex: Vertex, values: Plastic, state: State, x: NDArray, y?: NDArray): Lesson<object> {
+  const { dtype } = vertex.current;
   const target = y?.astype(dtype) ?? np.zeros([0], { dtype });
-  const lesson = cell.lend((node) => node._learn!({ ...state }, x, target), { ...values, state });
+  const lesson = vertex.invoke((node) => node._learn!({ ...state }, x, target), { ...values, state });
   const odd = Object.entries(lesson ?? {}).find(
     ([name, part]) => part !== undefined && !(["state", "params", "learner"].includes(name) && isRecord(part)),
   );
   if (lesson?.state && !odd) return lesson;
   const found = odd ? `${describe(odd[1])} as ${odd[0]}` : describe(lesson);
-  throw new ShapeError(`${cell.label}: _learn must return { state, params }, both records, but returned ${found}.`);
+  throw new ShapeError(`${vertex.label}: _learn must return { state, params }, both records, but returned ${found}.`);
 }
 
 /** The names of the entries that each `_learn` returns, found by tracing it once. */
@@ -131,48 +131,48 @@ const learnedNames = new WeakMap<object, Record<keyof Plastic, string[]>>();
 const hasLoop = new WeakSet<object>();
 
 /** The current values of the entries that the node's `_learn` changes. */
-export function plasticPart(cell: Cell): Plastic {
-  const { now, behaviour } = cell;
+export function plasticPart(vertex: Vertex): Plastic {
+  const { current, behaviour } = vertex;
   if (!learnedNames.has(behaviour)) {
     const probe = (state: State, x: NDArray, y: NDArray): null => {
-      const { params = {}, learner = {} } = learn(cell, now, state, x, cell.supervised ? y : undefined);
+      const { params = {}, learner = {} } = learn(vertex, current, state, x, vertex.supervised ? y : undefined);
       learnedNames.set(behaviour, { params: Object.keys(params), learner: Object.keys(learner) });
       return null;
     };
-    const { program } = stage(cell.label, probe, [
-      now.state,
-      np.zeros([now.inputDim], { dtype: now.dtype }),
-      now.state.out,
+    const { program } = stage(vertex.label, probe, [
+      current.state,
+      np.zeros([current.inputDim], { dtype: current.dtype }),
+      current.state.out,
     ]);
     if (hasWhileLoop(program)) hasLoop.add(behaviour);
   }
   const { params, learner } = learnedNames.get(behaviour)!;
-  return { params: pick(now.params, params), learner: pick(now.learner, learner) };
+  return { params: pick(current.params, params), learner: pick(current.learner, learner) };
 }
 
-export function startLearning(state: GraphState, cells: readonly Cell[]): Carry {
-  return { state, plastic: new Map(cells.map((cell) => [cell, plasticPart(cell)])) };
+export function startLearning(state: GraphState, vertices: readonly Vertex[]): Carry {
+  return { state, plastic: new Map(vertices.map((vertex) => [vertex, plasticPart(vertex)])) };
 }
 
 /** One step of an online node. It learns where `usable` is true, and steps without learning elsewhere. */
-function learningStep(cell: Cell, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
-  const values = merged(cell, plastic);
+function learningStep(vertex: Vertex, plastic: Plastic, state: State, x: NDArray, row: Row): [State, Plastic] {
+  const values = merged(vertex, plastic);
   const learning = (): [State, Plastic] => {
-    const lesson = learn(cell, values, state, x, row.targets.get(cell));
+    const lesson = learn(vertex, values, state, x, row.targets.get(vertex));
     return [
-      cell.conform("the state from _learn", lesson.state, state),
+      vertex.conform("the state from _learn", lesson.state, state),
       {
-        params: cell.conform("the params from _learn", lesson.params ?? {}, plastic.params),
-        learner: cell.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
+        params: vertex.conform("the params from _learn", lesson.params ?? {}, plastic.params),
+        learner: vertex.conform("the learner from _learn", lesson.learner ?? {}, plastic.learner),
       },
     ];
   };
-  const usable = row.usable?.get(cell);
+  const usable = row.usable?.get(vertex);
   if (!usable) return learning();
-  const running = (): [State, Plastic] => [cell.step(state, x, values), plastic];
+  const running = (): [State, Plastic] => [vertex.step(state, x, values), plastic];
   // Computing both sides and selecting is faster than `cond`, but a `whileLoop` might never end on the NaN that marks a
   // missing target.
-  if (hasLoop.has(cell.behaviour)) return cond(usable, learning, running) as [State, Plastic];
+  if (hasLoop.has(vertex.behaviour)) return cond(usable, learning, running) as [State, Plastic];
   return treeMap((yes, no) => np.where(usable, yes, no), learning(), running());
 }
 
@@ -186,24 +186,24 @@ export function trainingStep(
   carry: Carry,
   row: Row,
   teacherForcing: boolean,
-  idle?: ReadonlySet<Cell>,
+  idle?: ReadonlySet<Vertex>,
 ): [Carry, Feed, Signals] {
   const plastic = new Map(carry.plastic);
-  const received = new Map<Cell, NDArray>();
-  const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
-  const state = graph.advance(carry.state, row.inputs, (cell, before, x) => {
-    received.set(cell, x);
-    if (idle?.has(cell)) return before;
-    const target = teacherForcing ? row.targets.get(cell)?.astype(cell.now.dtype) : undefined;
+  const received = new Map<Vertex, NDArray>();
+  const signals = { inputs: new Map<Vertex, NDArray>(), outputs: new Map<Vertex, NDArray>() };
+  const state = graph.advance(carry.state, row.inputs, (vertex, before, x) => {
+    received.set(vertex, x);
+    if (idle?.has(vertex)) return before;
+    const target = teacherForcing ? row.targets.get(vertex)?.astype(vertex.current.dtype) : undefined;
     let after = before;
-    if (plastic.has(cell)) {
-      const [next, learned] = learningStep(cell, plastic.get(cell)!, before, x, row);
-      plastic.set(cell, learned);
+    if (plastic.has(vertex)) {
+      const [next, learned] = learningStep(vertex, plastic.get(vertex)!, before, x, row);
+      plastic.set(vertex, learned);
       after = next;
-    } else if (!target || cell.online) after = cell.step(before, x);
+    } else if (!target || vertex.online) after = vertex.step(before, x);
     if (after !== before) {
-      signals.inputs.set(cell, x);
-      signals.outputs.set(cell, after.out);
+      signals.inputs.set(vertex, x);
+      signals.outputs.set(vertex, after.out);
     }
     return target ? { ...after, out: np.where(np.equal(target, target), target, before.out) } : after;
   });
@@ -211,19 +211,19 @@ export function trainingStep(
 }
 
 /** Stores what a node has learned. Weights that are not finite are refused, since training could never mend them. */
-export function adopt(cell: Cell, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
+export function storeLearned(vertex: Vertex, learned: Partial<Plastic> & Pick<Snapshot, "findings">): void {
   const { params = {}, learner = {} } = learned;
   if (!flatten([params, learner])[0].every((leaf) => allFinite(dataOf(leaf)))) {
     throw new NumericalError(
-      `${cell.label} diverged: what it learned is not finite. Scale the data down, or ` +
-        `${cell.online ? "make it learn more slowly" : "regularize the fit"}.`,
+      `${vertex.label} diverged: what it learned is not finite. Scale the data down, or ` +
+        `${vertex.online ? "make it learn more slowly" : "regularize the fit"}.`,
     );
   }
-  cell.change({ ...frozen(merged(cell, learned)), findings: learned.findings, fitted: true });
+  vertex.change({ ...frozen(merged(vertex, learned)), findings: learned.findings, fitted: true });
 }
 
 /** What an offline fit returned, as parameters of the same shapes and dtypes as before. */
-export function checkedParams(cell: Cell, params: object = {}): object {
-  const [own, names] = [cell.now.params, Object.keys(params)];
-  return cell.conform("the params from _fit", params, names.every((name) => name in own) ? pick(own, names) : own);
+export function checkedParams(vertex: Vertex, params: object = {}): object {
+  const [own, names] = [vertex.current.params, Object.keys(params)];
+  return vertex.conform("the params from _fit", params, names.every((name) => name in own) ? pick(own, names) : own);
 }

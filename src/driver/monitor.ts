@@ -3,7 +3,7 @@ import { dataOf } from "../trace/array.js";
 import { NumericalError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { warn } from "../trace/warnings.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import type { Feed, Graph, Signals } from "./graph.js";
 import { canSaturate, checkSaturation } from "./saturation.js";
 import { allFinite, allFiniteShort } from "./series.js";
@@ -21,25 +21,29 @@ const GOLDEN = (Math.sqrt(5) - 1) / 2;
 /** Up to this width, checking every value of an output costs less than reducing it inside the loop. */
 const NARROW = 16;
 
-function remedy(cell: Cell, call: Call): string {
+function remedy(vertex: Vertex, call: Call): string {
   if (call === "generate") {
     return "The closed loop is unstable: raise the readout's ridge, fit on noisy inputs, or lower sr.";
   }
-  if (cell.online && cell.supervised) return "Scale the data down, or make it learn more slowly.";
-  if ("W" in cell.now.params) return "Lower sr or inputScaling, or use a bounded activation such as tanh.";
+  if (vertex.online && vertex.supervised) return "Scale the data down, or make it learn more slowly.";
+  if ("W" in vertex.current.params) return "Lower sr or inputScaling, or use a bounded activation such as tanh.";
   return "Scale its input down, and weaken any feedback. setDebugNaNs(true) finds the operation that makes a NaN.";
 }
 
-const describeDivergence = (cell: Cell, place: string): string =>
-  `The output of ${cell.label} stopped being finite ${place}.`;
+const describeDivergence = (vertex: Vertex, place: string): string =>
+  `The output of ${vertex.label} stopped being finite ${place}.`;
 
-function warnOfDivergence(cell: Cell, call: Call, place: string): void {
-  warn("numerical", `${describeDivergence(cell, place)} ${remedy(cell, call)}`, `${cell.label} diverged in ${call}`);
+function warnOfDivergence(vertex: Vertex, call: Call, place: string): void {
+  warn(
+    "numerical",
+    `${describeDivergence(vertex, place)} ${remedy(vertex, call)}`,
+    `${vertex.label} diverged in ${call}`,
+  );
 }
 
 /** The first output that was not finite. */
 interface Divergence {
-  readonly cell: Cell;
+  readonly vertex: Vertex;
   readonly series: number;
   readonly step: number;
 }
@@ -47,11 +51,11 @@ interface Divergence {
 /** Watches one call over whole series. The loop emits a few extra values a step, which are checked chunk by chunk. */
 export class Monitor {
   #lengths: readonly number[] = [];
-  /** The cells whose whole input is the data, which is sampled without the loop. */
-  #fedDirectly: readonly Cell[] = [];
+  /** The nodes whose whole input is the data, which is sampled without the loop. */
+  #fedDirectly: readonly Vertex[] = [];
   /** The steps to sample, by series. */
   readonly #sampled = new Map<number, Set<number>>();
-  readonly #samples = new Map<Cell, Map<string, ArrayLike<number>>>();
+  readonly #samples = new Map<Vertex, Map<string, ArrayLike<number>>>();
   #divergence: Divergence | undefined;
 
   constructor(
@@ -69,18 +73,18 @@ export class Monitor {
       this.#sampled.set(series, (this.#sampled.get(series) ?? new Set<number>()).add(step));
     }
     const fed = [...(all[0].inputs?.keys() ?? [])];
-    this.#fedDirectly = fed.filter((cell) => this.graph.into(cell).length === 0 && canSaturate(cell));
-    for (const cell of this.#fedDirectly) {
+    this.#fedDirectly = fed.filter((vertex) => this.graph.into(vertex).length === 0 && canSaturate(vertex));
+    for (const vertex of this.#fedDirectly) {
       for (const [series, steps] of this.#sampled) {
-        for (const step of steps) this.#sample(cell, series, step, all[series].inputs!.get(cell)!, step);
+        for (const step of steps) this.#sample(vertex, series, step, all[series].inputs!.get(vertex)!, step);
       }
     }
   }
 
-  #sample(cell: Cell, series: number, step: number, rows: NDArray, row: number): void {
-    const width = cell.now.inputDim;
-    if (!this.#samples.has(cell)) this.#samples.set(cell, new Map());
-    this.#samples.get(cell)!.set(`${series} ${step}`, dataOf(rows).slice(row * width, (row + 1) * width));
+  #sample(vertex: Vertex, series: number, step: number, rows: NDArray, row: number): void {
+    const width = vertex.current.inputDim;
+    if (!this.#samples.has(vertex)) this.#samples.set(vertex, new Map());
+    this.#samples.get(vertex)!.set(`${series} ${step}`, dataOf(rows).slice(row * width, (row + 1) * width));
   }
 
   /**
@@ -88,16 +92,16 @@ export class Monitor {
    * anyway, is reduced to one number that is finite if all its values are.
    */
   probe({ inputs, outputs }: Signals, emitted: ReadonlySet<NDArray>): Signals {
-    const unbounded = [...outputs].filter(([cell]) => !cell.behaviour._bounded);
+    const unbounded = [...outputs].filter(([vertex]) => !vertex.behaviour._bounded);
     const check = (out: NDArray): NDArray => (out.size <= (emitted.has(out) ? NARROW : 1) ? out : out.sub(out).sum());
     return {
-      inputs: new Map([...inputs].filter(([cell]) => canSaturate(cell) && !this.#fedDirectly.includes(cell))),
-      outputs: new Map(unbounded.map(([cell, out]) => [cell, check(out)])),
+      inputs: new Map([...inputs].filter(([vertex]) => canSaturate(vertex) && !this.#fedDirectly.includes(vertex))),
+      outputs: new Map(unbounded.map(([vertex, out]) => [vertex, check(out)])),
     };
   }
 
   observe({ start, count, lanes, members, ys }: BatchChunk<Signals>): void {
-    for (const [cell, checks] of ys.outputs) {
+    for (const [vertex, checks] of ys.outputs) {
       const data = dataOf(checks);
       if (allFinite(data)) continue;
       const width = data.length / (count * lanes);
@@ -108,14 +112,14 @@ export class Monitor {
         const known = this.#divergence;
         // Nodes come in the order in which they step, so on a tie the one furthest upstream is blamed.
         const earlier = !known || (series - known.series || start + t - known.step) < 0;
-        if (t < steps && earlier) this.#divergence = { cell, series, step: start + t };
+        if (t < steps && earlier) this.#divergence = { vertex, series, step: start + t };
       });
     }
-    for (const [cell, inputs] of ys.inputs) {
+    for (const [vertex, inputs] of ys.inputs) {
       members.forEach((series, lane) => {
         for (const step of this.#sampled.get(series) ?? []) {
           const t = step - start;
-          if (t >= 0 && t < count) this.#sample(cell, series, step, inputs, t * lanes + lane);
+          if (t >= 0 && t < count) this.#sample(vertex, series, step, inputs, t * lanes + lane);
         }
       });
     }
@@ -135,16 +139,16 @@ export class Monitor {
     } catch (cause) {
       const found = this.#divergence;
       if (!found || !(cause instanceof NumericalError)) throw cause;
-      throw new NumericalError(`${cause.message} ${describeDivergence(found.cell, this.#place(found))}`, { cause });
+      throw new NumericalError(`${cause.message} ${describeDivergence(found.vertex, this.#place(found))}`, { cause });
     }
     const found = this.#divergence;
     // A bounded node is not probed. It fails only if its input overflows, and the NaN then stays in its final state.
-    const stuck = this.graph.order.find(({ behaviour, now }) => behaviour._bounded && !isFinite(now.state.out));
-    if (found && (!stuck || this.graph.upstream(stuck).has(found.cell))) {
-      warnOfDivergence(found.cell, this.call, this.#place(found));
+    const stuck = this.graph.order.find(({ behaviour, current }) => behaviour._bounded && !isFinite(current.state.out));
+    if (found && (!stuck || this.graph.upstream(stuck).has(found.vertex))) {
+      warnOfDivergence(found.vertex, this.call, this.#place(found));
     } else if (stuck) {
       warnOfDivergence(stuck, this.call, found ? this.#place(found) : `by step ${this.#lengths.at(-1)! - 1}`);
-    } else for (const [cell, samples] of this.#samples) checkSaturation(cell, [...samples.values()]);
+    } else for (const [vertex, samples] of this.#samples) checkSaturation(vertex, [...samples.values()]);
     return result;
   }
 }
@@ -156,9 +160,9 @@ const SAMPLING_PERIOD = 509;
 
 /** Watches steps that are taken one call at a time. */
 export class StepMonitor {
-  /** The cells that can diverge, by position in `graph.cells` and in the order in which they step. */
+  /** The nodes that can diverge, by position in `graph.vertices` and in the order in which they step. */
   readonly #unbounded: readonly number[];
-  readonly #samples: ReadonlyMap<Cell, ArrayLike<number>[]>;
+  readonly #samples: ReadonlyMap<Vertex, ArrayLike<number>[]>;
   #calls = 0;
   #step = 0;
   #diverged = false;
@@ -167,9 +171,9 @@ export class StepMonitor {
     readonly graph: Graph,
     readonly call: Call,
   ) {
-    const watched = graph.order.filter((cell) => !cell.behaviour._bounded || graph.outputs.includes(cell));
-    this.#unbounded = watched.map((cell) => graph.cells.indexOf(cell));
-    this.#samples = new Map(graph.cells.filter(canSaturate).map((cell) => [cell, []]));
+    const watched = graph.order.filter((vertex) => !vertex.behaviour._bounded || graph.outputs.includes(vertex));
+    this.#unbounded = watched.map((vertex) => graph.vertices.indexOf(vertex));
+    this.#samples = new Map(graph.vertices.filter(canSaturate).map((vertex) => [vertex, []]));
   }
 
   /** Counts from 0 again, because another call has changed the state. */
@@ -178,7 +182,7 @@ export class StepMonitor {
     this.#diverged = false;
   }
 
-  /** Checks a step before the graph takes on its `states`, which are in the order of `graph.cells`. */
+  /** Checks a step before the graph takes on its `states`, which are in the order of `graph.vertices`. */
   observe(states: readonly { readonly out: NDArray }[], inputs: () => Feed): void {
     let finite = true;
     for (let k = 0; k < this.#unbounded.length; k++) finite &&= isFinite(states[this.#unbounded[k]].out);
@@ -189,16 +193,16 @@ export class StepMonitor {
     this.#step++;
   }
 
-  /** Names the first cell whose output is not finite, or else samples the reservoirs' inputs. */
+  /** Names the first node whose output is not finite, or else samples the reservoirs' inputs. */
   #examine(states: readonly { readonly out: NDArray }[], inputs: Feed): void {
     const { graph, call } = this;
-    const outOf = (cell: Cell): NDArray => states[graph.cells.indexOf(cell)].out;
-    const first = graph.order.find((cell) => !isFinite(outOf(cell)));
+    const outOf = (vertex: Vertex): NDArray => states[graph.vertices.indexOf(vertex)].out;
+    const first = graph.order.find((vertex) => !isFinite(outOf(vertex)));
     if (first) return warnOfDivergence(first, call, `at step ${this.#step} of these calls of ${call}`);
     const buffers = graph.delayed.map(({ line }) => line.buffer!);
-    for (const [cell, samples] of this.#samples) {
-      samples.push(dataOf(graph.inputOf(cell, inputs, buffers, outOf)));
-      if (samples.length === SAMPLES) checkSaturation(cell, samples.splice(0));
+    for (const [vertex, samples] of this.#samples) {
+      samples.push(dataOf(graph.inputOf(vertex, inputs, buffers, outOf)));
+      if (samples.length === SAMPLES) checkSaturation(vertex, samples.splice(0));
     }
   }
 }

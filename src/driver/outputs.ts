@@ -3,23 +3,23 @@ import { dataOf, wrap } from "../trace/array.js";
 import { allocate, type TypedArray } from "../trace/dtype.js";
 import { GraphError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import type { Graph } from "./graph.js";
 import type { SeriesForm } from "./series.js";
 import type { BatchChunk } from "./pass.js";
 
 /** Whose outputs a call returns, and whether as a record by name. */
 export interface Selection {
-  readonly cells: readonly Cell[];
+  readonly vertices: readonly Vertex[];
   readonly named: boolean;
 }
 
 /** The selection for the option `outputs`: a node or name, a list of them, or by default the graph's outputs. */
 export function select(graph: Graph, outputs?: unknown): Selection {
-  const cells = outputs === undefined ? graph.outputs : [outputs].flat().map((one) => graph.find(one));
-  const named = Array.isArray(outputs) || cells.length > 1;
-  const nameless = named && cells.find(({ declared }) => declared.name === undefined);
-  if (!nameless) return { cells, named };
+  const vertices = outputs === undefined ? graph.outputs : [outputs].flat().map((one) => graph.find(one));
+  const named = Array.isArray(outputs) || vertices.length > 1;
+  const nameless = named && vertices.find(({ declared }) => declared.name === undefined);
+  if (!nameless) return { vertices, named };
   throw new GraphError(
     `${graph.label} returns several outputs as a record by name, but its ${nameless.label} has no name. ` +
       `Give it the option name.`,
@@ -27,8 +27,11 @@ export function select(graph: Graph, outputs?: unknown): Selection {
 }
 
 /** Packs the values of the selected nodes for the caller: a single value, or a record by name. */
-export function present<Value>({ cells, named }: Selection, values: readonly Value[]): Value | Record<string, Value> {
-  return named ? Object.fromEntries(cells.map(({ declared }, i) => [declared.name, values[i]])) : values[0];
+export function present<Value>(
+  { vertices, named }: Selection,
+  values: readonly Value[],
+): Value | Record<string, Value> {
+  return named ? Object.fromEntries(vertices.map(({ declared }, i) => [declared.name, values[i]])) : values[0];
 }
 
 export type Reduction = "last" | "mean";
@@ -48,8 +51,8 @@ function eachLane(
   members.forEach((series, lane) => visit(series, lane, Math.min(count, lengths[series] - start)));
 }
 
-function everyStep({ label, now }: Cell, lengths: readonly number[], form: SeriesForm): Collector {
-  const { outputDim: width, dtype } = now;
+function everyStep({ label, current }: Vertex, lengths: readonly number[], form: SeriesForm): Collector {
+  const { outputDim: width, dtype } = current;
   const reserve = (steps: number): TypedArray => allocate(dtype, steps * width, `${label}: the output`);
   const stack = form === "stacked" ? reserve(lengths.length * lengths[0]) : undefined;
   const kept = lengths.map((steps, i) => stack?.subarray(i * steps * width, (i + 1) * steps * width) ?? reserve(steps));
@@ -76,8 +79,13 @@ function everyStep({ label, now }: Cell, lengths: readonly number[], form: Serie
   };
 }
 
-function oneRowEach({ now }: Cell, lengths: readonly number[], form: SeriesForm, reduction: Reduction): Collector {
-  const { outputDim: width, dtype } = now;
+function oneRowEach(
+  { current }: Vertex,
+  lengths: readonly number[],
+  form: SeriesForm,
+  reduction: Reduction,
+): Collector {
+  const { outputDim: width, dtype } = current;
   const sums = allocate("float64", lengths.length * width);
   return {
     add(chunk, ys) {
@@ -95,6 +103,11 @@ function oneRowEach({ now }: Cell, lengths: readonly number[], form: SeriesForm,
   };
 }
 
-export function collector(cell: Cell, lengths: readonly number[], form: SeriesForm, reduction?: Reduction): Collector {
-  return reduction ? oneRowEach(cell, lengths, form, reduction) : everyStep(cell, lengths, form);
+export function collector(
+  vertex: Vertex,
+  lengths: readonly number[],
+  form: SeriesForm,
+  reduction?: Reduction,
+): Collector {
+  return reduction ? oneRowEach(vertex, lengths, form, reduction) : everyStep(vertex, lengths, form);
 }

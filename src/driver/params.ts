@@ -4,11 +4,11 @@ import { NDArray, np, SparseMatrix } from "../trace/index.js";
 import { describe, suggest } from "../trace/options.js";
 import { treeMap } from "../trace/tree.js";
 import { formatShape } from "../trace/shape.js";
-import { frozen, isRecord, type Cell } from "./cell.js";
+import { frozen, isRecord, type Vertex } from "./vertex.js";
 
-/** The cell's parameters with some replaced: checked, and in the precision of those they replace. */
-export function replaceParams({ label, now, supervised }: Cell, changes: unknown): object {
-  const known = now.params as Record<string, unknown>;
+/** The node's parameters with some replaced: checked, and in the precision of those they replace. */
+export function replaceParams({ label, current, supervised }: Vertex, changes: unknown): object {
+  const known = current.params as Record<string, unknown>;
   const names = Object.keys(known);
   if (!isRecord(changes)) {
     throw new OptionError(`${label}: params must be a record { ${names.join(", ")} } but is ${describe(changes)}.`);
@@ -22,9 +22,9 @@ export function replaceParams({ label, now, supervised }: Cell, changes: unknown
       const shapes = [old.shape, matrix.shape].map(formatShape);
       // A scalar and a vector of one value a unit are interchangeable. A scalar that replaces a vector is broadcast, so
       // that each unit's value can still be learned.
-      const perUnit = shapes.every((shape) => shape === "[]" || shape === `[${now.outputDim}]`);
+      const perUnit = shapes.every((shape) => shape === "[]" || shape === `[${current.outputDim}]`);
       if (perUnit && matrix.shape.length < old.shape.length) matrix = np.broadcastTo(matrix as NDArray, old.shape);
-      if (shapes[0] === shapes[1] || perUnit) return matrix.astype(isFloat(old.dtype) ? now.dtype : old.dtype);
+      if (shapes[0] === shapes[1] || perUnit) return matrix.astype(isFloat(old.dtype) ? current.dtype : old.dtype);
       throw new ShapeError(
         `${label}: the parameter "${name}" must have shape ${shapes[0]} but has shape ${shapes[1]}.`,
       );

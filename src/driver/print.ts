@@ -1,5 +1,5 @@
 import { describe } from "../trace/options.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import type { Graph } from "./graph.js";
 
 /** The key of the method that Node's `util.inspect` and `console.log` call. */
@@ -10,17 +10,17 @@ const MAX_SHOWN = 12;
 const SHOWN_ELSEWHERE = ["name", "inputDim", "outputDim", "dtype"];
 
 /** `Reservoir "a" (1 → 20)`, with `?` for a size that is not settled. */
-function heading({ label, known: { inputDim, outputDim } }: Cell): string {
+function heading({ label, known: { inputDim, outputDim } }: Vertex): string {
   return (inputDim ?? outputDim) === undefined ? label : `${label} (${inputDim ?? "?"} → ${outputDim ?? "?"})`;
 }
 
 /** A node on one line: its sizes, its options, and whether it still needs a fit. */
-export function formatNode(cell: Cell): string {
-  const options = Object.entries(cell.behaviour.options)
+export function formatNode(vertex: Vertex): string {
+  const options = Object.entries(vertex.behaviour.options)
     .filter(([name]) => !SHOWN_ELSEWHERE.includes(name))
     .map(([name, value]) => `${name}: ${describe(value)}`);
-  const status = cell.offline ? (cell.snapshot?.fitted ? "fitted" : "not fitted") : undefined;
-  const parts = [heading(cell), options.length > 0 && `{ ${options.join(", ")} }`, cell.known.dtype, status];
+  const status = vertex.offline ? (vertex.snapshot?.fitted ? "fitted" : "not fitted") : undefined;
+  const parts = [heading(vertex), options.length > 0 && `{ ${options.join(", ")} }`, vertex.known.dtype, status];
   return parts.filter(Boolean).join(" ");
 }
 
@@ -38,10 +38,10 @@ export const summarizeModel = (kind: string, { order }: Graph): string =>
   `${kind} [${abridged(order, heading).join(", ")}]`;
 
 /** A model with a numbered line for each node, and one for the edges. */
-export function formatModel(kind: string, { cells, wires }: Graph): string {
-  const at = (cell: Cell): number => cells.indexOf(cell);
-  const lines = abridged(cells, (cell) => `${at(cell)}: ${formatNode(cell)}`);
-  const edges = abridged(wires, ({ from, to, delay }) => `${at(from)} → ${at(to)}${delay ? ` (delay ${delay})` : ""}`);
-  if (edges.length > 0) lines.push(`edges: ${edges.join(", ")}`);
+export function formatModel(kind: string, { vertices, edges }: Graph): string {
+  const at = (vertex: Vertex): number => vertices.indexOf(vertex);
+  const lines = abridged(vertices, (vertex) => `${at(vertex)}: ${formatNode(vertex)}`);
+  const arrows = abridged(edges, ({ from, to, delay }) => `${at(from)} → ${at(to)}${delay ? ` (delay ${delay})` : ""}`);
+  if (arrows.length > 0) lines.push(`edges: ${arrows.join(", ")}`);
   return `${kind} {\n  ${lines.join("\n  ")}\n}`;
 }

@@ -2,24 +2,24 @@
 import { ShapeError } from "../trace/errors.js";
 import { np, scan, type NDArray } from "../trace/index.js";
 import { formatShape } from "../trace/shape.js";
-import type { Cell } from "./cell.js";
-import { address } from "./dataset.js";
+import type { Vertex } from "./vertex.js";
+import { routeData } from "./dataset.js";
 import type { Feed, Graph, GraphState } from "./graph.js";
 import { checkFitted, initializeGraph } from "./sizing.js";
 import { undoable } from "./task.js";
 
 /** The inputs of a pure call, which may be traced, as arrays of `ndim` axes that fit the graph. */
 function feed(graph: Graph, x: unknown, ndim: 1 | 2): Feed {
-  const inputs = new Map<Cell, NDArray>();
-  for (const [cell, value] of address(graph, x, graph.inputs)) {
+  const inputs = new Map<Vertex, NDArray>();
+  for (const [vertex, value] of routeData(graph, x, graph.inputs)) {
     const array = np.array(value as NDArray);
     if (array.ndim !== ndim && array.ndim !== ndim - 1) {
       throw new ShapeError(
-        `${cell.label}: ${ndim === 1 ? "_step takes [features]" : "_run takes [time, features]"} but got ` +
+        `${vertex.label}: ${ndim === 1 ? "_step takes [features]" : "_run takes [time, features]"} but got ` +
           `${formatShape(array.shape)}. For several at once, use vmap.`,
       );
     }
-    inputs.set(cell, array.ndim === ndim ? array : array.reshape([...array.shape, 1]));
+    inputs.set(vertex, array.ndim === ndim ? array : array.reshape([...array.shape, 1]));
   }
   undoable(graph, () => {
     initializeGraph(graph, inputs);
@@ -36,7 +36,9 @@ export function checkedState(graph: Graph, [buffers, states]: GraphState): Graph
   }
   return [
     graph.delayed.map(({ to }, i) => to.conform("the state", { buffer: buffers[i] }, { buffer: own[i] }).buffer),
-    new Map(graph.cells.map((cell) => [cell, cell.conform("the state", states.get(cell), cell.now.state)])),
+    new Map(
+      graph.vertices.map((vertex) => [vertex, vertex.conform("the state", states.get(vertex), vertex.current.state)]),
+    ),
   ];
 }
 
@@ -45,12 +47,12 @@ export function pureStep(graph: Graph, state: GraphState, x: unknown): GraphStat
   return graph.advance(checkedState(graph, state), inputs);
 }
 
-/** The state after a series, and the `[time, outputDim]` outputs of every cell. */
+/** The state after a series, and the `[time, outputDim]` outputs of every node. */
 export function pureRun(graph: Graph, state: GraphState, xs: unknown): [GraphState, Feed] {
   const inputs = feed(graph, xs, 2);
   const step = (carry: GraphState, row: Feed): [GraphState, Feed] => {
     const next = graph.advance(carry, row);
-    return [next, new Map([...next[1]].map(([cell, { out }]) => [cell, out]))];
+    return [next, new Map([...next[1]].map(([vertex, { out }]) => [vertex, out]))];
   };
   return scan(step, checkedState(graph, state), inputs);
 }

@@ -2,7 +2,7 @@
 import { GraphError, ShapeError } from "../trace/errors.js";
 import type { NDArray } from "../trace/index.js";
 import { warn } from "../trace/warnings.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import { readDataset } from "./dataset.js";
 import type { NodeStep, Feed, Graph, GraphState, Signals } from "./graph.js";
 import { collector, present, select, type Reduction, type Selection } from "./outputs.js";
@@ -17,11 +17,11 @@ export interface OutputOptions {
   readonly reduce?: Reduction;
 }
 
-export const outputsOf = ({ cells }: Selection, [, states]: GraphState): NDArray[] =>
-  cells.map((cell) => states.get(cell)!.out);
+export const outputsOf = ({ vertices }: Selection, [, states]: GraphState): NDArray[] =>
+  vertices.map((vertex) => states.get(vertex)!.out);
 
 /** Plain JavaScript cannot be batched, so a graph that calls it takes its series one at a time. */
-export const canBatch = (graph: Graph): boolean => graph.cells.every(({ behaviour }) => behaviour._traceable);
+export const canBatch = (graph: Graph): boolean => graph.vertices.every(({ behaviour }) => behaviour._traceable);
 
 /** Runs a pass whose step emits the selected outputs. Returns the last carry, and the outputs for the caller. */
 export function* collectOutputs<Carry, Row>(
@@ -32,7 +32,7 @@ export function* collectOutputs<Carry, Row>(
   reduction?: Reduction,
 ): Task<[Carry, unknown]> {
   const lengths = pass.series.map(({ length }) => length);
-  const collectors = selection.cells.map((cell) => collector(cell, lengths, form, reduction));
+  const collectors = selection.vertices.map((vertex) => collector(vertex, lengths, form, reduction));
   const end = yield* runPass(context, {
     ...pass,
     consume: (chunk) => collectors.forEach((one, i) => one.add(chunk, chunk.ys[i])),
@@ -53,11 +53,11 @@ function* runLoop(
   const selection = select(graph, outputs);
   const init = graph.state;
   const step = (state: GraphState, row: Feed): [GraphState, NDArray[], Signals] => {
-    const signals = { inputs: new Map<Cell, NDArray>(), outputs: new Map<Cell, NDArray>() };
-    const next = advance(state, row, (cell, before, x) => {
-      const after = cell.step(before, x);
-      signals.inputs.set(cell, x);
-      signals.outputs.set(cell, after.out);
+    const signals = { inputs: new Map<Vertex, NDArray>(), outputs: new Map<Vertex, NDArray>() };
+    const next = advance(state, row, (vertex, before, x) => {
+      const after = vertex.step(before, x);
+      signals.inputs.set(vertex, x);
+      signals.outputs.set(vertex, after.out);
       return after;
     });
     return [next, outputsOf(selection, next), signals];
@@ -75,10 +75,10 @@ export function* run(context: CallContext, graph: Graph, x: unknown, wanted: Out
   return yield* runLoop(context, graph, graph.advance.bind(graph), series, form, wanted);
 }
 
-/** The cell whose output comes back as the input: the one named, or else the only output or only readout among them. */
-export function loopSource(graph: Graph, from?: unknown): Cell {
+/** The node whose output comes back as the input: the one named, or else the only output or only readout among them. */
+export function loopSource(graph: Graph, from?: unknown): Vertex {
   if (from !== undefined) return graph.find(from);
-  const candidates = graph.outputs.length > 1 ? graph.outputs.filter((cell) => cell.supervised) : graph.outputs;
+  const candidates = graph.outputs.length > 1 ? graph.outputs.filter((vertex) => vertex.supervised) : graph.outputs;
   if (candidates.length === 1) return candidates[0];
   throw new GraphError(`${graph.label} has several outputs. Say which one feeds its input with the option from.`);
 }
@@ -87,23 +87,25 @@ export function loopSource(graph: Graph, from?: unknown): Cell {
 export function closedLoop(graph: Graph, from?: unknown): (state: GraphState, stepNode?: NodeStep) => GraphState {
   initializeGraph(graph);
   checkFitted(graph);
-  const open = graph.cells.flatMap((cell) => {
-    const width = graph.into(cell).reduce((left, wire) => left - wire.from.now.outputDim, cell.now.inputDim);
-    return width > 0 ? [{ cell, width }] : [];
+  const open = graph.vertices.flatMap((vertex) => {
+    const width = graph
+      .into(vertex)
+      .reduce((left, edge) => left - edge.from.current.outputDim, vertex.current.inputDim);
+    return width > 0 ? [{ vertex, width }] : [];
   });
   if (open.length === 0 && from !== undefined) {
     warn("argument", `${graph.label} takes no input, so its closed loop ignores the option from.`);
   }
   const source = open.length > 0 ? loopSource(graph, from) : graph.outputs[0];
-  for (const { cell, width } of open) {
-    if (width === source.now.outputDim) continue;
+  for (const { vertex, width } of open) {
+    if (width === source.current.outputDim) continue;
     throw new ShapeError(
-      `${graph.label} cannot feed on its output: ${cell.label} takes ${width} features a step but ${source.label} ` +
-        `gives ${source.now.outputDim}. Fit it to predict its next input, with every feature.`,
+      `${graph.label} cannot feed on its output: ${vertex.label} takes ${width} features a step but ${source.label} ` +
+        `gives ${source.current.outputDim}. Fit it to predict its next input, with every feature.`,
     );
   }
   return (state, stepNode) =>
-    graph.advance(state, new Map(open.map(({ cell }) => [cell, state[1].get(source)!.out])), stepNode);
+    graph.advance(state, new Map(open.map(({ vertex }) => [vertex, state[1].get(source)!.out])), stepNode);
 }
 
 export function* generate(

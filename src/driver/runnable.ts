@@ -104,8 +104,8 @@ export abstract class Runnable<Names extends string = never> {
 
   /** Whether sizes are settled and weights drawn, which the first data does. */
   get initialized(): boolean {
-    const { cells, delayed } = this._graph;
-    return cells.every(({ snapshot }) => snapshot) && delayed.every(({ line }) => line.buffer);
+    const { vertices, delayed } = this._graph;
+    return vertices.every(({ snapshot }) => snapshot) && delayed.every(({ line }) => line.buffer);
   }
 
   /** Settles sizes and draws weights for series like these, without running or fitting. */
@@ -206,7 +206,7 @@ export abstract class Runnable<Names extends string = never> {
     const graph = this._graph;
     checkAvailable(graph);
     undoable(graph, () => {
-      for (const cell of graph.cells) if (cell.snapshot) cell.moveTo(cell.snapshot.initial);
+      for (const vertex of graph.vertices) if (vertex.snapshot) vertex.setState(vertex.snapshot.initial);
       for (const { line } of graph.delayed) line.buffer &&= np.zeros(line.buffer.shape, { dtype: line.buffer.dtype });
       if (state === undefined || state === null || this._restore(state)) return;
       warn("argument", `${graph.label}: reset takes a state like its own, and ignores ${describe(state)}.`);

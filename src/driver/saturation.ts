@@ -4,7 +4,7 @@ import { NDArray, np, SparseMatrix } from "../trace/index.js";
 import type { Matrix } from "../trace/sparse.js";
 import { stage } from "../trace/stage.js";
 import { warn } from "../trace/warnings.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import { hasWhileLoop } from "./whileLoops.js";
 
 /** Fewer steps than this say too little. */
@@ -20,18 +20,18 @@ const SATURATED_SHARE = 0.9;
 
 type Activation = (x: NDArray) => NDArray;
 
-/** The activation of a cell that has input weights `Win`, unless its name says that it has no limits. */
-function activationOf({ behaviour, now }: Cell): Activation | undefined {
+/** The activation of a node that has input weights `Win`, unless its name says that it has no limits. */
+function activationOf({ behaviour, current }: Vertex): Activation | undefined {
   const { activation } = behaviour.options as { activation?: unknown };
-  const { Win } = now.params as { Win?: unknown };
+  const { Win } = current.params as { Win?: unknown };
   if (!(Win instanceof NDArray || Win instanceof SparseMatrix)) return undefined;
-  if (now.inputDim === 0 || String(Win.shape) !== String([now.outputDim, now.inputDim])) return undefined;
+  if (current.inputDim === 0 || String(Win.shape) !== String([current.outputDim, current.inputDim])) return undefined;
   if (activation === "tanh") return np.tanh;
   if (activation === "sigmoid") return np.sigmoid;
   return typeof activation === "function" && behaviour._builtIn ? (activation as Activation) : undefined;
 }
 
-export const canSaturate = (cell: Cell): boolean => activationOf(cell) !== undefined;
+export const canSaturate = (vertex: Vertex): boolean => activationOf(vertex) !== undefined;
 
 /** The entries of one row of `Win` that are not zero. */
 interface Unit {
@@ -58,12 +58,12 @@ function examinedUnits(Win: Matrix): readonly Unit[] {
 }
 
 /** A unit's activation gets `gain · Win · x + offset`, beside what the other units send. */
-function affinePart({ now }: Cell, unit: number): { gain: number; offset: number } {
+function affinePart({ current }: Vertex, unit: number): { gain: number; offset: number } {
   const read = (name: string, otherwise: number): number => {
-    const value = (now.params as Record<string, unknown>)[name];
+    const value = (current.params as Record<string, unknown>)[name];
     return value instanceof NDArray ? dataOf(value)[unit % value.size] : otherwise;
   };
-  if (!("internal" in now.state)) return { gain: 1, offset: read("bias", 0) };
+  if (!("internal" in current.state)) return { gain: 1, offset: read("bias", 0) };
   // The plastic reservoirs leak before their activation, and intrinsic plasticity adds a gain and an offset.
   const gain = read("lr", 1) * read("a", 1);
   return { gain, offset: gain * read("bias", 0) + read("b", 0) };
@@ -73,10 +73,10 @@ function affinePart({ now }: Cell, unit: number): { gain: number; offset: number
  * A function that tells, from the drives of all units, which are at a limit of the activation. It is `undefined` if the
  * activation has a `whileLoop`, which might not end on the extreme values that find the limits.
  */
-function limitTest(cell: Cell): ((drives: Float64Array) => boolean[]) | undefined {
-  const { outputDim, dtype } = cell.now;
-  const activation = activationOf(cell)!;
-  if (hasWhileLoop(stage(cell.label, activation, [cell.now.state.out]).program)) return undefined;
+function limitTest(vertex: Vertex): ((drives: Float64Array) => boolean[]) | undefined {
+  const { outputDim, dtype } = vertex.current;
+  const activation = activationOf(vertex)!;
+  if (hasWhileLoop(stage(vertex.label, activation, [vertex.current.state.out]).program)) return undefined;
   const apply = (x: NDArray): number[] => Array.from(dataOf(activation(x.astype(dtype))));
   const [low, nearLow, nearHigh, high] = [-1e9, -1e6, 1e6, 1e9].map((x) => apply(np.full([outputDim], x)));
   return (drives) =>
@@ -87,11 +87,16 @@ function limitTest(cell: Cell): ((drives: Float64Array) => boolean[]) | undefine
 }
 
 /** Warns if, on `samples` of its input, a reservoir's units are saturated: those of all features, or of one. */
-export function checkSaturation(cell: Cell, samples: readonly ArrayLike<number>[]): void {
+export function checkSaturation(vertex: Vertex, samples: readonly ArrayLike<number>[]): void {
   if (samples.length < MIN_SAMPLES) return;
-  const units = examinedUnits((cell.now.params as { Win: Matrix }).Win);
-  const { inputDim, outputDim } = cell.now;
-  const affine = units.map(({ index }) => affinePart(cell, index));
+  const units = examinedUnits((vertex.current.params as { Win: Matrix }).Win);
+  const { inputDim, outputDim } = vertex.current;
+  const affine = units.map(({ index }) => affinePart(vertex, index));
+  // Ordinary inputs cannot drive any unit hard, which a bound shows without visiting each unit at each sample.
+  let largest = 0;
+  for (const row of samples) for (let j = 0; j < inputDim; j++) largest = Math.max(largest, Math.abs(row[j]));
+  const bound = ({ weights }: Unit): number => largest * weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
+  if (units.every((unit, k) => Math.abs(affine[k].gain) * bound(unit) <= ORDINARY_DRIVE)) return;
   // The last entry of each tally is for all the features together.
   const tally = (counts: (k: number, t: number, drive: number) => boolean): number[] => {
     const [hits, totals] = [new Int32Array(inputDim + 1), new Int32Array(inputDim + 1)];
@@ -116,7 +121,7 @@ export function checkSaturation(cell: Cell, samples: readonly ArrayLike<number>[
     (drives[t] ??= new Float64Array(outputDim))[units[k].index] = drive;
     return true;
   });
-  const atLimit = large.some((share) => share >= SATURATED_SHARE) && limitTest(cell);
+  const atLimit = large.some((share) => share >= SATURATED_SHARE) && limitTest(vertex);
   if (!atLimit) return;
   const flags = drives.map(atLimit);
   const shares = tally((k, t) => flags[t][units[k].index]);
@@ -126,10 +131,10 @@ export function checkSaturation(cell: Cell, samples: readonly ArrayLike<number>[
   const [least, most] = [Math.min, Math.max].map((pick) => +values.reduce((a, b) => pick(a, b)).toPrecision(3));
   warn(
     "data",
-    `${cell.label} is saturated by ${worst < inputDim ? `feature ${worst} of ` : ""}its input, which runs from about ` +
+    `${vertex.label} is saturated by ${worst < inputDim ? `feature ${worst} of ` : ""}its input, which runs from about ` +
       `${least} to ${most}: the units that get it are at a limit of their activation ` +
       `${Math.round(100 * shares[worst])}% of the time, where they cannot tell its values apart. ` +
       `Centre the input and scale it to about [-1, 1], or lower inputScaling.`,
-    `${cell.label} saturated`,
+    `${vertex.label} saturated`,
   );
 }

@@ -5,7 +5,7 @@ import { GraphError, ShapeError, StateError, TraceError } from "../trace/errors.
 import { np, type NDArray } from "../trace/index.js";
 import { flatten } from "../trace/tree.js";
 import { formatShape } from "../trace/shape.js";
-import type { Cell } from "./cell.js";
+import type { Vertex } from "./vertex.js";
 import { checkConnected } from "./connectivity.js";
 import type { Feed, Graph } from "./graph.js";
 
@@ -18,34 +18,34 @@ function widest(dtypes: readonly (string | undefined)[]): FloatType | undefined 
   return known.every((dtype) => dtype === "float32") ? "float32" : "float64";
 }
 
-/** The precision in which to read data for `cell`, or `undefined` if the data decide. */
-export function precision(graph: Graph, cell: Cell): FloatType | undefined {
-  const parents = graph.into(cell).filter(({ delay }) => !delay);
+/** The precision in which to read data for `vertex`, or `undefined` if the data decide. */
+export function precision(graph: Graph, vertex: Vertex): FloatType | undefined {
+  const parents = graph.into(vertex).filter(({ delay }) => !delay);
   return (
-    cell.known.dtype ??
+    vertex.known.dtype ??
     widest(parents.map(({ from }) => from.known.dtype)) ??
-    widest(graph.cells.map(({ known }) => known.dtype))
+    widest(graph.vertices.map(({ known }) => known.dtype))
   );
 }
 
-function wrongInput(graph: Graph, cell: Cell, x: NDArray | undefined, sent: readonly number[]): ShapeError {
+function wrongInput(graph: Graph, vertex: Vertex, x: NDArray | undefined, sent: readonly number[]): ShapeError {
   const fromNodes = sent.reduce((sum, width) => sum + width, 0);
-  const expected = cell.known.inputDim!;
-  const start = `${cell.label} takes ${expected} features a step but got ${(widthOf(x) ?? 0) + fromNodes}: `;
-  const parts = graph.into(cell).map(({ from }, i) => `${sent[i]} from ${from.label}`);
+  const expected = vertex.known.inputDim!;
+  const start = `${vertex.label} takes ${expected} features a step but got ${(widthOf(x) ?? 0) + fromNodes}: `;
+  const parts = graph.into(vertex).map(({ from }, i) => `${sent[i]} from ${from.label}`);
   if (x) parts.unshift(`the ${x.ndim > 1 ? "series" : "input"} has shape ${formatShape(x.shape)}`);
-  else if (graph.inputs.includes(cell)) parts.unshift("it was given no input");
+  else if (graph.inputs.includes(vertex)) parts.unshift("it was given no input");
   const transposed = x?.ndim === 2 && x.shape[0] === expected - fromNodes;
   const wayOut = transposed ? "Time goes first; transpose it." : "Change the data, or use a new node for this size.";
   return new ShapeError(`${start}${parts.join(", plus ")}. ${wayOut}`);
 }
 
-function checkTarget(cell: Cell, y: NDArray | undefined): void {
-  const expected = cell.known.outputDim;
-  if (y === undefined && expected === undefined && cell.supervised) throw cell.notFitted();
+function checkTarget(vertex: Vertex, y: NDArray | undefined): void {
+  const expected = vertex.known.outputDim;
+  if (y === undefined && expected === undefined && vertex.supervised) throw vertex.notFitted();
   if (y === undefined || expected === undefined || widthOf(y) === expected) return;
   throw new ShapeError(
-    `${cell.label} has ${expected} outputs but its target has ${widthOf(y)}: the series has shape ` +
+    `${vertex.label} has ${expected} outputs but its target has ${widthOf(y)}: the series has shape ` +
       `${formatShape(y.shape)}. Change the target, or use a new node for this size.`,
   );
 }
@@ -53,66 +53,67 @@ function checkTarget(cell: Cell, y: NDArray | undefined): void {
 /**
  * Breaks a cycle of unknown sizes by calling `_init` with a guessed `inputDim`. The caller verifies the result later.
  */
-function guessOutputDim(cell: Cell, inputDim: number): number | undefined {
+function guessOutputDim(vertex: Vertex, inputDim: number): number | undefined {
   try {
-    return cell.create(inputDim, { outputDim: undefined, dtype: "float64" }).outputDim;
+    return vertex.create(inputDim, { outputDim: undefined, dtype: "float64" }).outputDim;
   } catch {
     return undefined;
   }
 }
 
-const circular = ({ label }: Cell): GraphError =>
+const circular = ({ label }: Vertex): GraphError =>
   new GraphError(
     `The size of ${label} depends on itself, through feedback. Give a node on that loop the option outputDim.`,
   );
 
 /**
- * Checks that data of these shapes fits the graph, and initializes the cells that have not seen any. Without
- * `inputs`, sizes come from the cells' options alone.
+ * Checks that data of these shapes fits the graph, and initializes the nodes that have not seen any. Without
+ * `inputs`, sizes come from the nodes' options alone.
  */
 export function initializeGraph(graph: Graph, inputs?: Feed, targets?: Feed): void {
-  for (const cell of graph.cells) checkTarget(cell, targets?.get(cell));
-  const guesses = new Map<Cell, number | undefined>();
-  const outputDim = (cell: Cell): number | undefined => cell.known.outputDim ?? widthOf(targets?.get(cell));
-  const sentTo = (cell: Cell): number[] =>
-    graph.into(cell).map(({ from }) => outputDim(from) ?? guesses.get(from) ?? NaN);
+  for (const vertex of graph.vertices) checkTarget(vertex, targets?.get(vertex));
+  const guesses = new Map<Vertex, number | undefined>();
+  const outputDim = (vertex: Vertex): number | undefined => vertex.known.outputDim ?? widthOf(targets?.get(vertex));
+  const sentTo = (vertex: Vertex): number[] =>
+    graph.into(vertex).map(({ from }) => outputDim(from) ?? guesses.get(from) ?? NaN);
   const waiting = [...graph.order];
   while (waiting.length > 0) {
-    const ready = waiting.findIndex((cell) => !sentTo(cell).includes(NaN));
-    const cell = waiting[ready] ?? waiting.find((one) => (outputDim(one) ?? guesses.get(one)) === undefined);
-    const [x, sent] = [inputs?.get(cell), sentTo(cell)];
+    const ready = waiting.findIndex((vertex) => !sentTo(vertex).includes(NaN));
+    const vertex = waiting[ready] ?? waiting.find((one) => (outputDim(one) ?? guesses.get(one)) === undefined);
+    const [x, sent] = [inputs?.get(vertex), sentTo(vertex)];
     let inputDim = sent.reduce((sum, width) => sum + (Number.isNaN(width) ? 1 : width), widthOf(x) ?? 0);
     if (ready < 0) {
-      if (guesses.set(cell, guessOutputDim(cell, inputDim)).get(cell) === undefined) throw circular(cell);
+      if (guesses.set(vertex, guessOutputDim(vertex, inputDim)).get(vertex) === undefined) throw circular(vertex);
       continue;
     }
     waiting.splice(ready, 1);
-    if (!inputs && (cell.snapshot || graph.inputs.includes(cell))) inputDim = cell.known.inputDim ?? cell.now.inputDim;
-    if (inputDim !== (cell.known.inputDim ?? inputDim)) throw wrongInput(graph, cell, x, sent);
-    if (inputDim === 0 && cell.known.inputDim !== 0) {
-      throw new GraphError(`${cell.label} was given no input. Pass it data, or link another node to it.`);
+    if (!inputs && (vertex.snapshot || graph.inputs.includes(vertex)))
+      inputDim = vertex.known.inputDim ?? vertex.current.inputDim;
+    if (inputDim !== (vertex.known.inputDim ?? inputDim)) throw wrongInput(graph, vertex, x, sent);
+    if (inputDim === 0 && vertex.known.inputDim !== 0) {
+      throw new GraphError(`${vertex.label} was given no input. Pass it data, or link another node to it.`);
     }
-    const dtype = precision(graph, cell) ?? widest([x?.dtype]) ?? "float64";
-    if (!cell.snapshot) {
-      const snapshot = cell.create(inputDim, { outputDim: outputDim(cell), dtype });
-      checkConnected(graph, cell, snapshot, sent);
-      cell.snapshot = snapshot;
+    const dtype = precision(graph, vertex) ?? widest([x?.dtype]) ?? "float64";
+    if (!vertex.snapshot) {
+      const snapshot = vertex.create(inputDim, { outputDim: outputDim(vertex), dtype });
+      checkConnected(graph, vertex, snapshot, sent);
+      vertex.snapshot = snapshot;
     }
-    if (cell.snapshot.outputDim !== (guesses.get(cell) ?? cell.snapshot.outputDim)) throw circular(cell);
+    if (vertex.snapshot.outputDim !== (guesses.get(vertex) ?? vertex.snapshot.outputDim)) throw circular(vertex);
   }
   for (const { from, delay, line } of graph.delayed) {
-    line.buffer ??= np.zeros([delay, from.now.outputDim], { dtype: from.now.dtype });
+    line.buffer ??= np.zeros([delay, from.current.outputDim], { dtype: from.current.dtype });
   }
 }
 
 /** Throws unless every node outside `except` is fitted. */
-export function checkFitted(graph: Graph, except: readonly Cell[] = []): void {
-  for (const cell of graph.cells) if (!cell.now.fitted && !except.includes(cell)) throw cell.notFitted();
+export function checkFitted(graph: Graph, except: readonly Vertex[] = []): void {
+  for (const vertex of graph.vertices) if (!vertex.current.fitted && !except.includes(vertex)) throw vertex.notFitted();
 }
 
 /** Throws if the graph's state may not be changed, because another call is running or its parameters are traced. */
 export function checkAvailable(graph: Graph): void {
-  for (const { busy, label, snapshot } of graph.cells) {
+  for (const { busy, label, snapshot } of graph.vertices) {
     if (busy) throw new StateError(`${label} is in use by a call that has not ended. Await or abort that call first.`);
     if (snapshot && flatten(snapshot.params)[0].some(isTraced)) {
       throw new TraceError(`${label} has traced parameters, but this call changes state. Use _step or _run.`);

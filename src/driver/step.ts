@@ -7,8 +7,8 @@ import { NDArray, np } from "../trace/index.js";
 import { sameType } from "../trace/shape.js";
 import { stage } from "../trace/stage.js";
 import { flatten, structureKey, unflatten } from "../trace/tree.js";
-import type { Cell, Snapshot, State } from "./cell.js";
-import { address, inputReading, isAddressed } from "./dataset.js";
+import type { Vertex, Snapshot, State } from "./vertex.js";
+import { routeData, inputReadOptions, isPerNode } from "./dataset.js";
 import type { Feed, Graph } from "./graph.js";
 import { merged, plasticPart, trainingStep, type Plastic } from "./learning.js";
 import { StepMonitor } from "./monitor.js";
@@ -49,7 +49,7 @@ function sameTypes(a: unknown, b: unknown): boolean {
 
 const PARTS = ["params", "learner"] as const;
 
-/** A graph's step, compiled for its present parameters and for data to certain cells. With `targets`, it learns. */
+/** A graph's step, compiled for its present parameters and for data to certain nodes. With `targets`, it learns. */
 class CompiledStep {
   readonly #backend = getBackend();
   readonly #graph;
@@ -57,36 +57,40 @@ class CompiledStep {
   readonly #monitor: StepMonitor;
   #selection: Selection | undefined;
   /** For the inputs, then the targets: the default receivers, the nodes that got data, and how to read each one's. */
-  readonly #ports: readonly { all: readonly Cell[]; fed: readonly Cell[]; readOptions: readonly ReadOptions[] }[];
+  readonly #ports: readonly { all: readonly Vertex[]; fed: readonly Vertex[]; readOptions: readonly ReadOptions[] }[];
   readonly #names: readonly string[][];
   /**
    * The names of the entries of `params` and `learner` that learn. They are per-step operands, so changing them needs
    * no new trace.
    */
-  readonly plastic: ReadonlyMap<Cell, readonly string[][]>;
+  readonly plastic: ReadonlyMap<Vertex, readonly string[][]>;
   readonly #executable;
   readonly #structure;
   /** The weights, then the leaves of a `Positional`, then the data: updated in place from step to step. */
   readonly #operands: NDArray[];
   readonly #stateAt: number;
   readonly #dataAt: number;
-  /** What the cells and delay lines held when `#operands` was last brought up to date. */
+  /** What the nodes and delay lines held when `#operands` was last brought up to date. */
   #snapshots: Snapshot[] = [];
   #buffers: NDArray[] = [];
 
-  constructor(graph: Graph, plastic: readonly Cell[], inputs: Feed, targets?: Feed) {
-    const { cells } = graph;
+  constructor(graph: Graph, plastic: readonly Vertex[], inputs: Feed, targets?: Feed) {
+    const { vertices } = graph;
     const feeds = targets ? [inputs, targets] : [inputs];
     const step = ([buffers, states, entries]: Positional, data: Entries[]): [...Positional, NDArray?] => {
-      const state = [buffers, new Map(cells.map((cell, i) => [cell, recordOf(this.#names[i], states[i])]))] as const;
-      const values = new Map(plastic.map((cell, i) => [cell, this.#records(cell, entries[i])]));
-      const [x, y] = this.#ports.map(({ fed }, k) => new Map(fed.map((cell, i) => [cell, data[k][i]])));
+      const state = [
+        buffers,
+        new Map(vertices.map((vertex, i) => [vertex, recordOf(this.#names[i], states[i])])),
+      ] as const;
+      const values = new Map(plastic.map((vertex, i) => [vertex, this.#records(vertex, entries[i])]));
+      const [x, y] = this.#ports.map(({ fed }, k) => new Map(fed.map((vertex, i) => [vertex, data[k][i]])));
       const [lesson] = y ? trainingStep(graph, { state, plastic: values }, { inputs: x, targets: y }, false) : [];
       const next =
-        lesson?.state ?? graph.advance(state, x, (cell, from, u) => cell.step(from, u, merged(cell, values.get(cell))));
-      const moved = cells.map((cell, i) => entriesOf(this.#names[i], next[1].get(cell)!));
+        lesson?.state ??
+        graph.advance(state, x, (vertex, from, u) => vertex.step(from, u, merged(vertex, values.get(vertex))));
+      const moved = vertices.map((vertex, i) => entriesOf(this.#names[i], next[1].get(vertex)!));
       if (!lesson) return [next[0], moved, []];
-      const learned = plastic.map((cell) => this.#entries(cell, lesson.plastic.get(cell)!));
+      const learned = plastic.map((vertex) => this.#entries(vertex, lesson.plastic.get(vertex)!));
       // The sum is finite only if every value is, and summing in the kernel is far cheaper than checking outside it.
       return [next[0], moved, learned, flatten(learned)[0].reduce((sum, leaf) => sum.add(leaf.sum()), np.array(0))];
     };
@@ -94,14 +98,16 @@ class CompiledStep {
     this.#learns = targets !== undefined;
     this.#monitor = new StepMonitor(graph, targets ? "partialFit" : "step");
     this.#ports = feeds.map((feed, k) => ({
-      all: k ? cells.filter((cell) => cell.supervised) : graph.inputs,
+      all: k ? vertices.filter((vertex) => vertex.supervised) : graph.inputs,
       fed: [...feed.keys()],
-      readOptions: [...feed.keys()].map((cell) => inputReading(graph, cell)),
+      readOptions: [...feed.keys()].map((vertex) => inputReadOptions(graph, vertex)),
     }));
-    this.#names = cells.map(({ now }) => Object.keys(now.state));
-    this.plastic = new Map(plastic.map((cell) => [cell, PARTS.map((part) => Object.keys(plasticPart(cell)[part]))]));
+    this.#names = vertices.map(({ current }) => Object.keys(current.state));
+    this.plastic = new Map(
+      plastic.map((vertex) => [vertex, PARTS.map((part) => Object.keys(plasticPart(vertex)[part]))]),
+    );
     const state = this.#syncWithGraph();
-    const data = feeds.map((feed) => [...feed].map(([cell, x]) => x.astype(cell.now.dtype)));
+    const data = feeds.map((feed) => [...feed].map(([vertex, x]) => x.astype(vertex.current.dtype)));
     const { program, constants, output } = stage(graph.label, step, [state, data]);
     this.#executable = compile(program, { stable: constants.length });
     this.#structure = output;
@@ -111,37 +117,38 @@ class CompiledStep {
   }
 
   /** The inputs that were loaded last. */
-  readonly #inputs = (): Feed => new Map(this.#ports[0].fed.map((cell, i) => [cell, this.#operands[this.#dataAt + i]]));
+  readonly #inputs = (): Feed =>
+    new Map(this.#ports[0].fed.map((vertex, i) => [vertex, this.#operands[this.#dataAt + i]]));
 
-  #entries(cell: Cell, values: Plastic): Entries[] {
-    return this.plastic.get(cell)!.map((names, k) => entriesOf(names, values[PARTS[k]]));
+  #entries(vertex: Vertex, values: Plastic): Entries[] {
+    return this.plastic.get(vertex)!.map((names, k) => entriesOf(names, values[PARTS[k]]));
   }
 
   /** The inverse of `#entries`, on top of `others`. */
-  #records(cell: Cell, entries: readonly Entries[], others?: Plastic): Plastic {
+  #records(vertex: Vertex, entries: readonly Entries[], others?: Plastic): Plastic {
     const [params, learner] = this.plastic
-      .get(cell)!
+      .get(vertex)!
       .map((names, k) => recordOf(names, entries[k], others?.[PARTS[k]]));
     return { params, learner };
   }
 
   #syncWithGraph(): Positional {
-    this.#snapshots = this.#graph.cells.map(({ now }) => now);
+    this.#snapshots = this.#graph.vertices.map(({ current }) => current);
     this.#buffers = this.#graph.delayed.map(({ line }) => line.buffer!);
     const states = this.#snapshots.map(({ state }, i) => entriesOf(this.#names[i], state));
-    return [this.#buffers, states, [...this.plastic.keys()].map((cell) => this.#entries(cell, cell.now))];
+    return [this.#buffers, states, [...this.plastic.keys()].map((vertex) => this.#entries(vertex, vertex.current))];
   }
 
   /** Whether the program that was traced with `before` is still valid for the node's current values. */
-  #isValidFor(cell: Cell, before: Snapshot): boolean {
-    const { snapshot } = cell;
+  #isValidFor(vertex: Vertex, before: Snapshot): boolean {
+    const { snapshot } = vertex;
     if (snapshot?.params === before.params) return true;
     const same = (names: readonly string[], k: number): boolean =>
       Object.entries(before[PARTS[k]]).every(([name, old]) => {
         const value = (snapshot![PARTS[k]] as State)[name];
         return value === old || (names.includes(name) && sameTypes(value, old));
       });
-    return snapshot !== undefined && (this.plastic.get(cell)?.every(same) ?? false);
+    return snapshot !== undefined && (this.plastic.get(vertex)?.every(same) ?? false);
   }
 
   /**
@@ -149,14 +156,14 @@ class CompiledStep {
    * shapes.
    */
   load(x: unknown, y?: unknown): boolean {
-    const { cells, delayed } = this.#graph;
+    const { vertices, delayed } = this.#graph;
     if (getBackend() !== this.#backend) return false;
     let moved = false;
     for (let i = 0; i < delayed.length; i++) moved ||= delayed[i].line.buffer !== this.#buffers[i];
-    for (let i = 0; i < cells.length; i++) {
-      if (cells[i].busy) return false;
-      if (cells[i].snapshot === this.#snapshots[i]) continue;
-      if (!this.#isValidFor(cells[i], this.#snapshots[i])) return false;
+    for (let i = 0; i < vertices.length; i++) {
+      if (vertices[i].busy) return false;
+      if (vertices[i].snapshot === this.#snapshots[i]) continue;
+      if (!this.#isValidFor(vertices[i], this.#snapshots[i])) return false;
       moved = true;
     }
     if (moved) {
@@ -167,7 +174,7 @@ class CompiledStep {
     for (let k = 0, at = this.#dataAt; k < this.#ports.length; k++) {
       const { all, fed, readOptions } = this.#ports[k];
       const data = k ? y : x;
-      const given = data === undefined || data === null || isAddressed(data) ? address(this.#graph, data, all) : null;
+      const given = data === undefined || data === null || isPerNode(data) ? routeData(this.#graph, data, all) : null;
       if (given ? given.size !== fed.length : all.length !== fed.length || all.length === 0) return false;
       for (let i = 0; i < fed.length; i++, at++) {
         if (given ? !given.has(fed[i]) : all[i] !== fed[i]) return false;
@@ -185,29 +192,29 @@ class CompiledStep {
    * changes nothing and returns `undefined`.
    */
   run(outputs?: unknown): unknown {
-    const { cells, delayed } = this.#graph;
+    const { vertices, delayed } = this.#graph;
     const selection = outputs === undefined ? (this.#selection ??= select(this.#graph)) : select(this.#graph, outputs);
     const leaves = this.#executable.run(this.#operands);
     if (this.#learns && !Number.isFinite(leaves.pop()!.item())) return undefined;
     // The leaves come in the order of `Positional`. Reading them in place is much faster than unflattening them.
     const states: State[] = [];
-    for (let i = 0, at = delayed.length; i < cells.length; at += this.#names[i++].length) {
+    for (let i = 0, at = delayed.length; i < vertices.length; at += this.#names[i++].length) {
       states.push(stateOf(this.#names[i], leaves, at));
     }
     this.#monitor.observe(states, this.#inputs);
     if (this.#learns) this.#storeLearned(leaves);
     for (let i = 0; i < leaves.length; i++) this.#operands[this.#stateAt + i] = leaves[i];
     for (let i = 0; i < delayed.length; i++) delayed[i].line.buffer = this.#buffers[i] = leaves[i];
-    for (let i = 0; i < cells.length; i++) this.#snapshots[i] = cells[i].moveTo(states[i]);
-    if (!selection.named && !this.#learns) return selection.cells[0].now.state.out;
-    const values = selection.cells.map(({ now }) => now.state.out);
+    for (let i = 0; i < vertices.length; i++) this.#snapshots[i] = vertices[i].setState(states[i]);
+    if (!selection.named && !this.#learns) return selection.vertices[0].current.state.out;
+    const values = selection.vertices.map(({ current }) => current.state.out);
     return present(selection, this.#learns ? values.map((out) => wrap(dataOf(out), [1, out.size])) : values);
   }
 
   #storeLearned(leaves: readonly NDArray[]): void {
     const [, , learned] = unflatten(this.#structure, leaves) as Positional;
-    [...this.plastic.keys()].forEach((cell, i) =>
-      cell.change({ ...this.#records(cell, learned[i], cell.now), fitted: true }),
+    [...this.plastic.keys()].forEach((vertex, i) =>
+      vertex.change({ ...this.#records(vertex, learned[i], vertex.current), fitted: true }),
     );
   }
 }
@@ -222,8 +229,10 @@ export function step(graph: Graph, x: unknown): unknown {
   compiledSteps.delete(graph);
   checkAvailable(graph);
   return undoable(graph, () => {
-    const given = [...address(graph, x, graph.inputs)];
-    const inputs = new Map(given.map(([cell, value]) => [cell, readSample(inputReading(graph, cell), value)]));
+    const given = [...routeData(graph, x, graph.inputs)];
+    const inputs = new Map(
+      given.map(([vertex, value]) => [vertex, readSample(inputReadOptions(graph, vertex), value)]),
+    );
     initializeGraph(graph, inputs);
     checkFitted(graph);
     // Online learners mostly alternate `partialFit` and `step`, so the entries that learn are operands here too.
@@ -234,10 +243,16 @@ export function step(graph: Graph, x: unknown): unknown {
   });
 }
 
-/** Compiles and takes the step in which `cells` learn from checked series of one row. */
-export function learnFirstRow(graph: Graph, cells: Cell[], inputs: Feed, targets: Feed, outputs: unknown): unknown {
-  const [x, y] = [inputs, targets].map((feed) => new Map([...feed].map(([cell, series]) => [cell, series.get(0)])));
-  const fresh = new CompiledStep(graph, cells, x, y);
+/** Compiles and takes the step in which `vertices` learn from checked series of one row. */
+export function learnFirstRow(
+  graph: Graph,
+  vertices: Vertex[],
+  inputs: Feed,
+  targets: Feed,
+  outputs: unknown,
+): unknown {
+  const [x, y] = [inputs, targets].map((feed) => new Map([...feed].map(([vertex, series]) => [vertex, series.get(0)])));
+  const fresh = new CompiledStep(graph, vertices, x, y);
   learning.set(graph, fresh);
   return fresh.run(outputs);
 }

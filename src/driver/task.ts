@@ -21,11 +21,11 @@ export function* wait<Value>(value: Value | Promise<Value>): Task<Value> {
 }
 
 /** A function that puts the graph back as it is now. */
-export function checkpoint({ cells, delayed }: Graph): () => void {
-  const snapshots = cells.map(({ snapshot }) => snapshot);
+export function checkpoint({ vertices, delayed }: Graph): () => void {
+  const snapshots = vertices.map(({ snapshot }) => snapshot);
   const buffers = delayed.map(({ line }) => line.buffer);
   return () => {
-    cells.forEach((cell, i) => (cell.snapshot = snapshots[i]));
+    vertices.forEach((vertex, i) => (vertex.snapshot = snapshots[i]));
     delayed.forEach(({ line }, i) => (line.buffer = buffers[i]));
   };
 }
@@ -45,14 +45,14 @@ export function undoable<Result>(graph: Graph, change: () => Result): Result {
 function* locked<Result>(graph: Graph, task: Task<Result>): Task<Result> {
   checkAvailable(graph);
   const undo = checkpoint(graph);
-  for (const cell of graph.cells) cell.busy = true;
+  for (const vertex of graph.vertices) vertex.busy = true;
   try {
     return yield* task;
   } catch (error) {
     undo();
     throw error;
   } finally {
-    for (const cell of graph.cells) cell.busy = false;
+    for (const vertex of graph.vertices) vertex.busy = false;
   }
 }
 

@@ -1,5 +1,5 @@
 import { Input, Output } from "../nodes/activations.js";
-import { isRecord } from "../driver/cell.js";
+import { isRecord } from "../driver/vertex.js";
 import type { WeightSpec } from "../initializers/initialize.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { nodeRules, type AnyNode } from "../nodes/base/node.js";

@@ -6,14 +6,14 @@ import type { FittedReadout } from "../solvers/solution.js";
 import { debuggingNaNs } from "../trace/debug.js";
 import { stageScan } from "../trace/transforms/scan.js";
 import { unflatten } from "../trace/tree.js";
-import type { Cell, Fitter } from "../driver/cell.js";
+import type { Vertex, Fitter } from "../driver/vertex.js";
 import { engineOf, type Engine } from "../driver/engine.js";
 import { fitterOf } from "../driver/fitter.js";
 import { linearFitter, Ridge, type RidgeOptions } from "../nodes/ridge.js";
 
 /** The Gram product on the device, and the solve in float64 on the CPU. */
-function ridgeFitter(compiler: Compiler, { label: owner, now }: Cell, { ridge, fitBias }: RidgeOptions): Fitter {
-  const { inputDim: features, outputDim: outputs, dtype } = now;
+function ridgeFitter(compiler: Compiler, { label: owner, current }: Vertex, { ridge, fitBias }: RidgeOptions): Fitter {
+  const { inputDim: features, outputDim: outputs, dtype } = current;
   const problem = { owner, features, outputs, dtype, ridge: ridge!, fitBias: fitBias! };
   const sums = new DeviceStatistics(compiler, problem);
   let readout: FittedReadout;
@@ -53,10 +53,10 @@ export function engineOn(compiler: Compiler): Engine {
       return end;
     },
 
-    fitter(cell, plan) {
-      const { behaviour: node } = cell;
+    fitter(vertex, fitContext) {
+      const { behaviour: node } = vertex;
       const direct = node instanceof Ridge && node.options.solver !== "iterative";
-      return direct ? ridgeFitter(compiler, cell, node.options) : fitterOf(cell, plan);
+      return direct ? ridgeFitter(compiler, vertex, node.options) : fitterOf(vertex, fitContext);
     },
   };
 }

@@ -1,5 +1,5 @@
 import { Input, Output } from "../nodes/activations.js";
-import { isRecord, type Cell, type State } from "../driver/cell.js";
+import { isRecord, type Vertex, type State } from "../driver/vertex.js";
 import { Graph, type DelayLine, type GraphState } from "../driver/graph.js";
 import { checkedState, pureRun, pureStep } from "../driver/pure.js";
 import { closedLoop } from "../driver/run.js";
@@ -118,17 +118,17 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 
   /** @internal */
   _assemble(nodes: readonly AnyNode[], edges: readonly Required<Edge>[], keys: readonly AnyNode[]): void {
-    const wires = edges.map((edge) => ({
-      from: edge.from._cell,
-      to: edge.to._cell,
+    const graphEdges = edges.map((edge) => ({
+      from: edge.from._vertex,
+      to: edge.to._vertex,
       delay: edge.delay,
       line: lines.get(edge)!,
     }));
-    const cells = nodes.map(({ _cell }) => _cell);
+    const vertices = nodes.map(({ _vertex }) => _vertex);
     const { _step, _run } = Object.getPrototypeOf(this) as this;
     Object.assign(this, { nodes: Object.freeze(nodes), edges: Object.freeze(edges) });
     const hidden = {
-      _graph: new Graph("Model", cells, wires),
+      _graph: new Graph("Model", vertices, graphEdges),
       _keys: keys,
       _step: _step.bind(this),
       _run: _run.bind(this),
@@ -149,18 +149,18 @@ export class Model<Names extends string = never> extends Runnable<Names> {
   /** The node that has this name. */
   node(name: NodeReference): AnyNode {
     checkSurplus("Model: node", arguments, 1);
-    return this.nodes[this._graph.cells.indexOf(this._graph.find(name))];
+    return this.nodes[this._graph.vertices.indexOf(this._graph.find(name))];
   }
 
   /** Each node's parameters. Assigning replaces those given. */
   get params(): ModelParams {
-    return byNode(this, ({ now }) => now.params as Record<string, Matrix>, ensureInitialized(this)._keys);
+    return byNode(this, ({ current }) => current.params as Record<string, Matrix>, ensureInitialized(this)._keys);
   }
 
   set params(params: ModelParams) {
     checkAvailable(this._graph);
-    const { cells } = this.withParams(checkConcrete("Model", "params", params))._graph;
-    this._graph.cells.forEach((cell, i) => (cell.snapshot = cells[i].snapshot));
+    const { vertices } = this.withParams(checkConcrete("Model", "params", params))._graph;
+    this._graph.vertices.forEach((vertex, i) => (vertex.snapshot = vertices[i].snapshot));
   }
 
   get state(): ModelState {
@@ -220,7 +220,7 @@ export class Model<Names extends string = never> extends Runnable<Names> {
     checkSurplus("Model: _run", arguments, 2);
     const [own, keys] = toGraphState(this, state);
     const [last, outputs] = pureRun(this._graph, own, xs);
-    return [toModelState(this, last, keys), byNode(this, (cell) => outputs.get(cell)!, keys)];
+    return [toModelState(this, last, keys), byNode(this, (vertex) => outputs.get(vertex)!, keys)];
   }
 
   /** @internal The pure step that `generate` repeats. */
@@ -265,9 +265,9 @@ export class Model<Names extends string = never> extends Runnable<Names> {
 /** The parts of a model that do not depend on the names of its outputs. */
 type ModelParts = Pick<Model, "nodes" | "initialized" | "_graph" | "_keys">;
 
-function nodesOf({ nodes, _graph }: ModelParts, cells: readonly Cell[]): AnyNode[] {
-  const wanted = new Set(cells);
-  return nodes.filter((_, i) => wanted.has(_graph.cells[i]));
+function nodesOf({ nodes, _graph }: ModelParts, vertices: readonly Vertex[]): AnyNode[] {
+  const wanted = new Set(vertices);
+  return nodes.filter((_, i) => wanted.has(_graph.vertices[i]));
 }
 
 /** The model, initialized from its nodes' options if it has seen no data. */
@@ -276,16 +276,20 @@ function ensureInitialized<Some extends ModelParts>(model: Some): Some {
   return model;
 }
 
-function byNode<Value>(model: ModelParts, value: (cell: Cell) => Value, keys: readonly AnyNode[]): Map<AnyNode, Value> {
+function byNode<Value>(
+  model: ModelParts,
+  value: (vertex: Vertex) => Value,
+  keys: readonly AnyNode[],
+): Map<AnyNode, Value> {
   const { nodes, _graph, _keys } = model;
-  const entries = _graph.cells.map((cell, i) => [keys[i], value(cell)] as const);
+  const entries = _graph.vertices.map((vertex, i) => [keys[i], value(vertex)] as const);
   if (_keys === nodes) return new Map(entries);
   const resolve = (node: AnyNode): AnyNode => keys[nodes.indexOf(node)] ?? keys[_keys.indexOf(node)] ?? node;
   return Object.defineProperty(new AliasedMap(entries), "resolve", { value: resolve });
 }
 
 function toModelState(model: ModelParts, [buffers, states]: GraphState, keys: readonly AnyNode[]): ModelState {
-  return [buffers, byNode(model, (cell) => states.get(cell)!, keys)];
+  return [buffers, byNode(model, (vertex) => states.get(vertex)!, keys)];
 }
 
 /**
@@ -299,11 +303,11 @@ function toGraphState({ _graph, _keys }: ModelParts, state: ModelState): [GraphS
     );
   }
   const keys = [..._keys];
-  const states = new Map<Cell, State>();
+  const states = new Map<Vertex, State>();
   for (const [key, value] of state[1] as ModelState[1]) {
-    const cell = _graph.find(key);
-    keys[_graph.cells.indexOf(cell)] = key;
-    states.set(cell, value);
+    const vertex = _graph.find(key);
+    keys[_graph.vertices.indexOf(vertex)] = key;
+    states.set(vertex, value);
   }
   return [[state[0], states], keys];
 }

@@ -4,7 +4,7 @@ import { describe, is } from "../trace/options.js";
 import { sameShape } from "../trace/shape.js";
 import { stage } from "../trace/stage.js";
 import { checkSurplus } from "../trace/warnings.js";
-import type { InitContext, Initial, State } from "../driver/cell.js";
+import type { InitContext, Initial, State } from "../driver/vertex.js";
 import { Node, type NodeOptions } from "./base/node.js";
 import { required } from "./base/options.js";
 

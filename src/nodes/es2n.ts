@@ -2,7 +2,7 @@ import { np, type NDArray } from "../trace/index.js";
 import type { Matrix } from "../trace/sparse.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
-import type { Initial, State } from "../driver/cell.js";
+import type { Initial, State } from "../driver/vertex.js";
 import type { WeightSpec } from "../initializers/initialize.js";
 import { orthogonal } from "../initializers/public.js";
 import { blend, rateRule, Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./base/recurrent.js";

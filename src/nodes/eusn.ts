@@ -2,7 +2,7 @@ import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
-import type { Initial, State } from "../driver/cell.js";
+import type { Initial, State } from "../driver/vertex.js";
 import { uniform } from "../initializers/public.js";
 import { Recurrent, recurrent, type OneOrEach, type RecurrentParams } from "./base/recurrent.js";
 import type { ReservoirOptions } from "./reservoir.js";

@@ -6,7 +6,14 @@ import { np, type NDArray } from "../trace/index.js";
 import { describe, is } from "../trace/options.js";
 import { isPromise } from "../trace/realm.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { isRecord, type FitPlan, type Fitter, type InitContext, type Initial, type State } from "../driver/cell.js";
+import {
+  isRecord,
+  type FitContext,
+  type Fitter,
+  type InitContext,
+  type Initial,
+  type State,
+} from "../driver/vertex.js";
 import { keepingRows } from "../driver/fitter.js";
 import { readSample } from "../driver/series.js";
 import { Node, type NodeOptions } from "./base/node.js";
@@ -123,7 +130,7 @@ export class EstimatorNode extends Node<object, EstimatorNodeOptions> {
 
   /** The trained estimators: one for each output, or one in all with `multiOutput`. */
   get estimators(): readonly Predictor[] {
-    return (this._cell.snapshot?.findings ?? []) as Predictor[];
+    return (this._vertex.snapshot?.findings ?? []) as Predictor[];
   }
 
   _init(_inputDim: number, { outputDim }: InitContext): Initial<object> {
@@ -139,8 +146,8 @@ export class EstimatorNode extends Node<object, EstimatorNodeOptions> {
   }
 
   /** @internal */
-  override _fitter(plan: FitPlan): Fitter {
-    return keepingRows(this._cell, plan, (x, y) => {
+  override _fitter(fitContext: FitContext): Fitter {
+    return keepingRows(this._vertex, fitContext, (x, y) => {
       const targets = (this.options.multiOutput ? [y.toArray()] : y.T.toArray()) as number[][];
       return { findings: targets.map((target) => train(this, x.toArray() as number[][], target)) };
     });

@@ -2,7 +2,7 @@ import { np, SparseMatrix, stopGradient, type NDArray } from "../trace/index.js"
 import { OptionError } from "../trace/errors.js";
 import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import type { Initial, State } from "../driver/cell.js";
+import type { Initial, State } from "../driver/vertex.js";
 import { uniform } from "../initializers/public.js";
 import { rateRule, Recurrent, recurrent } from "./base/recurrent.js";
 import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./base/recurrent.js";

@@ -1,7 +1,7 @@
 import { np, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import type { InitContext, Initial, Lesson, State } from "../driver/cell.js";
+import type { InitContext, Initial, Lesson, State } from "../driver/vertex.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
 
 export interface LMSOptions extends ReadoutOptions {

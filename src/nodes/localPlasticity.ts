@@ -3,7 +3,7 @@ import { np, SparseMatrix, type NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import { activate, activationRule } from "./activations.js";
-import type { Initial, Lesson, State } from "../driver/cell.js";
+import type { Initial, Lesson, State } from "../driver/vertex.js";
 import { bernoulli, uniform } from "../initializers/public.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { blend, rateRule, Recurrent, recurrent } from "./base/recurrent.js";

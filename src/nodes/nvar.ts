@@ -3,7 +3,7 @@ import { allocate } from "../trace/dtype.js";
 import { MemoryError } from "../trace/errors.js";
 import { np, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
-import type { Initial, State } from "../driver/cell.js";
+import type { Initial, State } from "../driver/vertex.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { Node, type NodeOptions } from "./base/node.js";
 import { required } from "./base/options.js";

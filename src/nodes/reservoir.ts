@@ -1,7 +1,7 @@
 import { np, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { activate, activationRule, type Activation } from "./activations.js";
-import type { Initial, State } from "../driver/cell.js";
+import type { Initial, State } from "../driver/vertex.js";
 import type { WeightSpec } from "../initializers/initialize.js";
 import { blend, rateRule, Recurrent, recurrent } from "./base/recurrent.js";
 import type { OneOrEach, RecurrentOptions, RecurrentParams } from "./base/recurrent.js";

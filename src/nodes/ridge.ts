@@ -4,7 +4,7 @@ import type { FloatType } from "../trace/dtype.js";
 import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
 import { checkSurplus, warn } from "../trace/warnings.js";
-import type { FitPlan, Fitter, InitContext, Initial } from "../driver/cell.js";
+import type { FitContext, Fitter, InitContext, Initial } from "../driver/vertex.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
 
@@ -25,7 +25,7 @@ export interface RidgeReport {
   readonly jitter?: number;
 }
 
-interface Problem extends FitPlan {
+interface Problem extends FitContext {
   readonly owner: string;
   readonly features: number;
   readonly outputs: number;
@@ -33,9 +33,9 @@ interface Problem extends FitPlan {
   readonly fitBias: boolean;
 }
 
-function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, plan: FitPlan): Problem {
-  const { inputDim: features, outputDim: outputs, dtype } = node._now;
-  return { ...plan, owner: String(node), features, outputs, dtype, fitBias: node.options.fitBias! };
+function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, fitContext: FitContext): Problem {
+  const { inputDim: features, outputDim: outputs, dtype } = node._current;
+  return { ...fitContext, owner: String(node), features, outputs, dtype, fitBias: node.options.fitBias! };
 }
 
 /** @internal A streaming solver of linear readouts, as the driver's fitter. */
@@ -89,7 +89,7 @@ export class Ridge extends Readout<ReadoutParams, RidgeOptions> {
 
   /** How the last fit went, if there was one. */
   get report(): RidgeReport | undefined {
-    return this._cell.snapshot?.findings as RidgeReport | undefined;
+    return this._vertex.snapshot?.findings as RidgeReport | undefined;
   }
 
   _init(inputDim: number, context: InitContext): Initial<ReadoutParams> {
@@ -97,9 +97,9 @@ export class Ridge extends Readout<ReadoutParams, RidgeOptions> {
   }
 
   /** @internal */
-  override _fitter(plan: FitPlan): Fitter {
+  override _fitter(fitContext: FitContext): Fitter {
     const { ridge, solver } = this.options as Required<RidgeOptions>;
-    const problem = { ...problemOf(this, plan), ridge, solver };
+    const problem = { ...problemOf(this, fitContext), ridge, solver };
     return linearFitter(problem, new RidgeFit(problem), true);
   }
 }
@@ -142,7 +142,7 @@ export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
 
   /** What the last fit chose, if there was one. */
   get report(): RidgeCVReport | undefined {
-    return this._cell.snapshot?.findings as RidgeCVReport | undefined;
+    return this._vertex.snapshot?.findings as RidgeCVReport | undefined;
   }
 
   _init(inputDim: number, context: InitContext): Initial<ReadoutParams> {
@@ -150,9 +150,9 @@ export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
   }
 
   /** @internal */
-  override _fitter(plan: FitPlan): Fitter {
+  override _fitter(fitContext: FitContext): Fitter {
     const { ridges, folds } = this.options as Required<RidgeCVOptions>;
-    const problem = { ...problemOf(this, plan), ridges, folds };
+    const problem = { ...problemOf(this, fitContext), ridges, folds };
     return linearFitter(problem, new RidgeCrossValidation(problem), false);
   }
 }

@@ -17,15 +17,13 @@ export type ArrayLike = NDArray | Nested | TypedArray | ClonedArray | readonly A
 
 const MAX_SHARED_LENGTH = 4096;
 const scalarShape: Shape = Object.freeze([]);
-const vectorShapes = new Map<number, Shape>();
+const vectorShapes: (Shape | undefined)[] = /* @__PURE__ */ new Array(MAX_SHARED_LENGTH + 1);
 
 /** Freezing is a third of the cost of a small array, so scalars and short vectors share shapes that are frozen once. */
 function frozen(shape: Shape): Shape {
   if (shape.length === 0) return scalarShape;
   if (shape.length > 1 || shape[0] > MAX_SHARED_LENGTH) return Object.freeze(shape);
-  let shared = vectorShapes.get(shape[0]);
-  if (!shared) vectorShapes.set(shape[0], (shared = Object.freeze([shape[0]])));
-  return shared;
+  return (vectorShapes[shape[0]] ??= Object.freeze([shape[0]]));
 }
 
 /**

@@ -37,7 +37,8 @@ const relative = (change: NDArray, point: NDArray): number => Number(length(chan
 
 function startsOf({ step, state }: System, { starts = 20, spacing = 25 }: FixedPointOptions): unknown[] {
   if (typeof starts !== "number") return starts.map((start) => stateLike(owner, "each of starts", start, state));
-  const onward = (from: unknown): unknown => scan((now) => [step(now), null], from, null, { length: spacing })[0];
+  const onward = (from: unknown): unknown =>
+    scan((current) => [step(current), null], from, null, { length: spacing })[0];
   const [later, found] = [compiled(onward), [state]];
   while (found.length < starts) found.push(later(found.at(-1)));
   return found;
@@ -106,7 +107,7 @@ export function fixedPoints(...args: unknown[]): FixedPoint<unknown>[] {
   if (Array.isArray(options.starts) && options.spacing) warnOfNoEffect(owner, "spacing", "with a list of starts");
   const [model] = args;
   if (!(model instanceof Model)) return search(system, options);
-  const source = model._keys[model._graph.cells.indexOf(loopSource(model._graph, options.from))];
+  const source = model._keys[model._graph.vertices.indexOf(loopSource(model._graph, options.from))];
   return search(system, options).map((point) => ({
     ...point,
     output: (point.state as ModelState)[1].get(source)!.out,

@@ -51,8 +51,8 @@ function spectrum<State>(
   const randomBasis = wrap(draws, [size, count]);
 
   const follow = (carry: unknown, inputs: Feed): [unknown, NDArray[]] => {
-    const [now, basis] = carry as [State, NDArray];
-    const [next, moved] = pushColumns((point) => step(point, inputs), now, basis);
+    const [current, basis] = carry as [State, NDArray];
+    const [next, moved] = pushColumns((point) => step(point, inputs), current, basis);
     // A perturbation that the step has wiped out starts again in a random direction.
     const [q, r] = np.linalg.qr(moved.add(randomBasis.mul(1e-30)));
     return [

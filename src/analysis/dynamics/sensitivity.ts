@@ -1,7 +1,7 @@
 import { sourceOf } from "../../kernels/streaming/sequenceSource.js";
 import { scanChunks } from "../../kernels/streaming/scanChunks.js";
 import type { Model } from "../../model/model.js";
-import { isAddressed } from "../../driver/dataset.js";
+import { isPerNode } from "../../driver/dataset.js";
 import type { GraphState } from "../../driver/graph.js";
 import type { AnyNode } from "../../nodes/base/node.js";
 import type { Data, NodeReference } from "../../driver/runnable.js";
@@ -45,14 +45,14 @@ export function inputSensitivity(
   const watched = output === undefined ? graph.outputs : [graph.find(output)];
   const fed = [...episodes[0].inputs.keys()];
   // Nodes that share one series see the same change in it.
-  const sources = isAddressed(x) ? fed : [fed[0]];
-  const inputs = sources.reduce((sum, cell) => sum + episodes[0].inputs.get(cell)!.shape[1], 0);
-  const outputs = watched.reduce((sum, { now }) => sum + now.outputDim, 0);
+  const sources = isPerNode(x) ? fed : [fed[0]];
+  const inputs = sources.reduce((sum, vertex) => sum + episodes[0].inputs.get(vertex)!.shape[1], 0);
+  const outputs = watched.reduce((sum, { current }) => sum + current.outputDim, 0);
   const [size, older] = [dimensionOf(graph.state), (lags - 1) * inputs];
 
   const step = ([state, row]: [GraphState, NDArray[]]): [GraphState, NDArray[]] => {
-    const next = graph.advance(state, new Map(fed.map((cell, i) => [cell, row[i] ?? row[0]])));
-    return [next, watched.map((cell) => next[1].get(cell)!.out)];
+    const next = graph.advance(state, new Map(fed.map((vertex, i) => [vertex, row[i] ?? row[0]])));
+    return [next, watched.map((vertex) => next[1].get(vertex)!.out)];
   };
   // `tangents` holds the derivatives of the state with respect to each input at each recent step, the newest first.
   const follow = (carry: unknown, row: NDArray[]): [unknown, NDArray] => {
@@ -68,7 +68,7 @@ export function inputSensitivity(
   const measured = episodes.reduce((sum, episode) => sum + episode.length - firstOf(episode), 0);
   const sequences = episodes.map(({ length, inputs }) =>
     sourceOf(
-      sources.map((cell) => inputs.get(cell)),
+      sources.map((vertex) => inputs.get(vertex)),
       length,
     ),
   );

@@ -1,5 +1,5 @@
 // `fit` on the earlier rows and `run` on the later ones, as one pure function that can be differentiated.
-import type { Cell } from "../../driver/cell.js";
+import type { Vertex } from "../../driver/vertex.js";
 import type { Episode } from "../../driver/dataset.js";
 import type { Feed, Graph, GraphState } from "../../driver/graph.js";
 import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
@@ -9,7 +9,7 @@ import { differentiableRidge } from "../../solvers/differentiable.js";
 import { wrap } from "../../trace/array.js";
 import { DataError } from "../../trace/errors.js";
 import { np, scan, tree, type NDArray } from "../../trace/index.js";
-import { assignParams, selectTree, withParams, type ParamsByCell } from "./params.js";
+import { assignParams, selectTree, withParams, type ParamsByVertex } from "./params.js";
 
 export interface Split {
   /** How many steps at the start of each series drive the model without being learned from or scored. Default 0. */
@@ -35,13 +35,13 @@ function concatenateSeries(
   episodes: readonly Episode[],
   lengths: number[],
   trainLengths: number[],
-  learning?: [Cell, number],
+  learning?: [Vertex, number],
 ): Step {
   const feed = (role: "inputs" | "targets"): Feed =>
     new Map(
-      [...episodes[0][role].keys()].map((cell) => [
-        cell,
-        np.concatenate(episodes.map((episode, i) => np.slice(episode[role].get(cell)!, [0, lengths[i]]))),
+      [...episodes[0][role].keys()].map((vertex) => [
+        vertex,
+        np.concatenate(episodes.map((episode, i) => np.slice(episode[role].get(vertex)!, [0, lengths[i]]))),
       ]),
     );
   const flags = (holds: (t: number, series: number) => boolean): NDArray => {
@@ -66,14 +66,14 @@ function scanSeries<Y>(init: Carry, steps: Step, step: (carry: Carry, row: Step)
   return scan<unknown, unknown, unknown>(restarting, init, steps) as [Carry, Y];
 }
 
-/** The validation RMSE of a graph that has one readout, as a function of its cells' parameters and of the ridge. */
+/** The validation RMSE of a graph that has one readout, as a function of its nodes' parameters and of the ridge. */
 export function validationError(
   graph: Graph,
   readout: Ridge,
   episodes: readonly Episode[],
   { warmup = 0, validation = 0.25, holdOut = "end", gap = 0 }: Split,
-): (params: ParamsByCell, ridge: NDArray) => NDArray {
-  const head = readout._cell;
+): (params: ParamsByVertex, ridge: NDArray) => NDArray {
+  const head = readout._vertex;
   const lengths = episodes.map(({ length }) => length);
   const kept = lengths.length - testLength(validation, lengths.length);
   const scoredFrom = lengths.map((length, i) =>
@@ -98,18 +98,21 @@ export function validationError(
   const pick = (rows: NDArray, indices: NDArray): NDArray => np.take(rows, indices, 0).astype("float64");
   const [y, truth] = [training, scored].map((rows) => pick(steps.targets.get(head)!, rows));
   const plastic = graph.order.filter(({ online }) => online);
-  const adaptationSteps = plastic.map((cell) =>
-    concatenateSeries(episodes, trainLengths, trainLengths, [cell, warmup]),
+  const adaptationSteps = plastic.map((vertex) =>
+    concatenateSeries(episodes, trainLengths, trainLengths, [vertex, warmup]),
   );
   const hasOutputFeedback = graph.into(head).some(({ from }) => graph.upstream(from).has(head));
   const start = startLearning(graph.state, []);
 
-  const adapt = (cell: Cell, i: number): void => {
-    let carry = startLearning(graph.state, [cell]);
-    for (let epoch = 0; epoch < cell.behaviour.epochs; epoch++) {
-      [carry] = scanSeries(carry, adaptationSteps[i], (now, row) => [trainingStep(graph, now, row, true)[0], null]);
+  const adapt = (vertex: Vertex, i: number): void => {
+    let carry = startLearning(graph.state, [vertex]);
+    for (let epoch = 0; epoch < vertex.behaviour.epochs; epoch++) {
+      [carry] = scanSeries(carry, adaptationSteps[i], (current, row) => [
+        trainingStep(graph, current, row, true)[0],
+        null,
+      ]);
     }
-    assignParams(new Map([[cell, carry.plastic.get(cell)!.params]]));
+    assignParams(new Map([[vertex, carry.plastic.get(vertex)!.params]]));
   };
   const teacherForced = (carry: Carry, row: Step): [Carry, NDArray] => {
     const [next, received] = trainingStep(graph, carry, row, true);
@@ -130,7 +133,7 @@ export function validationError(
       const [, features] = scanSeries(start, steps, teacherForced);
       const exact = differentiableRidge(pick(features, training), y, ridge, readout.options.fitBias!);
       // In the readout's own precision, so that weights too large for float32 score as badly as they would run.
-      const weights = tree.map((leaf) => leaf.astype(head.now.dtype), exact);
+      const weights = tree.map((leaf) => leaf.astype(head.current.dtype), exact);
       assignParams(new Map([[head, weights]]));
       const prediction = hasOutputFeedback
         ? pick(scanSeries(start, steps, closedLoop)[1], scored)

@@ -1,18 +1,18 @@
 // Running a graph as a pure function of its parameters.
-import { frozen, type Cell } from "../../driver/cell.js";
+import { frozen, type Vertex } from "../../driver/vertex.js";
 import type { Graph } from "../../driver/graph.js";
 import { checkpoint } from "../../driver/task.js";
 import { np, tree, type NDArray } from "../../trace/index.js";
 
-/** Some of the parameters of some cells. */
-export type ParamsByCell = ReadonlyMap<Cell, object>;
+/** Some of the parameters of some nodes. */
+export type ParamsByVertex = ReadonlyMap<Vertex, object>;
 
-export function assignParams(values: ParamsByCell): void {
-  for (const [cell, params] of values) cell.change({ params: frozen({ ...cell.now.params, ...params }) });
+export function assignParams(values: ParamsByVertex): void {
+  for (const [vertex, params] of values) vertex.change({ params: frozen({ ...vertex.current.params, ...params }) });
 }
 
 /** Calls `f` with these parameters, which may be traced, substituted into the graph, and then restores the graph. */
-export function withParams<Result>(graph: Graph, values: ParamsByCell, f: () => Result): Result {
+export function withParams<Result>(graph: Graph, values: ParamsByVertex, f: () => Result): Result {
   const undo = checkpoint(graph);
   try {
     assignParams(values);

@@ -1,9 +1,9 @@
 import { jit } from "../../kernels/jit.js";
 import type { Model } from "../../model/model.js";
-import type { Cell } from "../../driver/cell.js";
-import { address, isAddressed } from "../../driver/dataset.js";
+import type { Vertex } from "../../driver/vertex.js";
+import { routeData, isPerNode } from "../../driver/dataset.js";
 import type { Graph, GraphState } from "../../driver/graph.js";
-import { adopt } from "../../driver/learning.js";
+import { storeLearned } from "../../driver/learning.js";
 import { checkAvailable, checkFitted } from "../../driver/sizing.js";
 import { undoable } from "../../driver/task.js";
 import { countUpTo, LIMITS } from "../../driver/limits.js";
@@ -18,7 +18,7 @@ import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/o
 import { isMap } from "../../trace/realm.js";
 import { checkSurplus } from "../../trace/warnings.js";
 import { readTrainingSeries, windowsOf, type Window } from "./windows.js";
-import { selectTree, withParams, type ParamsByCell } from "./params.js";
+import { selectTree, withParams, type ParamsByVertex } from "./params.js";
 import { adam, clipByGlobalNorm, globalNorm, type Optimizer } from "./optimizers.js";
 
 export interface TrainProgress {
@@ -59,7 +59,7 @@ export interface TrainResult<Trained> {
 const names = is.listOf(is.string);
 const updated = is.rule("[params, state]", (value) => Array.isArray(value) && isMap(value[0]));
 const rules: Rules<TrainOptions> = {
-  params: is.either(names, is.rule("such lists by node", isAddressed)),
+  params: is.either(names, is.rule("such lists by node", isPerNode)),
   optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>
     (["init", "update"] as const).every((method) => is.function.accepts((value as Optimizer | null)?.[method])),
   ),
@@ -73,41 +73,43 @@ const rules: Rules<TrainOptions> = {
 };
 
 /** The parameters that `wanted` names, with their present values. */
-function choose(graph: Graph, wanted: TrainOptions["params"]): ParamsByCell {
-  const trainable = (cell: Cell): [string, unknown][] =>
-    Object.entries(cell.now.params).filter(([, value]) => tree.leaves(value).every(({ dtype }) => isFloat(dtype)));
-  const lists = wanted ? (address(graph, wanted, graph.cells) as Map<Cell, string[]>) : undefined;
-  for (const [cell, list] of lists ?? []) {
-    checkValue("train", `params for ${cell.label}`, list, names);
-    const [label, cells] = isAddressed(wanted) ? [cell.label, [cell]] : [graph.label, graph.cells];
-    const known = [...new Set(cells.flatMap(trainable).map(([name]) => name))];
+function choose(graph: Graph, wanted: TrainOptions["params"]): ParamsByVertex {
+  const trainable = (vertex: Vertex): [string, unknown][] =>
+    Object.entries(vertex.current.params).filter(([, value]) =>
+      tree.leaves(value).every(({ dtype }) => isFloat(dtype)),
+    );
+  const lists = wanted ? (routeData(graph, wanted, graph.vertices) as Map<Vertex, string[]>) : undefined;
+  for (const [vertex, list] of lists ?? []) {
+    checkValue("train", `params for ${vertex.label}`, list, names);
+    const [label, vertices] = isPerNode(wanted) ? [vertex.label, [vertex]] : [graph.label, graph.vertices];
+    const known = [...new Set(vertices.flatMap(trainable).map(([name]) => name))];
     const odd = list.find((name) => !known.includes(name));
     if (odd !== undefined) throw new OptionError(`train: ${label} has no parameter "${odd}". ${suggest(odd, known)}`);
   }
-  const chosen = graph.cells.flatMap((cell) => {
-    const entries = trainable(cell).filter(([name]) => !lists || lists.get(cell)?.includes(name));
-    return entries.length > 0 ? [[cell, Object.fromEntries(entries)] as const] : [];
+  const chosen = graph.vertices.flatMap((vertex) => {
+    const entries = trainable(vertex).filter(([name]) => !lists || lists.get(vertex)?.includes(name));
+    return entries.length > 0 ? [[vertex, Object.fromEntries(entries)] as const] : [];
   });
   if (chosen.length > 0) return new Map(chosen);
   throw new OptionError(`train has no parameter of ${graph.label} to change. It needs at least one.`);
 }
 
 /** Clips each reservoir's `lr` and `proximity` to [0, 1], since they are the weights of convex combinations. */
-function withRatesInRange(params: ParamsByCell): ParamsByCell {
+function withRatesInRange(params: ParamsByVertex): ParamsByVertex {
   const bounded = ([name, value]: [string, NDArray]): [string, NDArray] => [
     name,
     name === "lr" || name === "proximity" ? np.clip(value, 0, 1) : value,
   ];
   return new Map(
-    [...params].map(([cell, own]) => [
-      cell,
-      cell.behaviour instanceof Recurrent ? Object.fromEntries(Object.entries(own).map(bounded)) : own,
+    [...params].map(([vertex, own]) => [
+      vertex,
+      vertex.behaviour instanceof Recurrent ? Object.fromEntries(Object.entries(own).map(bounded)) : own,
     ]),
   );
 }
 
 /** The parameters being trained, and the optimizer's state. */
-type TrainState = readonly [params: ParamsByCell, optimizerState: unknown];
+type TrainState = readonly [params: ParamsByVertex, optimizerState: unknown];
 
 /**
  * One compiled update on a window. Returns the new training state and graph state, the loss and the gradient's norm.
@@ -129,19 +131,19 @@ function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: T
   };
   const step = (state: GraphState, { inputs, targets, usable, advances }: Window["rows"]): [GraphState, NDArray] => {
     const next = graph.advance(state, inputs);
-    const terms = [...targets].map(([cell, target]) =>
-      termOf(usable.get(cell)!, target.astype(cell.now.dtype), next[1].get(cell)!.out),
+    const terms = [...targets].map(([vertex, target]) =>
+      termOf(usable.get(vertex)!, target.astype(vertex.current.dtype), next[1].get(vertex)!.out),
     );
     return [selectTree(advances, next, state), terms.reduce((sum, term) => sum.add(term))];
   };
   const update: Update = ([params, optimizerState], state, { rows, scored }) => {
     const objective = (values: unknown): [NDArray, unknown] =>
-      withParams(graph, values as ParamsByCell, () => {
+      withParams(graph, values as ParamsByVertex, () => {
         const [last, terms] = scan<unknown, unknown, NDArray>(step as never, state, rows);
         return [terms.sum().div(np.maximum(scored, 1)), last];
       });
     const [[value, last], gradient] = valueAndGrad(objective, { hasAux: true })(params);
-    const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as ParamsByCell;
+    const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as ParamsByVertex;
     const result = optimizer.update(params, clipped, optimizerState);
     checkValue("train", "the result of optimizer.update", result, updated);
     const [moved, nextOptimizerState] = result;
@@ -198,7 +200,7 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
       history.push(sum / count);
       onProgress?.({ loss: sum / count, done: history.length, total: epochs });
     }
-    for (const [cell, values] of trainState[0]) adopt(cell, { params: values });
+    for (const [vertex, values] of trainState[0]) storeLearned(vertex, { params: values });
     graph.state = end;
     return { model, history };
   });

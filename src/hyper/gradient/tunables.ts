@@ -37,7 +37,7 @@ function isDouble(twice: Matrix, once: Matrix): boolean {
 /** The settings of a reservoir that decide its parameters. */
 function settingsOf(node: AnyNode): Setting[] {
   const options = node.options as Partial<Record<Hyperparameter, number | NDArray | null>>;
-  const { inputDim, params, dtype } = node._now;
+  const { inputDim, params, dtype } = node._current;
   const own = params as Record<string, Matrix>;
   const scales = (["sr", "inputScaling"] as const).flatMap((name) => {
     const start = np.array(options[name] ?? 0, { dtype: "float64" });
@@ -48,7 +48,7 @@ function settingsOf(node: AnyNode): Setting[] {
   // If the weights were replaced after they were drawn, the option does not control them. To find out, draw them again
   // with the option doubled, and see whether they double.
   const doubled = Object.fromEntries(scales.map(({ name, start }) => [name, start.mul(2).toArray()]));
-  const redrawn = node._withOptions(doubled)._cell.create(inputDim, node._now).params as typeof own;
+  const redrawn = node._withOptions(doubled)._vertex.create(inputDim, node._current).params as typeof own;
   const settings: Setting[] = scales
     .filter(({ matrix }) => isDouble(redrawn[matrix], own[matrix]))
     .map(({ name, start, matrix }) => ({

@@ -16,7 +16,7 @@ import { checkSurplus, warnOfNoEffect } from "../../trace/warnings.js";
 import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axes.js";
 import { minimize, type Evaluation } from "./bfgs.js";
 import { tunablesOf, type Tunable } from "./tunables.js";
-import { assignParams, type ParamsByCell } from "./params.js";
+import { assignParams, type ParamsByVertex } from "./params.js";
 import { validationError, type Split } from "./objective.js";
 
 /** Hyperparameters by name. One that was given for each unit or input is a list. */
@@ -86,7 +86,7 @@ function checkBounds(bounds: TuneOptions["bounds"]): NonNullable<TuneOptions["bo
 
 /** The one readout. Any other node that learns must do so step by step and without targets, to be differentiated. */
 function readoutOf({ nodes }: Pick<Model, "nodes">): Ridge {
-  const fitted = nodes.filter(({ _cell }) => _cell.offline || _cell.supervised);
+  const fitted = nodes.filter(({ _vertex }) => _vertex.offline || _vertex.supervised);
   if (fitted.length === 1 && fitted[0] instanceof Ridge && !fitted[0]._fit) return fitted[0];
   throw new GraphError(
     `tune needs a model whose one readout is a Ridge, with no _fit of its own, but this has ${fitted.join(" and ") || "none"}. ` +
@@ -107,9 +107,9 @@ function splitByTunable(tunables: readonly Tunable[], values: NDArray): NDArray[
   return tunables.map(({ start }) => np.slice(values, [at, (at += start.size)]).reshape(start.shape));
 }
 
-function paramsAt(tunables: readonly Tunable[], values: readonly NDArray[]): ParamsByCell {
-  const params = new Map(tunables.map(({ node }) => [node._cell, {}]));
-  tunables.forEach((tunable, i) => Object.assign(params.get(tunable.node._cell)!, tunable.paramsAt(values[i])));
+function paramsAt(tunables: readonly Tunable[], values: readonly NDArray[]): ParamsByVertex {
+  const params = new Map(tunables.map(({ node }) => [node._vertex, {}]));
+  tunables.forEach((tunable, i) => Object.assign(params.get(tunable.node._vertex)!, tunable.paramsAt(values[i])));
   return params;
 }
 
@@ -122,7 +122,10 @@ function rebuilt(model: Model<string>, tunables: readonly Tunable[], values: Hyp
     if (own.length === 0) return node._clone();
     const fresh = node._withOptions(Object.fromEntries(own.map(({ name, label }) => [name, values[label]])));
     // `_init` must run because it may set fields, but the parameters are replaced by those that were scored.
-    fresh._cell.snapshot = { ...fresh._cell.create(node._now.inputDim, node._now), params: node._now.params };
+    fresh._vertex.snapshot = {
+      ...fresh._vertex.create(node._current.inputDim, node._current),
+      params: node._current.params,
+    };
     return fresh;
   });
 }

@@ -1,5 +1,5 @@
 /** A node or model as JSON that refers to tensors, and back. */
-import { isRecord, type Snapshot } from "../../driver/cell.js";
+import { isRecord, type Snapshot } from "../../driver/vertex.js";
 import { EstimatorNode } from "../../nodes/host.js";
 import { nodeRules, type AnyNode } from "../../nodes/base/node.js";
 import { NDArray } from "../../trace/index.js";
@@ -36,7 +36,7 @@ function encodeNode(node: AnyNode, path: string, encoder: Encoder, classes: Clas
     custom || node._step === node._boundStep,
     `the _step of ${node} was replaced. Write a subclass instead.`,
   );
-  const saved = node._cell.snapshot;
+  const saved = node._vertex.snapshot;
   assertFormat(
     !(node instanceof EstimatorNode && saved?.fitted),
     `${node} holds trained estimators, which are code. Save the nodes before it, and the estimators by their own means.`,
@@ -62,12 +62,12 @@ export function encodeGraph(saved: AnyNode | AnyModel, encoder: Encoder, classes
     kind,
     "it is of a subclass of Model. Save its graph: new Model({ nodes: model.nodes, edges: model.edges }).",
   );
-  const { cells, wires } = (saved as AnyNode)._graph;
-  const indices = new Map(cells.map((cell, i) => [cell, i]));
+  const { vertices, edges } = (saved as AnyNode)._graph;
+  const indices = new Map(vertices.map((vertex, i) => [vertex, i]));
   return {
     kind,
     nodes: (model?.nodes ?? [saved as AnyNode]).map((node, i) => encodeNode(node, `nodes.${i}`, encoder, classes)),
-    edges: wires.map(({ from, to, delay, line }, i) => ({
+    edges: edges.map(({ from, to, delay, line }, i) => ({
       from: indices.get(from),
       to: indices.get(to),
       delay,
@@ -130,7 +130,7 @@ function decodeNode(json: unknown, decoder: Decoder, classes: Classes): AnyNode 
   // Checking allocates an output, and many nodes could name the same long tensor as theirs.
   decoder.spend(saved.outputDim);
   checkShapes(node, saved);
-  node._cell.snapshot = saved;
+  node._vertex.snapshot = saved;
   return node;
 }
 
@@ -157,7 +157,7 @@ export function decodeGraph(json: unknown, decoder: Decoder, classes: Classes): 
   );
   const model: Model = Reflect.construct(Model, [{ nodes, edges }], graph.kind === "ESN" ? ESN : Model);
   assertFormat(model.edges.length === edges.length, "it lists an edge twice.");
-  model._graph.wires.forEach(({ from, delay, line }, i) => {
+  model._graph.edges.forEach(({ from, delay, line }, i) => {
     const buffer = decoder.value(entries[i].buffer) ?? undefined;
     const { outputDim = 1, dtype } = from.snapshot ?? {};
     assertFormat(

@@ -1,5 +1,5 @@
 /** The classes of node that a file can name, and the check that a saved node has the arrays of its class. */
-import { isRecord, type Snapshot } from "../../driver/cell.js";
+import { isRecord, type Snapshot } from "../../driver/vertex.js";
 import { Placeholder } from "../../driver/placeholder.js";
 import * as catalog from "../../nodes/catalog.js";
 import type { AnyNode } from "../../nodes/base/node.js";
@@ -45,6 +45,6 @@ export function checkShapes(node: AnyNode, saved: Snapshot): void {
   if (!node._builtIn && node instanceof catalog.NVAR) {
     compare("store", saved.state.store, new Placeholder(node._storeShape(inputDim), dtype));
   }
-  const expected = node._cell[node._builtIn ? "createShapes" : "create"](inputDim, { outputDim, dtype });
+  const expected = node._vertex[node._builtIn ? "createShapes" : "create"](inputDim, { outputDim, dtype });
   for (const group of GROUPS) compare(group, saved[group], expected[group]);
 }

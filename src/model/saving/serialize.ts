@@ -1,4 +1,4 @@
-import { isRecord } from "../../driver/cell.js";
+import { isRecord } from "../../driver/vertex.js";
 import { checkAvailable } from "../../driver/sizing.js";
 import { Node, type AnyNode } from "../../nodes/base/node.js";
 import { runnableRule } from "../../driver/runnable.js";
@@ -74,10 +74,10 @@ function exactJSON(metadata: unknown): string {
  */
 function fingerprint(node: AnyNode): string {
   const fields = [node, node.options].flatMap(Object.entries).filter(([, value]) => Object(value) !== value);
-  const saved = node._traceable && node._cell.snapshot;
+  const saved = node._traceable && node._vertex.snapshot;
   if (!saved) return String(fields.sort());
   const x = np.array(Float64Array.from({ length: saved.inputDim }, (_, i) => 1 / (i + 2)));
-  const next = node._cell.step(node._cell.step(saved.state, x), x);
+  const next = node._vertex.step(node._vertex.step(saved.state, x), x);
   return String([fields.sort(), flatten(next)[0].map(dataOf)]);
 }
 

@@ -1,5 +1,5 @@
 /** Options, parameters and states as JSON. Every object in it has one key, which says what it stands for. */
-import { frozen, isRecord } from "../../driver/cell.js";
+import { frozen, isRecord } from "../../driver/vertex.js";
 import { recipes, type InitializerFactory } from "../../initializers/define.js";
 import * as initializers from "../../initializers/public.js";
 import { dataOf } from "../../trace/array.js";

@@ -5,8 +5,17 @@ import { NDArray } from "../../trace/index.js";
 import { checkOptions, is, type Rules } from "../../trace/options.js";
 import { flatten } from "../../trace/tree.js";
 import { checkSurplus } from "../../trace/warnings.js";
-import { Cell, frozen, isRecord } from "../../driver/cell.js";
-import type { Declared, FitPlan, Fitter, InitContext, Initial, Lesson, Snapshot, State } from "../../driver/cell.js";
+import { Vertex, frozen, isRecord } from "../../driver/vertex.js";
+import type {
+  Declared,
+  FitContext,
+  Fitter,
+  InitContext,
+  Initial,
+  Lesson,
+  Snapshot,
+  State,
+} from "../../driver/vertex.js";
 import { Graph, type GraphState } from "../../driver/graph.js";
 import { pureRun, pureStep } from "../../driver/pure.js";
 import { checkAvailable, initializeGraph } from "../../driver/sizing.js";
@@ -94,7 +103,7 @@ export abstract class Node<
   /** @internal */
   readonly _builtIn: boolean;
   /** @internal */
-  declare _cell: Cell;
+  declare _vertex: Vertex;
   /** @internal The bound `_step`, to tell it from one that a subclass has put in its place as a field. */
   declare _boundStep: unknown;
 
@@ -118,7 +127,7 @@ export abstract class Node<
     const { defaults, sizes } = definition?.settle?.(given, label) ?? {};
     this.options = Object.freeze({ ...defaults, ...given });
     const { name, inputDim, outputDim, dtype } = this.options;
-    bind(this, new Cell(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
+    bind(this, new Vertex(this, label, { name, inputDim, outputDim, dtype, ...sizes }));
     // In ReservoirPy, `reservoir.lr = 0.5` takes effect. Here it would do nothing, so it throws. A subclass of a
     // concrete node is exempt, since it may have fields of any name.
     if (extendsConcreteNode) return;
@@ -135,7 +144,7 @@ export abstract class Node<
     for (const key of ["name", "inputDim", "outputDim", "dtype"] as const) {
       Object.defineProperty(this.prototype, key, {
         set(this: AnyNode, value: unknown) {
-          if (value !== this[key]) throw this._cell.notAField(key);
+          if (value !== this[key]) throw this._vertex.notAField(key);
         },
       });
     }
@@ -157,13 +166,13 @@ export abstract class Node<
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<Params>;
 
   /** @internal Makes an offline node that takes its rows as they stream. */
-  _fitter?(plan: FitPlan): Fitter;
+  _fitter?(fitContext: FitContext): Fitter;
 
   /** The pure `run`: the last state and the `[time, outputDim]` outputs for `xs` of `[time, inputDim]`. It is bound. */
   _run(state: State, xs: NDArray): [State, NDArray] {
-    checkSurplus(`${this._cell.label}: _run`, arguments, 2);
-    const [[, states], outputs] = pureRun(this._graph, alone(this._cell, state), xs);
-    return [states.get(this._cell)!, outputs.get(this._cell)!];
+    checkSurplus(`${this._vertex.label}: _run`, arguments, 2);
+    const [[, states], outputs] = pureRun(this._graph, alone(this._vertex, state), xs);
+    return [states.get(this._vertex)!, outputs.get(this._vertex)!];
   }
 
   /**
@@ -171,14 +180,14 @@ export abstract class Node<
    * file runs `_init` to learn which shapes to expect, and gets a placeholder here instead of paying for `make`.
    */
   protected _defer<Value>(shape: readonly number[], make: () => Value): Value | NDArray {
-    return this._cell.defer(shape, make);
+    return this._vertex.defer(shape, make);
   }
 
   /** @internal */
   _bareStep(state: State, x: NDArray): State {
     const written = this._step === this._boundStep ? (Object.getPrototypeOf(this) as this)._step : this._step;
     if (written) return written.call(this, state, x);
-    throw new GraphError(`${this._cell.label} has no _step. A node needs _init(inputDim) and _step(state, x).`);
+    throw new GraphError(`${this._vertex.label} has no _step. A node needs _init(inputDim) and _step(state, x).`);
   }
 
   /** @internal */
@@ -193,15 +202,15 @@ export abstract class Node<
     const given: Record<string, unknown> = isRecord(state) ? state : { out: state };
     const { out } = given;
     if (!(out instanceof NDArray || Array.isArray(out) || ArrayBuffer.isView(out))) return false;
-    const now = this._now;
-    const checked = this._cell.conform("the state", { ...now.initial, ...given }, now.state);
-    this._cell.change({ state: frozen(checkConcrete(this._cell.label, "state", checked)) });
+    const current = this._current;
+    const checked = this._vertex.conform("the state", { ...current.initial, ...given }, current.state);
+    this._vertex.change({ state: frozen(checkConcrete(this._vertex.label, "state", checked)) });
     return true;
   }
 
   /** @internal */
   [INSPECT](): string {
-    return formatNode(this._cell);
+    return formatNode(this._vertex);
   }
 
   get name(): string | undefined {
@@ -210,76 +219,76 @@ export abstract class Node<
 
   /** Unknown until the options or the first data settle it, as are `outputDim` and `dtype`. */
   get inputDim(): number | undefined {
-    return this._cell.known.inputDim;
+    return this._vertex.known.inputDim;
   }
 
   get outputDim(): number | undefined {
-    return this._cell.known.outputDim;
+    return this._vertex.known.outputDim;
   }
 
   get dtype(): FloatType | undefined {
-    return this._cell.known.dtype;
+    return this._vertex.known.dtype;
   }
 
   /** @internal The current snapshot. Reading it initializes the node, if its options give its sizes. */
-  get _now(): Snapshot {
-    if (!this._cell.snapshot) initializeGraph(this._graph);
-    return this._cell.now;
+  get _current(): Snapshot {
+    if (!this._vertex.snapshot) initializeGraph(this._graph);
+    return this._vertex.current;
   }
 
   /** The weights and hyperparameters, as a frozen record. Assigning replaces the entries given. */
   get params(): Params {
-    return this._now.params as Params;
+    return this._current.params as Params;
   }
 
   set params(params: Params) {
     checkAvailable(this._graph);
-    const { now } = this.withParams(params)._cell;
-    checkConcrete(this._cell.label, "params", now.params);
-    this._cell.snapshot = now;
+    const { current } = this.withParams(params)._vertex;
+    checkConcrete(this._vertex.label, "params", current.params);
+    this._vertex.snapshot = current;
   }
 
   /** The state after the last step, as a frozen record. */
   get state(): State {
-    return this._now.state;
+    return this._current.state;
   }
 
   set state(state: State) {
     checkAvailable(this._graph);
-    const checked = this._cell.conform("the state", state, this.state);
-    this._cell.change({ state: frozen(checkConcrete(this._cell.label, "state", checked)) });
+    const checked = this._vertex.conform("the state", state, this.state);
+    this._vertex.change({ state: frozen(checkConcrete(this._vertex.label, "state", checked)) });
   }
 
   /** What the learning rule of an online node remembers. */
   get learner(): Readonly<Record<string, NDArray>> {
-    return this._now.learner;
+    return this._current.learner;
   }
 
   /** Goes back to the starting state, or to `state`: a record like `node.state`, or just its `out`. */
   override reset(state?: State | NDArray | readonly number[]): this {
-    checkSurplus(`${this._cell.label}: reset`, arguments, 1);
+    checkSurplus(`${this._vertex.label}: reset`, arguments, 1);
     return this._reset(state);
   }
 
   /** A copy that uses other parameters, which may be traced. Those left out stay, and so does the state. */
   withParams(params: Partial<Params>): this {
-    checkSurplus(`${this._cell.label}: withParams`, arguments, 1);
-    const now = this._now;
-    const replaced = replaceParams(this._cell, params);
+    checkSurplus(`${this._vertex.label}: withParams`, arguments, 1);
+    const current = this._current;
+    const replaced = replaceParams(this._vertex, params);
     const copy = this._clone();
     // A readout counts as fitted once it is given weights, unless they are its own untrained ones.
-    const changed = Object.entries(params).some(([name, value]) => value !== (now.params as Params)[name as never]);
-    copy._cell.change({ params: replaced, fitted: now.fitted || changed });
+    const changed = Object.entries(params).some(([name, value]) => value !== (current.params as Params)[name as never]);
+    copy._vertex.change({ params: replaced, fitted: current.fitted || changed });
     return copy;
   }
 
   /** @internal An independent node with the same options, parameters and state. */
   _clone(): this {
-    const { behaviour, label, declared, origin, snapshot } = this._cell;
+    const { behaviour, label, declared, origin, snapshot } = this._vertex;
     const copy = Object.assign(Object.create(Object.getPrototypeOf(this) as object) as this, this);
     // Before `_init`, a copy needs a behaviour of its own, since `_init` may set fields that depend on the data.
-    bind(copy, snapshot ? new Cell(behaviour, label, declared, origin) : new Cell(copy, label, declared));
-    copy._cell.snapshot = snapshot;
+    bind(copy, snapshot ? new Vertex(behaviour, label, declared, origin) : new Vertex(copy, label, declared));
+    copy._vertex.snapshot = snapshot;
     return copy;
   }
 
@@ -289,19 +298,19 @@ export abstract class Node<
   }
 }
 
-const alone = (cell: Cell, state: State): GraphState => [[], new Map([[cell, state]])];
+const alone = (vertex: Vertex, state: State): GraphState => [[], new Map([[vertex, state]])];
 
 /**
- * Attaches a node to its `cell`, and binds `_step` and `_run`. The properties are not enumerable, so logs omit them.
+ * Attaches a node to its vertex, and binds `_step` and `_run`. The properties are not enumerable, so logs omit them.
  */
-function bind(node: AnyNode, cell: Cell): void {
-  const _graph = new Graph(cell.label, [cell], []);
+function bind(node: AnyNode, vertex: Vertex): void {
+  const _graph = new Graph(vertex.label, [vertex], []);
   function _step(state: State, x: NDArray): State {
-    checkSurplus(`${cell.label}: _step`, arguments, 2);
-    return pureStep(_graph, alone(cell, state), x)[1].get(cell)!;
+    checkSurplus(`${vertex.label}: _step`, arguments, 2);
+    return pureStep(_graph, alone(vertex, state), x)[1].get(vertex)!;
   }
   const _run = (Object.getPrototypeOf(node) as AnyNode)._run.bind(node);
-  for (const [key, value] of Object.entries({ _cell: cell, _graph, _step, _boundStep: _step, _run })) {
+  for (const [key, value] of Object.entries({ _vertex: vertex, _graph, _step, _boundStep: _step, _run })) {
     Object.defineProperty(node, key, { value, writable: true, configurable: true, enumerable: false });
   }
 }

@@ -1,6 +1,6 @@
 import { SparseMatrix, np, type NDArray } from "../../trace/index.js";
 import { is, type Rules } from "../../trace/options.js";
-import type { InitContext, Initial, State } from "../../driver/cell.js";
+import type { InitContext, Initial, State } from "../../driver/vertex.js";
 import { initialize, type WeightSpec } from "../../initializers/initialize.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
 import { agreedSize, givenShape, weightsRule } from "./options.js";

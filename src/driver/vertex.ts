@@ -64,7 +64,7 @@ export interface Declared {
 }
 
 /** What a `Fitter` is told before it gets its first row. */
-export interface FitPlan {
+export interface FitContext {
   readonly rows: number;
   /** The approximate number of multiply-adds that recomputing one row takes. It is the price of another pass. */
   readonly rowCost: number;
@@ -83,7 +83,7 @@ export interface Fitter {
   release?(): void;
 }
 
-/** The part of a node that its author writes. Its methods read `params` and `learner` from the node's own cell. */
+/** The part of a node that its author writes. Its methods read `params` and `learner` from the node's own vertex. */
 export interface Behaviour {
   readonly supervised: boolean;
   readonly epochs: number;
@@ -99,7 +99,7 @@ export interface Behaviour {
   _init(inputDim: number, context: InitContext): Initial<object>;
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<object>;
   _fit?(x: NDArray, y: NDArray): object;
-  _fitter?(plan: FitPlan): Fitter;
+  _fitter?(fitContext: FitContext): Fitter;
   /** The inputs that a random draw of these parameters connected to no unit. */
   _unconnectedInputs?(params: object): number[];
   /** The author's `_step`, without the checks of the bound one. */
@@ -124,13 +124,13 @@ export function frozen<Tree>(tree: Tree): Tree {
 const inPrecision = <Tree>(tree: Tree, dtype: FloatType): Tree =>
   treeMap((leaf) => (isFloat(leaf.dtype) ? leaf.astype(dtype) : leaf), tree) as Tree;
 
-/** A node as the driver sees it: its code (`behaviour`) and its current values (`snapshot`). */
-export class Cell {
+/** A node as a vertex of the driver's graph: its code (`behaviour`) and its current values (`snapshot`). */
+export class Vertex {
   snapshot: Snapshot | undefined;
   /** Set while a call that may change the node is under way. */
   busy = false;
-  /** The cell from which `behaviour` reads `this.params`. For a copy of a node, that is the original's. */
-  readonly origin: Cell;
+  /** The vertex from which `behaviour` reads `this.params`. For a copy of a node, that is the original's. */
+  readonly origin: Vertex;
   /** Set during `createShapes`. */
   #shapesOnly = false;
 
@@ -138,13 +138,13 @@ export class Cell {
     readonly behaviour: Behaviour,
     readonly label: string,
     readonly declared: Declared,
-    origin?: Cell,
+    origin?: Vertex,
   ) {
     this.origin = origin ?? this;
   }
 
   /** The snapshot. Throws if the node is not initialized. */
-  get now(): Snapshot {
+  get current(): Snapshot {
     if (this.snapshot) return this.snapshot;
     throw new StateError(`${this.label} has seen no data yet. Run or fit it, or call initialize(x), first.`);
   }
@@ -167,12 +167,12 @@ export class Cell {
   }
 
   change(changes: Partial<Snapshot>): void {
-    this.snapshot = { ...this.now, ...changes };
+    this.snapshot = { ...this.current, ...changes };
   }
 
   /** The same as `change({ state })`. It lists the fields because a spread costs more than a small reservoir's step. */
-  moveTo(state: State): Snapshot {
-    const { inputDim, outputDim, dtype, params, learner, initial, fitted, findings } = this.now;
+  setState(state: State): Snapshot {
+    const { inputDim, outputDim, dtype, params, learner, initial, fitted, findings } = this.current;
     return (this.snapshot = { inputDim, outputDim, dtype, params, learner, state, initial, fitted, findings });
   }
 
@@ -238,9 +238,9 @@ export class Cell {
    * Calls the node's code with this snapshot, plus `changes`, temporarily installed on the original node. Calling a
    * clone of the node instead would break private fields and arrow functions in users' classes.
    */
-  lend<Result>(call: (behaviour: Behaviour) => Result, changes?: Partial<Snapshot>): Result {
+  invoke<Result>(call: (behaviour: Behaviour) => Result, changes?: Partial<Snapshot>): Result {
     const own = this.origin.snapshot;
-    this.origin.snapshot = { ...this.now, ...changes };
+    this.origin.snapshot = { ...this.current, ...changes };
     try {
       return namedScope(this.label, () => call(this.behaviour));
     } catch (error) {
@@ -254,7 +254,10 @@ export class Cell {
 
   /** Calls `_step`, and checks that the new state has the entries and shapes of the old one. */
   step(state: State, x: NDArray, changes?: Partial<Snapshot>): State {
-    const next = this.lend((node) => node._bareStep({ ...state }, x.astype(this.now.dtype)), { ...changes, state });
+    const next = this.invoke((node) => node._bareStep({ ...state }, x.astype(this.current.dtype)), {
+      ...changes,
+      state,
+    });
     return this.conform("the state from _step", next, state);
   }
 
