@@ -8,7 +8,7 @@ import { bind } from "./trace.js";
 // prettier-ignore
 export type ElementwiseName =
   | "neg" | "abs" | "sign" | "floor" | "ceil" | "round" | "sqrt" | "exp" | "expm1" | "log" | "log1p"
-  | "sin" | "cos" | "tan" | "asin" | "acos" | "sinh" | "cosh" | "tanh" | "logistic"
+  | "sin" | "cos" | "tan" | "asin" | "acos" | "sinh" | "cosh" | "tanh" | "logistic" | "erf"
   | "add" | "sub" | "mul" | "div" | "mod" | "pow" | "atan2" | "logaddexp" | "max" | "min"
   | "eq" | "ne" | "lt" | "le" | "and" | "or" | "xor" | "shiftLeft" | "shiftRight" | "select" | "stopGradient";
 

@@ -47,6 +47,7 @@ const elementwise = [
     each(name, real, wide),
   ),
   ...["sqrt", "log"].map((name) => each(name, real, positive)),
+  each("erf", real, wide),
   ...["log1p", "tan", "asin", "acos"].map((name) => each(name, real, unit)),
   ...["add", "sub", "mul", "max", "min", "lt", "le"].map((name) => each(name, numeric, wide, wide)),
   ...["div", "atan2", "logaddexp"].map((name) => each(name, real, wide, positive)),

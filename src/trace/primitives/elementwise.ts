@@ -7,6 +7,7 @@ import * as ops from "../ops.js";
 import { add, div, elementwise as op, mul, neg, select, sub, type CoreParams, type ElementwiseName } from "../ops.js";
 import { sameShape, type ArrayType, type Shape } from "../shape.js";
 import { checkOperands, nonlinear, single } from "./define.js";
+import { erf } from "./erf.js";
 
 /** The change in the result `y` for a change `t` in one operand. */
 type Partial = (t: NDArray, y: NDArray, ...operands: NDArray[]) => NDArray;
@@ -76,9 +77,11 @@ export const elementwiseRules = Object.freeze<Record<ElementwiseName, Elementwis
   cosh: smooth(Math.cosh, (t, _, x) => mul(t, op("sinh", x))),
   tanh: smooth(Math.tanh, (t, y) => mul(t, oneMinusSquare(y))),
   logistic: smooth(
-    (x) => 1 / (1 + Math.exp(-x)),
+    // Far below zero exp(-x) overflows, while the result is still a subnormal number.
+    (x) => (x < -700 ? Math.exp(x) : 1 / (1 + Math.exp(-x))),
     (t, y) => mul(t, mul(y, sub(1, y))),
   ),
+  erf: smooth(erf, (t, _, x) => mul(t, mul(2 / Math.sqrt(Math.PI), op("exp", neg(square(x)))))),
 
   add: { takes: numbers, scalar: (a, b) => a + b, partials: [same, same], linearIn: [0, 1] },
   sub: { takes: numbers, scalar: (a, b) => a - b, partials: [same, negated], linearIn: [0, 1] },

@@ -1,4 +1,7 @@
+import { elementwiseRules } from "../../../trace/primitives/elementwise.js";
+import { expansions, isElementary, type ElementaryName } from "../../elementary/index.js";
 import type { Operation } from "../../loops/expression.js";
+import { printExpansion } from "./algebra.js";
 import { floatFunctions } from "./floats.js";
 import { integerFunctions } from "./integers.js";
 import type { FunctionSettings } from "./library.js";
@@ -17,10 +20,15 @@ const test =
   (operator: string): Template =>
   (a, b) =>
     `${a} ${operator} ${b} ? 1 : 0`;
-const side = (x: string): string => `root((1 - ${x}) * (1 + ${x}), nan, inf)`;
+
+/** The function for an elementary operation has this before the operation's name, which a shader language may own. */
+const ELEMENTARY = "elementary_";
 
 /** Each operation on floats, which also stand for bools and small integers. Operands are names or literals. */
 export const onFloats: Readonly<Record<Exclude<Operation, "shiftLeft" | "shiftRight">, Template>> = {
+  ...(Object.fromEntries(
+    Object.keys(expansions).map((name) => [name, call(ELEMENTARY + name, "nan", "inf")]),
+  ) as Record<ElementaryName, Template>),
   neg: (x) => `-${x}`,
   abs: call("Math.abs"),
   sign: call("signum"),
@@ -28,27 +36,10 @@ export const onFloats: Readonly<Record<Exclude<Operation, "shiftLeft" | "shiftRi
   ceil: call("Math.ceil"),
   round: call("nearest"),
   sqrt: call("root", "nan", "inf"),
-  exp: call("exponential", "inf"),
-  expm1: call("expMinusOne", "inf"),
-  log: call("logarithm", "nan", "inf"),
-  log1p: call("logOnePlus", "nan", "inf"),
-  sin: call("turnedSine", "0", "nan"),
-  cos: call("turnedSine", "1", "nan"),
-  tan: (x) => `turnedSine(${x}, 0, nan) / turnedSine(${x}, 1, nan)`,
-  asin: (x) => `angle(${x}, ${side(x)})`,
-  acos: (x) => `angle(${side(x)}, ${x})`,
-  sinh: call("hyperbolicSine", "inf"),
-  cosh: call("hyperbolicCosine", "inf"),
-  tanh: call("hyperbolicTangent", "inf"),
-  logistic: call("logistic", "inf"),
   add: infix("+"),
   sub: infix("-"),
   mul: infix("*"),
   div: infix("/"),
-  mod: call("remainder", "nan", "inf"),
-  pow: call("power", "nan", "inf"),
-  atan2: call("angle"),
-  logaddexp: call("logAddExp", "nan", "inf"),
   max: call("greater"),
   min: call("lesser"),
   eq: test("==="),
@@ -91,10 +82,20 @@ function defined(source: string): [string, FunctionSettings] {
 const sources = [floatFunctions, integerFunctions].flatMap((text) => text.trim().split(/\n(?=function )/));
 const functions = new Map(sources.map(defined));
 
+/** The function of that name, if there is one. An elementary function is printed when it is first needed. */
+function functionNamed(name: string): FunctionSettings | undefined {
+  const operation = name.slice(ELEMENTARY.length);
+  if (!functions.has(name) && name.startsWith(ELEMENTARY) && isElementary(operation)) {
+    const printed = printExpansion(name, expansions[operation], elementwiseRules[operation].partials.length);
+    for (const source of printed) functions.set(...defined(source));
+  }
+  return functions.get(name);
+}
+
 /** The functions that `source` calls, and those that they call. */
 export function functionsFor(source: string, found = new Set<FunctionSettings>()): FunctionSettings[] {
   for (const [name] of source.matchAll(/\w+(?=\()/g)) {
-    const callee = functions.get(name);
+    const callee = functionNamed(name);
     if (callee && !found.has(callee)) functionsFor(callee.source, found.add(callee));
   }
   return [...found];

@@ -7,6 +7,7 @@ import { sizeOf } from "../../../trace/shape.js";
 import { invariants, subexpressions } from "../../loops/expression.js";
 import type { Buffer, Counter, Expression, Load, Operation, Reduce } from "../../loops/expression.js";
 import type { Nest } from "../../loops/program.js";
+import { printNumber } from "./floats.js";
 import { HALF } from "./integers.js";
 import { floatsIn, MOST_FLOATS, widthOf } from "./storage.js";
 import { onFloats, onPairs, type Template } from "./operations.js";
@@ -43,14 +44,6 @@ function hasFloat(expression: Expression): boolean {
   const { name, operands } = expression;
   if (MOVING.includes(name)) return true;
   return (name === "mod" || ARITHMETIC.includes(name)) && [expression, ...operands].every(isSmall);
-}
-
-function printNumber(value: number): string {
-  // WGSL reads the literal -0.0 as 0.
-  if (Object.is(value, -0)) return "(-1 / inf)";
-  const size = Math.abs(Math.fround(value));
-  const text = Number.isNaN(size) ? "nan" : size === Infinity ? "inf" : String(size);
-  return value < 0 ? `(-${text})` : text;
 }
 
 const printPair = (value: number): string => `[${printNumber(value >> 16)}, ${value & (HALF - 1)}]`;

@@ -16,14 +16,13 @@ const test =
   (a, b) =>
     `+(${a} ${operator} ${b})`;
 
-/** Each operation as JavaScript. `null` calls the primitive's own reference, as `reference.name(…)`. */
-const templates: Readonly<Record<Operation, Template | null>> = {
+/** The operations that JavaScript has. The others call their primitive's own definition, as `reference.name.scalar(…)`. */
+const templates: Readonly<Partial<Record<Operation, Template>>> = {
   neg: (x) => `(-${x})`,
   abs: math("abs"),
   sign: math("sign"),
   floor: math("floor"),
   ceil: math("ceil"),
-  round: null,
   sqrt: math("sqrt"),
   exp: math("exp"),
   expm1: math("expm1"),
@@ -37,15 +36,11 @@ const templates: Readonly<Record<Operation, Template | null>> = {
   sinh: math("sinh"),
   cosh: math("cosh"),
   tanh: math("tanh"),
-  logistic: (x) => `(1 / (1 + Math.exp(-${x})))`,
   add: infix("+"),
   sub: infix("-"),
   mul: infix("*"),
   div: infix("/"),
-  mod: null,
-  pow: null,
   atan2: math("atan2"),
-  logaddexp: null,
   max: math("max"),
   min: math("min"),
   eq: test("==="),

@@ -1,17 +1,18 @@
 // Nests as SIMD code. Every value is a vector: one loop runs across the lanes, and what does not depend on its counter
 // is the same in all of them. The last, partial vector runs the same operations, so an element's result never depends
 // on its position.
-import { castNumber, type DType } from "../../../trace/dtype.js";
+import { castNumber, isFloat, type DType } from "../../../trace/dtype.js";
 import { neutral } from "../../../trace/primitives/reductions.js";
 import { range } from "../../../trace/shape.js";
+import { expansions, isElementary } from "../../elementary/index.js";
 import { bytesOf, invariants, strideAlong, subexpressions } from "../../loops/expression.js";
 import type { Counter, Expression, Load, Operation, Reduce } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
 import { rootsOf, siblingsOf, type Nest } from "../../loops/program.js";
-import { f64x2, forRange, i32, i32x4, i8x16, v128 } from "./assembler/index.js";
+import { forRange, i32, i32x4, i8x16, v128 } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
-import type { Vector } from "./elementary.js";
-import { constantVector, convertVector, operationsOn, shiftBy } from "./operations.js";
+import type { ElementaryWriter, Vector } from "./algebra.js";
+import { constantVector, convertVector, operationsOn, withConstants } from "./operations.js";
 import { copiesFor, lanesFor, PARTIALS, partialsFor } from "./strategy.js";
 
 type Int = wasm.Expression<"i32">;
@@ -19,9 +20,7 @@ type Int = wasm.Expression<"i32">;
 /** What the functions of one module share. */
 export interface ModuleContext {
   readonly layout: BufferLayout;
-  readonly fma: boolean;
-  /** Calls the reference of an operation, on float64 scalars. */
-  reference(name: Operation, operands: wasm.Expression<"f64">[]): wasm.Expression<"f64">;
+  readonly elementary: ElementaryWriter;
 }
 
 /** What is known inside some loops. */
@@ -178,31 +177,21 @@ export class NestWriter {
       case "operation": {
         const last = operands[operands.length - 1];
         const vectors = operands.map((operand) => this.#vector(operand));
-        const shifted = last.kind === "constant" ? shiftBy(expression.name, vectors[0], last.value) : undefined;
-        return shifted ?? this.#apply(expression.name, last.dtype, vectors, this.#varies(expression));
+        const constants = operands.map((operand) => (operand.kind === "constant" ? operand.value : undefined));
+        const { name } = expression;
+        return withConstants(name, last.dtype, vectors, constants) ?? this.#apply(name, last.dtype, vectors);
       }
     }
   }
 
-  #apply(name: Operation, dtype: DType, operands: Vector[], varies = true): Vector {
-    const native = (this.#tables[dtype] ??= operationsOn(dtype, this.surroundings.fma, this.#keep))[name];
-    if (native) return native(...(operands as [Vector, Vector, Vector]));
-    // Two lanes at a time, as float64.
-    const wide = dtype === "float64";
-    const pair = (first: number): Vector => {
-      const halves = operands.map((x) =>
-        wide ? x : this.#keep(f64x2.promote_low_f32x4(i8x16.shuffle(x, x, [first / 2, 0]))),
-      );
-      const lane = (i: number) =>
-        this.surroundings.reference(
-          name,
-          halves.map((x) => f64x2.extract_lane(x, i)),
-        );
-      const low = f64x2.splat(lane(0));
-      const both = varies && first + 1 < this.#scope.active ? f64x2.replace_lane(low, 1, lane(1)) : low;
-      return wide ? both : convertVector(both, "float64", dtype, this.#keep);
-    };
-    return varies && this.#scope.active > 2 ? i8x16.shuffle(pair(0), pair(2), [0, 2]) : pair(0);
+  #apply(name: Operation, dtype: DType, operands: Vector[]): Vector {
+    if (isElementary(name) && isFloat(dtype)) {
+      const { code } = this.#scope;
+      const cursor = { fn: this.fn, emit: (statement: wasm.Statement) => code.push(statement) };
+      return this.surroundings.elementary.apply(expansions[name], dtype, operands, cursor);
+    }
+    const table = (this.#tables[dtype] ??= operationsOn(dtype, this.#keep));
+    return table[name]!(...(operands as [Vector, Vector, Vector]));
   }
 
   /** How many of the active lanes one access of 8 or 16 bytes can move. */

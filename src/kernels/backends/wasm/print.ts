@@ -1,7 +1,6 @@
 // A loop program as a WebAssembly module.
 // An engine first runs a function unoptimized, and swaps in better code only between calls. So whatever takes long is
 // a function that is called many times: the body of each loop, and each part of a large nest.
-import { elementwiseRules } from "../../../trace/primitives/elementwise.js";
 import { calleeOf } from "../../runtime/link.js";
 import type { Counter, Load } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
@@ -20,6 +19,7 @@ import type { Recipe, Task } from "../../runtime/threads/pool.js";
 import { Team } from "../../runtime/threads/team.js";
 import type { Instance } from "../backend.js";
 import { splitIntoFunctions } from "../functionSize.js";
+import { ElementaryWriter } from "./algebra.js";
 import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, when } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
@@ -44,9 +44,8 @@ type Arguments = Omit<Place, "fn" | "writer">;
 class ModuleWriter implements ModuleContext {
   readonly module: ModuleBuilder;
   readonly imports: Record<string, (...args: number[]) => unknown> = {};
-  readonly fma: boolean;
-  /** The operations that are left to JavaScript, and the calls, by the names of their imports. */
-  readonly references = new Map<string, wasm.Callee<"f64">>();
+  readonly elementary: ElementaryWriter;
+  /** By the names of their imports. */
   readonly calls = new Map<string, Call>();
   readonly parallelLoops: (ParallelLoop & { readonly steps: wasm.Callee; readonly params: number })[] = [];
   #pooled: Int | undefined;
@@ -56,19 +55,8 @@ class ModuleWriter implements ModuleContext {
     private readonly machine: WasmMachine,
   ) {
     this.module = new ModuleBuilder(machine);
-    this.fma = machine.fma;
+    this.elementary = new ElementaryWriter(this.module, machine.fma);
   }
-
-  readonly reference: ModuleContext["reference"] = (name, operands) => {
-    if (!this.references.has(name)) {
-      this.imports[name] = elementwiseRules[name].scalar;
-      this.references.set(
-        name,
-        this.module.import(name, { params: operands.map(() => "f64" as const), result: "f64" }),
-      );
-    }
-    return this.references.get(name)!(...operands);
-  };
 
   #placeIn(fn: wasm.FunctionBuilder, given: Arguments): Place {
     return {
@@ -188,7 +176,7 @@ export function runsOnWorkers(statement: Statement): boolean {
 
 export function instantiateWasm(program: LoopProgram, layout: BufferLayout, machine: WasmMachine): Instance {
   const writer = new ModuleWriter(layout, machine);
-  const { calls, parallelLoops, references, imports } = writer;
+  const { calls, parallelLoops, imports } = writer;
   for (const name of ["prelude", "main"] as const) writer.entryPoint(name, program[name]);
   if (parallelLoops.length) writer.stepsEntry();
   const module = new WebAssembly.Module(writer.module.encode());
@@ -198,7 +186,6 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
     const functions = WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function");
     return { module, entry, links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])) };
   };
-  const portable = references.size === 0;
   const runner = new ParallelRunner(machine.pool, layout, () => recipeFor("steps"));
   const arity = Math.max(...parallelLoops.map(({ params }) => params));
   parallelLoops.forEach((loop, number) => {
@@ -211,13 +198,13 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
         base + offset,
         ...tail,
       ];
-      if (!portable || !runner.run(loop, argumentsFor)) steps(...argumentsFor(0, loop.extent, 0));
+      if (!runner.run(loop, argumentsFor)) steps(...argumentsFor(0, loop.extent, 0));
     };
   });
   const { prelude, main, steps } = machine.instantiate(module, { ...imports, pooled: 0 }) as Record<
     string,
     Task["run"]
   >;
-  if (!portable || !statementsOf(program.main).every(runsOnWorkers)) return { prelude, main };
+  if (!statementsOf(program.main).every(runsOnWorkers)) return { prelude, main };
   return { prelude, main, team: () => new Team(machine.pool, () => recipeFor("main")) };
 }

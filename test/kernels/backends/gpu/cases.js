@@ -72,8 +72,7 @@ export const programs = {
     () => [floats([1e-20, -1e-7, 1e-4, -0.01, 0.3])],
   ),
   trigonometry: same(each("sin cos tan"), () => [np.concatenate([edges(200), floats([Infinity, 5000, -1e5])])]),
-  "an angle too large to reduce gives NaN, not a wrong number": async (backend) =>
-    differ(await jitAsync(np.sin, { backend })(floats(1e8)), floats(NaN), 0),
+  "huge angles": same(each("sin cos tan"), () => [floats([1e8, -3e20, 3e38])]),
   "functions of two floats, at their edges": same(
     each("add multiply mod power arctan2 logaddexp maximum minimum less lessEqual equal notEqual"),
     () => pairs(edges()),

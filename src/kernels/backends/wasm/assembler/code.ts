@@ -46,6 +46,17 @@ export function sized(code: Code): Code {
   };
 }
 
+/** An expression that is `first()` where it first stands in the finished code, and `later()` everywhere after that. */
+export function firstThen<T extends ValueType>(first: () => Expression<T>, later: () => Expression<T>): Expression<T> {
+  let written = false;
+  return [
+    (output) => {
+      write(written ? later() : first(), output);
+      written = true;
+    },
+  ];
+}
+
 export function flatten(code: Code): number[] {
   const output: Output = { bytes: [], labels: [] };
   write(code, output);

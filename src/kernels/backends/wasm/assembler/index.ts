@@ -1,4 +1,4 @@
-export type { Code, Expression, Operand, Statement, ValueType } from "./code.js";
+export { firstThen, type Code, type Expression, type Operand, type Statement, type ValueType } from "./code.js";
 export * from "./control.js";
 export * from "./instructions.js";
 export * from "./module.js";
