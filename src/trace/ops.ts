@@ -68,8 +68,11 @@ export interface CoreParams
   /** The first operand, an int32 scalar in range, chooses the branch that takes the others. */
   cond: { readonly branches: readonly Program[] };
   while: WhileParams;
+  /** These three take matrices on their first two axes. Any further axes are a batch. */
   cholesky: NoParams;
   solveLower: { readonly transposed: boolean };
+  lu: NoParams;
+  argsort: NoParams;
 }
 
 export type CoreName = keyof CoreParams;

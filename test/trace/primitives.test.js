@@ -227,6 +227,10 @@ const generators = {
     const [n, transposed] = [s.size(), s.flip()];
     return [(l, b) => ops.solveLower(l, b, transposed), dominant(v, n, float), v.array([n, s.size()], float)];
   },
+  lu(s, v, float) {
+    const n = s.size(1);
+    return [(a) => bind(ops.core.lu, [a], {}), v.array([n, n + 1], float)];
+  },
   solve(s, v, float) {
     const n = s.size(1);
     return [np.linalg.solve, np.roll(dominant(v, n, float), v.integer(n), 0), v.array([n, s.size(1)], float)];
@@ -265,6 +269,7 @@ const generators = {
 /** The modes that a primitive refuses, and how. */
 const refusals = {
   callback: { forward: /plain JavaScript/, reverse: /plain JavaScript/ },
+  lu: { forward: /no derivative/, reverse: /no derivative/ },
   eigvals: { forward: /no derivative/, reverse: /no derivative/ },
   while: { reverse: /cannot go through whileLoop/ },
 };
@@ -317,10 +322,10 @@ describe.each(Object.keys(generators))("%s", (name) => {
     }));
 });
 
-test.each(["cholesky", "solveLower"])("the fallback of %s agrees with it", (name) =>
+test.each(["cholesky", "solveLower", "lu"])("the fallback of %s agrees with it", (name) =>
   forAll((seed) => {
     const { f, args } = problemOf(name, seed, "float64");
-    const [{ params }] = build(args, (xs) => f(...xs)).equations;
+    const { params } = build(args, (xs) => f(...xs)).equations.at(-1);
     const emulated = (...xs) =>
       replay(
         build(xs, (ys) => ops.core[name].fallback(ys, params)),

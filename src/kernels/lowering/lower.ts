@@ -24,7 +24,10 @@ import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
 import { indexingRules } from "./indexing.js";
 import { coreName, isElementwise, sharedVariables } from "./sharing.js";
-import { contractByElements, productRules } from "./products.js";
+import { factorizationRules } from "./factorizations.js";
+import { contract, contractByElements } from "./products.js";
+import { argsort } from "./sorting.js";
+import { sparseProduct } from "./sparse.js";
 import { reduceInLoops, reductionRules } from "./reductions.js";
 import { simplify } from "../passes/simplify.js";
 import type { Target } from "./target.js";
@@ -162,7 +165,10 @@ const rules: { readonly [Name in Exclude<CoreName, ElementwiseName>]: Rule<CoreP
   ...indexingRules,
   ...reductionRules(reduceInLoops),
   cumulative: lowerAs(([x], params) => [runningTotals(x, params)]),
-  ...productRules,
+  contract,
+  sparseProduct,
+  ...factorizationRules,
+  argsort,
   ...control,
 };
 
@@ -171,6 +177,8 @@ const plainRules: Target["rules"] = {
   contract: contractByElements,
   cholesky: lowerFallback("cholesky"),
   solveLower: lowerFallback("solveLower"),
+  lu: lowerFallback("lu"),
+  argsort: ({ builder }) => builder.target.refuse!("argsort"),
 };
 
 function ruleFor({ rules: own, capabilities }: Target, name: CoreName | undefined): Rule<unknown> | undefined {

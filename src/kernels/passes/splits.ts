@@ -95,6 +95,9 @@ const rules: { readonly [Name in CoreName]?: SplitRule<CoreParams[Name]> } = {
     axesOf(equation)
       .slice(1)
       .map((axis) => ({ inputs: [undefined, undefined, undefined, axis], output: axis, sharesOperand: true })),
+  cholesky: (equation) => alongEach(equation, axesOf(equation).slice(2)),
+  solveLower: (equation) => alongEach(equation, axesOf(equation).slice(2)),
+  lu: (equation) => alongEach(equation, axesOf(equation).slice(2)),
   contract: ({ inputs, params }) => {
     const { left, right, out } = params;
     const extents = extentsOf(inputs, params);

@@ -24,7 +24,8 @@ function workOf(equation: Equation): number {
   if (isCore(equation, "contract")) return DISPATCH_COST + sizeOf([...extentsOf(inputs, equation.params).values()]);
   if (isCore(equation, "sparseProduct"))
     return DISPATCH_COST + sizeOf([...inputs[0].shape, ...inputs[3].shape.slice(1)]) / 8;
-  if (isCore(equation, "cholesky") || isCore(equation, "solveLower")) return (elements * inputs[0].shape[0]) / 8;
+  if (isCore(equation, "cholesky") || isCore(equation, "solveLower") || isCore(equation, "lu"))
+    return (elements * inputs[0].shape[0]) / 8;
   return DISPATCH_COST + inner + elements;
 }
 

@@ -1,32 +1,29 @@
-// Linear algebra on one matrix at a time; `vmap` does many. A singular matrix gives NaN or infinity, as in JAX.
+// Linear algebra. Cholesky factors, solves and inverses take stacks of matrices; for the rest `vmap` does many.
+// A singular matrix gives NaN or infinity, as in JAX.
 import type { ArrayLike, NDArray } from "../array.js";
 import { ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, gather, lowerTriangle, mul, select, sub, times } from "../ops.js";
 import { checkOptions, is, type Rules } from "../options.js";
 import * as primitives from "../primitives/linalg.js";
-import { flipped } from "../primitives/triangular.js";
-import { formatShape } from "../shape.js";
+import { flipped, mapMembers } from "../primitives/triangular.js";
+import { formatShape, range } from "../shape.js";
 import { bind } from "../trace.js";
 import { customJvp } from "../transforms/custom.js";
 import { scan } from "../transforms/scan.js";
 import { checkSurplus, tolerateOptions } from "../warnings.js";
 import { isMapped } from "./iteration.js";
+import { broadcastTo } from "./manipulation.js";
 import { promote } from "./promotion.js";
-import { argmax, reduction, type ReductionOptions } from "./reductions.js";
+import { reduction, type ReductionOptions } from "./reductions.js";
 
-/** The operands as floats of one dtype. The first is a matrix, and a square one unless it may be `rectangular`. */
-function matrixAnd(name: string, operands: ArrayLike[], rectangular = false): NDArray[] {
+/** The operand as a matrix of floats, and a square one unless it may be `rectangular`. */
+function matrixOf(name: string, operand: ArrayLike, rectangular = false): NDArray {
   const owner = `np.linalg.${name}`;
-  const [a, b] = promote(owner, operands, "float");
-  if (a.ndim !== 2 || (!rectangular && a.shape[0] !== a.shape[1])) {
-    throw new ShapeError(
-      `${owner} takes a ${rectangular ? "" : "square "}matrix but got shape ${formatShape(a.shape)}. Use vmap for several.`,
-    );
-  }
-  if (!b || (b.ndim <= 2 && b.shape[0] === a.shape[0])) return [a, b];
+  const [a] = promote(owner, [operand], "float");
+  if (a.ndim === 2 && (rectangular || a.shape[0] === a.shape[1])) return a;
   throw new ShapeError(
-    `${owner} needs a vector or matrix with ${a.shape[0]} rows on the right but got shape ${formatShape(b.shape)}.`,
+    `${owner} takes a ${rectangular ? "" : "square "}matrix but got shape ${formatShape(a.shape)}. Use vmap for several.`,
   );
 }
 
@@ -42,9 +39,58 @@ function optionsOf<Options extends object>(
   return tolerateOptions(`np.linalg.${name}`, indexed ? undefined : options, rules);
 }
 
-/** `f` on the columns of `b`, which may be a vector. */
-function onColumns(b: NDArray, f: (columns: NDArray) => NDArray): NDArray {
-  return b.size ? ops.reshape(f(ops.reshape(b, [b.shape[0], b.shape[1] ?? 1])), b.shape) : b;
+/** The operands as floats of one dtype. The first is a square matrix, or a stack of them. */
+function stackAnd(name: string, operands: ArrayLike[]): NDArray[] {
+  const owner = `np.linalg.${name}`;
+  const [a, b] = promote(owner, operands, "float");
+  const n = a.shape.at(-1);
+  if (a.ndim < 2 || a.shape.at(-2) !== n)
+    throw new ShapeError(`${owner} takes a square matrix, or a stack of them, but got shape ${formatShape(a.shape)}.`);
+  if (!b) return [a];
+  if (b.shape.at(b.ndim > 1 ? -2 : 0) !== n) {
+    const hint = a.ndim > 2 && b.shape.at(-1) === n ? " For a stack of vectors, give np.expandDims(b, -1)." : "";
+    throw new ShapeError(
+      `${owner} needs a vector or matrix with ${n} rows on the right but got shape ${formatShape(b.shape)}.${hint}`,
+    );
+  }
+  if (a.shape.slice(0, -2).some((extent, i) => extent !== 1 && ![1, extent].includes(b.shape.at(i - a.ndim) ?? 1))) {
+    throw new ShapeError(
+      `${owner} cannot broadcast the stacks ${formatShape(a.shape)} and ${formatShape(b.shape)}. ` +
+        `Each leading axis must have one length in both, or length 1.`,
+    );
+  }
+  return [a, b];
+}
+
+/** `f` on each matrix of stacks that have the same leading axes. */
+function onStacks(stacks: NDArray[], f: (...matrices: NDArray[]) => NDArray): NDArray {
+  const rank = stacks[0].ndim - 2;
+  const batches = stacks.map((x) => ops.transpose(x, [rank, rank + 1, ...range(rank)]));
+  return ops.transpose(mapMembers(batches, f), [...range(rank, 2), 0, 1]);
+}
+
+/** `solve` on each matrix of `a` and the matching columns of `b`, which may be one vector. Leading axes broadcast. */
+function onColumns(a: NDArray, b: NDArray, solve: (matrix: NDArray, columns: NDArray) => NDArray): NDArray {
+  if (b.ndim === 1) {
+    const solution = onColumns(a, ops.reshape(b, [b.size, 1]), solve);
+    return ops.reshape(solution, solution.shape.slice(0, -1));
+  }
+  if (a.ndim === 2) {
+    // One factorization serves the columns of the whole stack.
+    const rows = ops.moveAxis(b, b.ndim - 2, 0);
+    if (!b.size) return b;
+    return ops.moveAxis(
+      ops.reshape(solve(a, ops.reshape(rows, [a.shape[0], b.size / a.shape[0]])), rows.shape),
+      0,
+      b.ndim - 2,
+    );
+  }
+  const rank = Math.max(a.ndim, b.ndim);
+  const leading = range(rank - 2, -rank).map(
+    (axis) => [a, b].map((x) => x.shape.at(axis) ?? 1).find((extent) => extent !== 1) ?? 1,
+  );
+  const stacks = [a, b].map((x) => broadcastTo(x, [...leading, ...x.shape.slice(-2)]));
+  return stacks[1].size ? onStacks(stacks, solve) : stacks[1];
 }
 
 const symmetrized = (a: NDArray): NDArray => mul(0.5, add(a, flipped(a)));
@@ -55,11 +101,16 @@ export interface CholeskyOptions {
   upper?: boolean;
 }
 
-/** The lower triangular `l` with `l · lᵀ = (a + aᵀ) / 2`. It is all NaN unless that is positive definite. */
+/**
+ * The lower triangular `l` with `l · lᵀ = (a + aᵀ) / 2`, for each matrix of `a[..., n, n]`. A factor is all NaN unless its
+ * matrix is positive definite.
+ */
 export function cholesky(a: ArrayLike, options?: CholeskyOptions): NDArray {
   const { upper } = optionsOf("cholesky", arguments, options, { upper: is.boolean });
-  const lower = ops.cholesky(symmetrized(matrixAnd("cholesky", [a])[0]));
-  return upper ? flipped(lower) : lower;
+  return onStacks(stackAnd("cholesky", [a]), (matrix) => {
+    const lower = ops.cholesky(symmetrized(matrix));
+    return upper ? flipped(lower) : lower;
+  });
 }
 
 export interface TriangularOptions {
@@ -71,43 +122,38 @@ export interface TriangularOptions {
   unitDiagonal?: boolean;
 }
 
-/** The `x` with `a · x = b`, for a triangular `a[n, n]`, and `b[n]` or `b[n, k]`. */
+/** The `x` with `a · x = b`, for a triangular `a[..., n, n]`, and `b[n]` or `b[..., n, k]`. Leading axes broadcast. */
 export function solveTriangular(a: ArrayLike, b: ArrayLike, options?: TriangularOptions): NDArray {
   checkSurplus("np.linalg.solveTriangular", arguments, 3);
   const rules = { lower: is.boolean, transposed: is.boolean, unitDiagonal: is.boolean };
   const { lower = false, transposed = false, unitDiagonal } = checkOptions("np.linalg.solveTriangular", options, rules);
-  const [given, right] = matrixAnd("solveTriangular", [a, b]);
-  const matrix = unitDiagonal ? select(ops.identity(given.shape[0], "bool"), 1, given) : given;
-  return onColumns(right, (columns) => ops.solveLower(lower ? matrix : flipped(matrix), columns, lower === transposed));
+  const [stack, right] = stackAnd("solveTriangular", [a, b]);
+  return onColumns(stack, right, (given, columns) => {
+    const matrix = unitDiagonal ? select(ops.identity(given.shape[0], "bool"), 1, given) : given;
+    return ops.solveLower(lower ? matrix : flipped(matrix), columns, lower === transposed);
+  });
 }
 
-/** Elimination with partial pivoting: `[l, uᵀ, order]`. No rows are swapped, since a pivot row cancels itself. */
-function factor(a: NDArray): NDArray[] {
-  const eliminate = (rest: NDArray, k: NDArray): [NDArray, NDArray[]] => {
-    const column = gather(flipped(rest), k);
-    const pivot = argmax(op("abs", column));
-    const [row, multipliers] = [gather(rest, pivot), div(column, gather(column, pivot))];
-    return [sub(rest, ops.outer(multipliers, row)), [multipliers, row, pivot]];
-  };
-  const [, [multipliers, u, order]] = scan(eliminate, op("stopGradient", a), ops.iota(a.shape[0]));
-  return [gather(flipped(multipliers), order), flipped(u), order];
-}
-
-/** The `x` with `a · x = b`, for `a[n, n]`, and `b[n]` or `b[n, k]`. For a positive definite `a`, `cholesky` is faster. */
+/**
+ * The `x` with `a · x = b`, for `a[..., n, n]`, and `b[n]` or `b[..., n, k]`. Leading axes broadcast. For a positive definite
+ * `a`, `cholesky` is faster.
+ */
 export function solve(a: ArrayLike, b: ArrayLike): NDArray {
   checkSurplus("np.linalg.solve", arguments, 2);
-  const [matrix, right] = matrixAnd("solve", [a, b]);
+  const [stack, right] = stackAnd("solve", [a, b]);
   return onColumns(
+    stack,
     right,
-    (columns) => bind(primitives.solveFactored, [matrix, ...factor(matrix), columns], { transposed: false })[0],
+    (matrix, columns) =>
+      bind(primitives.solveFactored, [...primitives.factored(matrix), columns], { transposed: false })[0],
   );
 }
 
-/** The inverse of a square matrix. */
+/** The inverse of each matrix of `a[..., n, n]`. */
 export function inv(a: ArrayLike): NDArray {
   checkSurplus("np.linalg.inv", arguments, 1);
-  const [matrix] = matrixAnd("inv", [a]);
-  return solve(matrix, ops.identity(matrix.shape[0], matrix.dtype));
+  const [stack] = stackAnd("inv", [a]);
+  return solve(stack, ops.identity(stack.shape.at(-1)!, stack.dtype));
 }
 
 /** Householder QR of a matrix that is no wider than tall. It works on columns as rows, which are contiguous. */
@@ -160,7 +206,7 @@ export function qr(a: ArrayLike, mode?: QrMode | { mode?: QrMode }): [q: NDArray
 export function qr(a: ArrayLike, given?: QrMode | { mode?: QrMode }): NDArray | NDArray[] {
   const options = typeof given === "string" ? { mode: given } : given;
   const { mode } = optionsOf("qr", arguments, options, { mode: is.oneOf("reduced", "complete", "r") });
-  const [matrix] = matrixAnd("qr", [a], true);
+  const matrix = matrixOf("qr", a, true);
   const [m, n] = matrix.shape;
   if (mode !== "complete" || m <= n) return mode === "r" ? reducedQr(matrix)[1] : reducedQr(matrix);
   // Columns of zeros add no reflections, so the square matrix has the same factors, completed.
@@ -217,7 +263,7 @@ export interface EighOptions {
  */
 export function eigh(a: ArrayLike, options?: EighOptions): [values: NDArray, vectors: NDArray] {
   const { UPLO } = optionsOf("eigh", arguments, options, { UPLO: is.oneOf("L", "U") });
-  const [matrix] = matrixAnd("eigh", [a]);
+  const matrix = matrixOf("eigh", a);
   const mirrored = (lower: NDArray): NDArray => select(ops.underDiagonal(lower.shape), lower, flipped(lower));
   const symmetric = UPLO ? mirrored(UPLO === "L" ? matrix : flipped(matrix)) : symmetrized(matrix);
   return bind(primitives.eigh, [symmetric], {}) as [NDArray, NDArray];
@@ -226,6 +272,6 @@ export function eigh(a: ArrayLike, options?: EighOptions): [values: NDArray, vec
 /** The eigenvalues of a square matrix, largest modulus first. They have no derivative. */
 export function eigvals(a: ArrayLike): { real: NDArray; imag: NDArray } {
   checkSurplus("np.linalg.eigvals", arguments, 1);
-  const [real, imag] = bind(primitives.eigvals, [matrixAnd("eigvals", [a])[0]], {});
+  const [real, imag] = bind(primitives.eigvals, [matrixOf("eigvals", a)], {});
   return { real, imag };
 }

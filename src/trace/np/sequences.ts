@@ -5,7 +5,7 @@ import { ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkOptions, checkValue, describe, is } from "../options.js";
 import { orderOf } from "../primitives/sorting.js";
-import { checkAxis, formatShape, range, sizeOf } from "../shape.js";
+import { checkAxis, formatShape, range, sizeOf, stridesOf } from "../shape.js";
 import { checkSurplus, warn } from "../warnings.js";
 import { axisAndOptions, axisOf, type Axis } from "./axes.js";
 import { asArray, stronglyTyped } from "./creation.js";
@@ -118,13 +118,14 @@ export function sort(x: ArrayLike, axis?: number | SortOptions, options?: SortOp
   if (isMapped("np.sort", arguments)) return sort(x);
   checkSurplus("np.sort", arguments, 3);
   const given = axisAndOptions("np.sort", axis, options, sortRules);
-  const sorted = (rows: NDArray): NDArray => {
-    const shape = [rows.shape[0], sizeOf(rows.shape.slice(1))];
-    const order = sortingOrder(ops.reshape(rows, shape), given.descending);
-    const places = ops.add(ops.mul(order, shape[1]), ops.positions(shape, 1));
-    return ops.reshape(ops.gather(ravel(rows), places), rows.shape);
-  };
-  return along("np.sort", asArray("np.sort", x), given.axis, sorted, -1);
+  const array = asArray("np.sort", x);
+  const at = checkAxis("np.sort", axisOf("np.sort", given.axis, -1), array.ndim);
+  const order = along("np.sort", array, at, (rows) => sortingOrder(rows, given.descending));
+  // The elements are picked from where they lie, which saves two transposing copies.
+  const places = stridesOf(array.shape)
+    .map((stride, axis) => ops.mul(axis === at ? order : ops.positions(array.shape, axis), stride))
+    .reduce((sum, term) => ops.add(sum, term));
+  return ops.gather(ravel(array), places);
 }
 
 /** `x` cut along an axis (default 0): into `parts` of equal length, or at each position in a list. */

@@ -5,8 +5,9 @@ import { convert, elementwisePrimitives } from "./elementwise.js";
 import * as indexing from "./indexing.js";
 import { contract, reduceMax, reduceMin, reduceSum } from "./reductions.js";
 import { scan } from "./scan.js";
+import { argsort } from "./sorting.js";
 import * as structural from "./structural.js";
-import { cholesky, solveLower } from "./triangular.js";
+import { cholesky, lu, solveLower } from "./triangular.js";
 import { whileLoop } from "./while.js";
 
 Object.assign(core, {
@@ -24,4 +25,6 @@ Object.assign(core, {
   while: whileLoop,
   cholesky,
   solveLower,
+  lu,
+  argsort,
 } satisfies CorePrimitives);

@@ -4,9 +4,9 @@ import type { NoParams } from "../ops.js";
 import { bind } from "../trace.js";
 import { nonlinear, single } from "./define.js";
 
-/** Kernels call back to this one. */
 export const argsort: Primitive<NoParams> = single<NoParams>({
   name: "argsort",
+  worthCompiling: true,
   infer: ([{ shape }]) => ({ shape, dtype: "int32" }),
   evaluate(out, [x]) {
     const [data, width] = [dataOf(x), x.size / x.shape[0]];
