@@ -150,7 +150,76 @@ const binary = [
   (a, b) => np.arctan2(a, positive(b)), (a, b) => positive(inside(a)).pow(np.sin(b)),
 ];
 
+/** Some places of `x`: a window, or one or two neighbouring axes with indices, some of them repeated or out of range. */
+function selectionsIn(s, x, counter) {
+  const selections = x.shape.map((length) => (s.integer(3) ? s.pick([null, s.integer(length)]) : s.selection(length)));
+  const [first, points] = [s.integer(x.ndim), s.pick([[], [], [], [2], [3], [2, 2]])];
+  for (let axis = first; axis < Math.min(x.ndim, first + s.pick([0, 1, 1, 1, 2])); axis++) {
+    const whole = s
+      .shaped(points, s.isExact)
+      .mul(4)
+      .astype("int32")
+      .add(counter.mul(s.integer(4)));
+    selections[axis] = whole.mod(x.shape[axis] + 2).sub(1);
+  }
+  return selections;
+}
+
+/**
+ * Updates of two arrays of one type, mixed with all that can go wrong in place: reads of older versions, swaps,
+ * conditions and inner loops. It returns the two arrays, and a scalar made of what it read.
+ */
+function updating(scope, seed, [a, b], counter, depth = 0) {
+  const s = new Step(seed, scope);
+  const versions = [a, b];
+  const read = (x = s.pick(versions)) => np.sin(x.at(...selectionsIn(s, x, counter)).get());
+  const scalar = () => read().sum().mul(0.1);
+  const updated = (x) => {
+    const selections = selectionsIn(s, x, counter);
+    const old = s
+      .pick(versions)
+      .at(...selections)
+      .get();
+    return x.at(...selections)[s.pick(["set", "add"])](s.flip() ? np.cos(old).mul(0.5) : scalar());
+  };
+  const flag = () => s.shaped([], s.isExact).astype("int32").add(counter).mod(2).equal(0);
+  const inner =
+    (own) =>
+    (pair, i = counter) =>
+      updating(scope, own, pair, i, depth + 1).slice(0, 2);
+  const moves = [
+    () => [updated(a), b],
+    () => [updated(updated(a)), updated(b)],
+    () => [b, updated(a)],
+    () => [updated(a), s.flip() ? a : np.tanh(a)],
+    () => [updated(a.ravel().reshape(a.shape)), b],
+    () => [np.where(s.flip() ? flag() : s.mask(a), ...s.shuffle([updated(a), s.flip() ? a : updated(a)])), b],
+    () => cond(flag(), inner(s.integer(1e9)), s.flip() ? (pair) => pair : inner(s.integer(1e9)), [a, b]),
+    (step = inner(s.integer(1e9))) => scan((pair, i) => [step(pair, i), null], [a, b], s.indices([2], 0, 5))[0],
+    (step = inner(s.integer(1e9)), limit = flag().astype("int32").add(1)) =>
+      whileLoop(
+        ([i]) => i.less(limit),
+        ([i, pair]) => [i.add(1), step(pair, i)],
+        [limit.mul(0), [a, b]],
+      )[1],
+  ].slice(0, depth > 1 ? 6 : s.names.includes("whileLoop") ? 9 : 8);
+  const early = read(a);
+  for (let count = 1 + s.integer(3 - depth); count > 0; count--) versions.push(...([a, b] = s.pick(moves)()));
+  return [a, b, early.sum().mul(0.1).add(scalar())];
+}
+
 const nesting = {
+  updatesInLoop(s) {
+    const shape = s.pick([[s.size(2) + 6], [s.size(2), s.size(2)], [3, s.size(1), 4]]);
+    const [first, seed] = [s.float(s.shaped(shape)), s.integer(1e9)];
+    const { values, rounded, floats, names } = s;
+    const step = (pair, i) => {
+      const [a, b, read] = updating({ values, rounded, floats, names }, seed, pair, i);
+      return [[a, b], read];
+    };
+    const start = [first, s.float(s.shaped(shape)).astype(first.dtype)];
+    return scan(step, start, s.indices([3], 0, 9), { reverse: s.flip() }).flat();
+  },
   scan(s) {
     const [start, xs, seed] = [s.float(), s.float(s.value((x) => x.ndim && x.shape[0] < 10)), s.integer(1e9)];
     const other = s.float(s.shaped(start.shape)).astype(start.dtype);
@@ -278,7 +347,9 @@ const kinds = {
   scatter(s) {
     const x = s.float(s.withAxis()[0]);
     const places = x.at(s.shaped([s.size()], s.isExact).mul(4).astype("int32").mod(x.shape[0]));
-    return places.add(s.float(s.beside(places.get())).astype(x.dtype).mul(0.25));
+    return places[s.pick(["add", "add", "set", "min", "max"])](
+      s.float(s.beside(places.get())).astype(x.dtype).mul(0.25),
+    );
   },
   update(s) {
     const x = s.float();

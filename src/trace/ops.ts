@@ -21,6 +21,19 @@ export interface Window {
   readonly steps: readonly number[];
 }
 
+/** Places in an array: within a window, one array of indices picks along each of `axes`, and the other axes are whole. */
+export interface Placement extends Window {
+  readonly axes: readonly number[];
+}
+
+/** The operands are an array, the updates, and the indices. */
+export interface ScatterParams extends Placement {
+  /** How an update meets what is in its place. With "set", the last update of a place wins. */
+  readonly mode: "set" | "add" | "max" | "min";
+  /** No place is named twice. */
+  readonly unique: boolean;
+}
+
 /** One letter for each axis. A letter stands in at least two of the three, and is summed over unless it is in `out`. */
 export interface Contraction {
   readonly left: string;
@@ -60,7 +73,7 @@ export interface CoreParams
   embed: Window & { readonly shape: Shape };
   concatenate: { readonly axis: number };
   gather: NoParams;
-  scatterAdd: { readonly length: number };
+  scatter: ScatterParams;
   cumulative: { readonly operation: "add" | "mul"; readonly reverse: boolean };
   contract: Contraction;
   sparseProduct: { readonly length: number };
@@ -176,14 +189,32 @@ export function concatenate(operands: readonly NDArray[], axis: number): NDArray
   return operands.length === 1 ? operands[0] : apply("concatenate", operands, { axis });
 }
 
-/** `x[indices]` along the first axis. An index out of range is clamped. */
-export function gather(x: NDArray, indices: NDArray): NDArray {
-  return apply("gather", [x, indices], {});
+/** `x[i, j, …]` on the leading axes. The indices have one shape or are scalars, and those out of range are clamped. */
+export function gather(x: NDArray, ...indices: NDArray[]): NDArray {
+  return indices.length ? apply("gather", [x, ...indices], {}) : x;
+}
+
+/** `x` with `updates[...indices' shape, ...the window's other axes]` in place. An index out of range is dropped. */
+export function scatter(x: NDArray, updates: NDArray, indices: readonly NDArray[], params: ScatterParams): NDArray {
+  const { starts, sizes, steps, axes, mode, unique } = params;
+  return apply("scatter", [x, updates, ...indices], { starts, sizes, steps, axes, mode, unique });
+}
+
+/** All of an array of `shape`, indexed on its first `count` axes. */
+export function leadingAxes(shape: Shape, count: number): Placement {
+  return { starts: shape.map(() => 0), sizes: shape, steps: shape.map(() => 1), axes: range(count) };
+}
+
+/** The nearest positions on an axis of `length`. */
+export function clampIndex(index: NDArray, length: number): NDArray {
+  return elementwise("max", 0, elementwise("min", index, length - 1));
 }
 
 /** The transpose of `gather`: sums `updates` into `length` rows of zeros. */
 export function scatterAdd(updates: NDArray, indices: NDArray, length: number): NDArray {
-  return apply("scatterAdd", [updates, indices], { length });
+  const zeros = full({ shape: [length, ...updates.shape.slice(indices.ndim)], dtype: updates.dtype }, 0);
+  const params = { ...leadingAxes(zeros.shape, 1), mode: "add", unique: false } as const;
+  return scatter(zeros, updates, [clampIndex(indices, length)], params);
 }
 
 /** `axes` are in rising order. */

@@ -158,10 +158,14 @@ const generators = {
     const shape = [s.size(1), ...s.shape(s.integer(2))];
     return [ops.gather, v.array(shape, anyType(s, float)), v.indices(s.shape(s.integer(3)), -2, shape[0] + 2)];
   },
-  scatterAdd(s, v, float) {
-    const [length, lead] = [s.size(1), s.shape(s.integer(3))];
-    const updates = v.array([...lead, ...s.shape(s.integer(2))], numeric(s, float));
-    return [(x, at) => ops.scatterAdd(x, at, length), updates, v.indices(lead, -2, length + 2)];
+  scatter(s, v, float) {
+    const [shape, points, dtype] = [s.shape(1 + s.integer(3), 1), s.shape(s.integer(3)), numeric(s, float)];
+    const window = s.flip() ? windowIn(s, shape) : ops.leadingAxes(shape, 0);
+    const axes = s.shuffle([...shape.keys()]).slice(0, s.integer(3));
+    const params = { ...window, axes, mode: s.pick(["set", "set", "add", "add", "max", "min"]), unique: !axes.length };
+    const indices = axes.map((axis, i) => v.indices(i && s.flip() ? [] : points, -1, window.sizes[axis] + 1));
+    const updates = [...(axes.length ? points : []), ...window.sizes.filter((_, axis) => !axes.includes(axis))];
+    return [(x, y, ...at) => ops.scatter(x, y, at, params), v.array(shape, dtype), v.array(updates, dtype), ...indices];
   },
   sparseProduct(s, v, float) {
     const [rows, columns, count] = [s.size(1), s.size(1), s.integer(30)];

@@ -1,17 +1,20 @@
 // Decides when a loop can update a carry in place.
 import { mayAlias } from "./dependence.js";
-import { indexKey, type Buffer, type Load } from "./expression.js";
+import { indexKey, storageOf, type Buffer, type Load } from "./expression.js";
 import { accessesOf, isPermutable, type Block, type Statement } from "./program.js";
 
-/** Whether `next` can share the storage of `old`: `block` never reads an element of `old` after writing that of `next`. */
+const isIn =
+  (storage: Buffer) =>
+  ({ buffer }: Load): boolean =>
+    storageOf(buffer) === storageOf(storage);
+
+/** Whether `next` can share the storage of `old`: `block` never uses an element of `old` after writing that of `next`. */
 export function canReplace(block: Block, old: Buffer, next: Buffer): boolean {
   const written: [Statement, Load][] = [];
   return block.every((statement) => {
     const { reads, writes } = accessesOf(statement);
-    const [stale, targets] = [
-      reads.filter(({ buffer }) => buffer === old),
-      writes.filter(({ buffer }) => buffer === next),
-    ];
+    const [stale, targets] = [reads.filter(isIn(old)), writes.filter(isIn(next))];
+    if ((written.length || targets.length) && writes.some(isIn(old))) return false;
     // An iteration writes after it has read, so it may replace the very element that it reads.
     const ownElement = (read: Load, target: Load): boolean =>
       statement.kind === "nest" &&

@@ -71,7 +71,7 @@ export function bytesOf(dtype: DType): number {
 
 /** The buffer that owns the memory of `buffer`. */
 export function storageOf(buffer: Buffer): Buffer {
-  return buffer.replaces ?? buffer;
+  return buffer.replaces ? storageOf(buffer.replaces) : buffer;
 }
 
 export function fixedIndex(offset: number): Index {

@@ -30,9 +30,12 @@ function areSiblings(first: Nest, second: Nest): boolean {
   );
 }
 
-/** Whether a nest writes each element once, and so has its final value in hand. */
+/** Whether a nest writes each element once, at a place that its counters give, and so has its final value in hand. */
 function isPlain(nest: Nest): boolean {
-  return isPermutable(nest) && nest.stores.every(({ combiner }) => !combiner);
+  return (
+    isPermutable(nest) &&
+    nest.stores.every(({ combiner, target }) => !combiner && target.operands.every(({ kind }) => kind === "counter"))
+  );
 }
 
 /** Whether two nests over the same counters can be one: each iteration of `second` needs only the same of `first`. */

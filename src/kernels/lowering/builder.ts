@@ -165,6 +165,8 @@ export class Builder {
 export interface LoweringContext {
   readonly builder: Builder;
   readonly operands: readonly Value[];
+  /** The positions of the operands that the rule may overwrite. Each fills a buffer, in row-major order. */
+  readonly donated: readonly number[];
   /** The types of the results. */
   readonly types: readonly ArrayType[];
   /** The outermost block that the equation can go in. */

@@ -6,16 +6,22 @@ import type { CoreParams, ScanParams } from "../../trace/ops.js";
 import { indexOf, type Counter } from "../loops/expression.js";
 import { canReplace } from "../loops/aliasing.js";
 import type { Block, Loop } from "../loops/program.js";
-import type { Builder, Rule } from "./builder.js";
+import { originsOf } from "../passes/overwrites.js";
+import type { Builder, LoweringContext, Rule } from "./builder.js";
+import { aliasOf } from "./donation.js";
 import { rowOf, viewOf, type Stored, type Value } from "./value.js";
 
-/** Lowers a program into the innermost block. Each output with a target is written there. */
+/**
+ * Lowers a program into the innermost block, and writes each output that has a target there. An output may also have
+ * a home: an input that is donated to the program. It returns which outputs ended up at home, and so were not written.
+ */
 export type LowerBody = (
   builder: Builder,
   program: Program,
   inputs: readonly Value[],
   targets: readonly (Stored | undefined)[],
-) => void;
+  homes?: readonly (Stored | undefined)[],
+) => boolean[];
 
 /** The same memory, seen from the block at `depth`, where it may change. */
 function within({ factory }: Builder, { shape, view }: Stored, depth: number): Stored {
@@ -23,9 +29,33 @@ function within({ factory }: Builder, { shape, view }: Stored, depth: number): S
 }
 
 /**
- * One step of a loop: the body's first outputs become the carries, in place wherever the body allows, and `others`
- * gives its further inputs and targets.
+ * A block in which some outputs of a program replace some of its inputs, their `homes`. That takes no copy if the
+ * output is an update of its home, or if no element of the home is read after the new one is written. `lowerInto` is
+ * given the homes as the block sees them, and a target for each.
  */
+function replacing(
+  builder: Builder,
+  homes: readonly (Stored | undefined)[],
+  lowerInto: (homes: (Stored | undefined)[], targets: (Stored | undefined)[]) => boolean[],
+): Block {
+  const depth = builder.depth + 1;
+  const inner = homes.map((home) => home && within(builder, home, depth));
+  const nexts = homes.map((home) => home && builder.allocate(home, depth));
+  let atHome: boolean[] = [];
+  const block = builder.block(() => (atHome = lowerInto(inner, nexts)));
+  const copies = builder.block(() =>
+    nexts.forEach((next, i) => {
+      if (!next || atHome[i]) return;
+      const old = inner[i]!.view.buffer;
+      if (builder.target.capabilities.inPlace && canReplace(block, old, next.view.buffer))
+        next.view.buffer.replaces = old;
+      else builder.write(inner[i]!, next);
+    }),
+  );
+  return [...block, ...copies];
+}
+
+/** One step of a loop: the body's first outputs become the carries, and `others` gives its further inputs and targets. */
 function stepOf(
   builder: Builder,
   lower: LowerBody,
@@ -34,22 +64,14 @@ function stepOf(
   carries: readonly Stored[],
   others: () => [rows: Value[], targets: Stored[]],
 ): Block {
-  let nexts: (Stored | undefined)[] = [];
-  const block = builder.block(() => {
-    const [rows, targets] = others();
-    const unchanged = (i: number): boolean => body.outputs[i] === body.inputs[constants.length + i];
-    nexts = carries.map((carry, i) => (unchanged(i) ? undefined : builder.allocate(carry, builder.depth)));
-    const current = carries.map((carry, i) => (unchanged(i) ? carry : within(builder, carry, builder.depth)));
-    lower(builder, body, [...constants, ...current, ...rows], [...nexts, ...targets]);
-  });
-  const copies = builder.block(() =>
-    nexts.forEach((next, i) => {
-      if (next && builder.target.capabilities.inPlace && canReplace(block, carries[i].view.buffer, next.view.buffer))
-        next.view.buffer.replaces = carries[i].view.buffer;
-      else if (next) builder.write(within(builder, carries[i], builder.depth), next);
-    }),
+  const changing = carries.map((carry, i) =>
+    body.outputs[i] === body.inputs[constants.length + i] ? undefined : carry,
   );
-  return [...block, ...copies];
+  return replacing(builder, changing, (homes, nexts) => {
+    const [rows, targets] = others();
+    const current = carries.map((carry, i) => homes[i] ?? carry);
+    return lower(builder, body, [...constants, ...current, ...rows], [...nexts, ...targets], homes);
+  });
 }
 
 /** Emits the loop of a scan that works on `carries` and fills `stacks`. */
@@ -85,15 +107,23 @@ export function emitScan(
   builder.emit(builder.depth, loop(builder.factory.counter(counter.name, length % MAX_ELEMENTS), step));
 }
 
-function copiesOf(builder: Builder, values: readonly Value[]): Stored[] {
-  return values.map((value) => builder.write(builder.allocate(value, builder.depth), value));
+/** Memory for the carries of a loop, which are `count` operands from `first` on: their own if it is donated. */
+function carriesOf({ builder, operands, donated }: LoweringContext, first: number, count: number): Stored[] {
+  return operands
+    .slice(first, first + count)
+    .map((x, i) =>
+      donated.includes(first + i)
+        ? aliasOf(builder, x as Stored)
+        : builder.write(builder.allocate(x, builder.depth), x),
+    );
 }
 
 export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "cond"]: Rule<CoreParams[Name]> } {
   return {
-    scan({ builder, operands, types, destination }, params) {
-      const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
-      const carries = copiesOf(builder, start);
+    scan(context, params) {
+      const { builder, operands, types, destination } = context;
+      const [constants, , sequences] = splitList(operands, params.constants, params.carries);
+      const carries = carriesOf(context, params.constants, params.carries);
       const stacks = types.slice(carries.length).map((_, i) => destination(carries.length + i));
       emitScan(builder, lower, params, [
         constants.map((x) => builder.cheap(x)),
@@ -104,9 +134,10 @@ export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "c
       return [...carries, ...stacks];
     },
 
-    while({ builder, operands, depth }, params) {
+    while(context, params) {
+      const { builder, operands, depth } = context;
       const [given, start] = splitList(operands, params.constants);
-      const [constants, carries] = [given.map((x) => builder.cheap(x)), copiesOf(builder, start)];
+      const [constants, carries] = [given.map((x) => builder.cheap(x)), carriesOf(context, given.length, start.length)];
       const test = builder.allocate({ shape: [], dtype: "bool" }, depth + 1);
       const condition = builder.block(() =>
         lower(
@@ -121,13 +152,21 @@ export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "c
       return carries;
     },
 
-    cond({ builder, operands: [index, ...operands], types, depth, destination }, { branches }) {
+    cond({ builder, operands: [index, ...operands], donated, types, depth, destination }, { branches }) {
       const test = builder.start(builder.dense(index));
-      const [inputs, results] = [operands.map((x) => builder.cheap(x)), types.map((_, i) => destination(i))];
+      const inputs = operands.map((x) => builder.cheap(x));
+      const origins = originsOf(branches).map((origin) => (origin >= 0 && donated.includes(origin + 1) ? origin : -1));
+      const reused = origins.map((origin) => (origin < 0 ? undefined : aliasOf(builder, inputs[origin] as Stored)));
+      const results = types.map((_, i) => reused[i] ?? destination(i));
       const { floor } = builder;
       builder.floor = depth + 1;
-      const targets = results.map((result) => within(builder, result, depth + 1));
-      const blocks = branches.map((branch) => builder.block(() => lower(builder, branch, inputs, targets)));
+      const blocks = branches.map((branch) =>
+        replacing(builder, reused, (homes, nexts) => {
+          const current = inputs.map((x, i) => homes[origins.indexOf(i)] ?? x);
+          const targets = results.map((result, i) => nexts[i] ?? within(builder, result, depth + 1));
+          return lower(builder, branch, current, targets, homes);
+        }),
+      );
       builder.floor = floor;
       builder.emit(depth, { kind: "branch", test, blocks });
       return results;

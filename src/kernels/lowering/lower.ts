@@ -14,14 +14,18 @@ import { runningTotals } from "../../trace/primitives/cumulative.js";
 import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
 import { instructionsOf } from "../loops/cost.js";
+import { storageOf } from "../loops/expression.js";
 import { markTransients } from "../loops/fusion.js";
 import type { LoopProgram } from "../loops/program.js";
 import { schedule } from "../loops/schedule.js";
+import { localizeUpdates } from "../passes/localizeUpdates.js";
+import { countUses } from "../passes/overwrites.js";
 import { partition } from "../passes/partition.js";
 import { countPieces, fitsInPieces, unionOf } from "./pieces.js";
 import { arrayRules } from "./arrays.js";
 import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
+import { Donations, storageFilledBy } from "./donation.js";
 import { indexingRules } from "./indexing.js";
 import { coreName, isElementwise, sharedVariables } from "./sharing.js";
 import { factorizationRules } from "./factorizations.js";
@@ -70,9 +74,15 @@ function destinationsOf(
   targets: readonly (Stored | undefined)[],
 ): Map<Atom, Stored | undefined> {
   const wanted = new Map(program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse());
+  // A chain of updates works in one place.
+  const updated = new Set<Atom>(program.equations.flatMap((each) => (isCore(each, "scatter") ? each.outputs : [])));
+  const uses = updated.size > 1 ? countUses(program) : undefined;
+  const isIntermediateUpdate = (atom: Atom): boolean => updated.has(atom) && uses?.get(atom) === 1;
   for (const equation of program.equations.toReversed()) {
     const [[source], target] = [equation.inputs, isCore(equation, "reshape") && wanted.get(equation.outputs[0])];
     if (target && !wanted.has(source)) wanted.set(source, reshaped(factory, target, source.shape) as Stored);
+    if (isCore(equation, "scatter") && isIntermediateUpdate(source))
+      wanted.set(source, wanted.get(equation.outputs[0]));
   }
   return wanted;
 }
@@ -107,11 +117,19 @@ function lowerElementwise({ builder, operands, types: [type], depth }: LoweringC
   return { ...value, footprint: operands.reduce((sum, { footprint = Infinity }) => sum + footprint, 0) };
 }
 
-export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
+export const lowerBody: LowerBody = (builder, program, inputs, targets, homes = []) => {
   const shared = sharedVariables(program);
   const wanted = destinationsOf(builder, program, targets);
 
-  const lowerEquation = (equation: Equation, given: Value[]): Value[] => {
+  const donations = new Donations(
+    builder,
+    program,
+    inputs,
+    homes.flatMap((home) => home ?? []),
+    targets,
+  );
+
+  const lowerEquation = (equation: Equation, given: Value[], donated: number[]): Value[] => {
     const { outputs: types } = equation;
     const name = coreName(equation);
     const rule = ruleFor(builder.target, name);
@@ -128,15 +146,30 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets) => {
         target?.depth === depth && (builder.target.capabilities.inPlace || !target.view.start.terms.length);
       return usable ? target : builder.allocate(types[i], depth);
     };
-    const context = { builder, operands, types, depth, destination };
+    const context = { builder, operands, donated, types, depth, destination };
     const results = isElementwise(name)
       ? lowerElementwise(context, name)
       : (rule?.(context, equation.params) ?? onHost(context, equation));
     return [results].flat().map((y, i) => (mustStore(y, shared.has(types[i])) ? builder.write(destination(i), y) : y));
   };
 
-  const results = walk<Value>(program, inputs, (array) => constantOf(builder, array), lowerEquation);
-  targets.forEach((target, i) => target && builder.write(target, results[i]));
+  const outputs = walk<Value>(
+    program,
+    inputs,
+    (array) => constantOf(builder, array),
+    (equation, operands) => {
+      const donated = donations.donate(equation);
+      const results = lowerEquation(equation, donations.current(equation.inputs, operands), donated);
+      donations.record(equation, results);
+      return results;
+    },
+  );
+  return donations.current(program.outputs, outputs).map((result, i) => {
+    const [home, target] = [homes[i], targets[i]];
+    const isHome = home !== undefined && storageFilledBy(result) === storageOf(home.view.buffer);
+    if (target && !isHome) builder.write(target, result);
+    return isHome;
+  });
 };
 
 /** A rule that lowers a primitive by writing it in terms of others, which may include loops. */
@@ -198,7 +231,7 @@ function finish(builder: Builder, inputs: readonly Stored[], outputs: readonly S
 
 /** The passes on the IR. */
 function optimize(program: Program, { capabilities, vectorBytes }: Target): Program {
-  const simplified = simplify(program);
+  const simplified = localizeUpdates(simplify(program));
   return capabilities.threads ? partition(simplified, vectorBytes / 4) : simplified;
 }
 

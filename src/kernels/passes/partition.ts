@@ -48,6 +48,7 @@ function workOf(equation: Equation): number {
   if (isElementwise(name)) return elements * instructionsOf(name);
   if (isCore(equation, "contract")) return sizeOf([...extentsOf(inputs, equation.params).values()]);
   if (isCore(equation, "gather")) return 4 * sizeOf(outputs[0].shape);
+  if (isCore(equation, "scatter")) return 4 * sizeOf(inputs[1].shape);
   const inner = subprograms(params).reduce((sum, program) => sum + totalWork(program.equations), 0);
   return isCore(equation, "scan") ? inner * equation.params.length : inner + 2 * elements;
 }

@@ -1,6 +1,7 @@
 // For each primitive, the ways in which it can be computed one tile of an axis at a time.
 import type { Equation } from "../../trace/ir/program.js";
 import type { CoreName, CoreParams, ReductionName, Window } from "../../trace/ops.js";
+import { axisOrder, indexShape } from "../../trace/primitives/places.js";
 import { combiners, extentsOf, keptAxes, type Combiner } from "../../trace/primitives/reductions.js";
 import { range, sameShape, sizeOf, type Shape } from "../../trace/shape.js";
 import { coreName, isElementwise } from "../lowering/sharing.js";
@@ -85,12 +86,28 @@ const rules: { readonly [Name in CoreName]?: SplitRule<CoreParams[Name]> } = {
   concatenate: (equation) => alongEach(equation, axesOf(equation).toSpliced(equation.params.axis, 1)),
   cumulative: (equation) => alongEach(equation, axesOf(equation).slice(1)),
   gather: (equation) => {
-    const rank = equation.inputs[1].shape.length;
+    const indices = equation.inputs.slice(1);
+    const rank = indexShape(indices).length;
     return axesOf(equation).map((axis) => ({
-      inputs: axis < rank ? [undefined, axis] : [axis - rank + 1, undefined],
+      inputs: [
+        axis < rank ? undefined : axis - rank + indices.length,
+        ...indices.map(({ shape }) => (axis < shape.length ? axis : undefined)),
+      ],
       output: axis,
     }));
   },
+  scatter: ({ inputs: [{ shape }, , ...indices], params }) =>
+    uncutAxes(params, shape)
+      .filter((axis) => !params.axes.includes(axis))
+      .map((axis) => ({
+        inputs: [
+          axis,
+          axisOrder(params).indexOf(axis) - indices.length + indexShape(indices).length,
+          ...indices.map(() => undefined),
+        ],
+        output: axis,
+        params: (size) => ({ ...params, sizes: params.sizes.with(axis, size) }),
+      })),
   sparseProduct: (equation) =>
     axesOf(equation)
       .slice(1)

@@ -2,6 +2,7 @@ import type { NDArray } from "../array.js";
 import { count, splitList, pick, nonNullFlags, nonNull, spread, type Flags } from "../lists.js";
 import { instantiate } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
+import { localizeSelects } from "./conditionalUpdates.js";
 import { memoize } from "./memoize.js";
 import { walk, type Program, type Tangent } from "./program.js";
 
@@ -34,7 +35,7 @@ const differentiate = memoize((program: Program, nonzero: Flags): JvpProgram => 
   let flags: Flags = [];
   const built = build([...program.inputs, ...pick(program.inputs, nonzero)], (inputs) => {
     const [primals, tangents] = splitList(inputs, program.inputs.length);
-    const [outputs, found] = evalJvp(program, primals, spread(tangents, nonzero));
+    const [outputs, found] = evalJvp(localizeSelects(program), primals, spread(tangents, nonzero));
     flags = nonNullFlags(found);
     return [...outputs, ...nonNull(found)];
   });

@@ -1,15 +1,14 @@
 // Functional indexed updates: each gives a new array.
-import { isTraced, NDArray, type ArrayLike } from "../array.js";
+import { isTraced, Literal, NDArray, type ArrayLike } from "../array.js";
 import { DTypeError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
-import { add, elementwise as op, gather, scatterAdd, select } from "../ops.js";
-import { orderOf } from "../primitives/sorting.js";
+import { elementsAt, indexShape, updateShape } from "../primitives/places.js";
 import { range, sizeOf } from "../shape.js";
 import { checkSurplus } from "../warnings.js";
 import { asArray } from "./creation.js";
 import { checkIndices, slice, take, windowFor, type Selection } from "./indexing.js";
-import { broadcastTo, ravel } from "./manipulation.js";
-import { align, isWeak, promote } from "./promotion.js";
+import { broadcastTo } from "./manipulation.js";
+import { align, inheritWeakness, isWeak, promote } from "./promotion.js";
 
 /** Some places of an array. Values broadcast to the shape that `get` gives. */
 export interface Places {
@@ -19,122 +18,125 @@ export interface Places {
   set(values: ArrayLike): NDArray;
   /** A copy with `values` added there, once for each time that a place is named. */
   add(values: ArrayLike): NDArray;
+  /** A copy in which each place holds the least of its element and of its `values`. */
+  min(values: ArrayLike): NDArray;
+  /** A copy in which each place holds the greatest of its element and of its `values`. */
+  max(values: ArrayLike): NDArray;
+}
+
+type Mode = ops.ScatterParams["mode"];
+
+/** How to read some places, and how to update them. */
+interface Access {
+  get(): NDArray;
+  update(mode: Mode, values: ArrayLike): NDArray;
 }
 
 const owner = "at";
 
 /** `values` in the dtype of `x`, and in `shape`. */
-function fitted(x: NDArray, values: ArrayLike, shape: readonly number[], least: "bool" | "int32"): NDArray {
-  const [, given] = promote(owner, [x, values], least);
+function fitted(x: NDArray, values: ArrayLike, shape: readonly number[], mode: Mode): NDArray {
+  const [, given] = promote(owner, [x, values], mode === "set" ? "bool" : "int32");
   if (given.dtype === x.dtype || (isWeak(values) && values instanceof NDArray && isTraced(values))) {
     return broadcastTo(ops.convert(given, x.dtype), shape);
   }
   throw new DTypeError(`${owner} cannot put ${given.dtype} values into a ${x.dtype} array. Convert one with astype.`);
 }
 
-function inWindow(x: NDArray, selections: Selection[]): Places {
+function inWindow(x: NDArray, selections: Selection[]): Access {
   const window = windowFor(owner, x, selections);
   const shape = window.sizes.filter((_, axis) => typeof selections[axis] !== "number");
-  const spread = (part: NDArray): NDArray => ops.embed(ops.reshape(part, window.sizes), x.shape, window);
+  const spread = (part: NDArray): NDArray => ops.embed(part, x.shape, window);
   return {
     get: () => slice(x, ...selections),
-    set: (values) => select(spread(ops.full({ shape, dtype: "bool" }, 1)), spread(fitted(x, values, shape, "bool")), x),
-    add: (values) => add(x, spread(fitted(x, values, shape, "int32"))),
-  };
-}
-
-/** 1 for each of `targets` that no later one repeats, and 0 for the others. */
-function lastOfEach(targets: NDArray): NDArray {
-  const order = orderOf(targets);
-  const sorted = gather(targets, order);
-  const next = ops.concatenate([slice(sorted, [1]), ops.full({ shape: [1], dtype: "int32" }, -1)], 0);
-  return scatterAdd(ops.convert(op("ne", sorted, next), "int32"), order, targets.size);
-}
-
-/**
- * The places of `x` that NumPy's `x[...]` picks. Each selection is as in `np.slice`, or an array of indices. Several
- * arrays must stand side by side, and pick points: `x.at(rows, columns)`.
- */
-export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Places {
-  const places = placesOf(array, selections);
-  return {
-    get() {
-      checkSurplus("at(…).get", arguments, 0);
-      return places.get();
-    },
-    set(values) {
-      checkSurplus("at(…).set", arguments, 1);
-      return places.set(values);
-    },
-    add(values) {
-      checkSurplus("at(…).add", arguments, 1);
-      return places.add(values);
+    update(mode, values) {
+      const part = ops.reshape(fitted(x, values, shape, mode), window.sizes);
+      // Updating much of the array is elementwise work, which the compiler fuses with its neighbours.
+      const fuses = 4 * part.size >= x.size && (isTraced(x) || isTraced(part));
+      if (fuses && mode === "add") return ops.add(x, spread(part));
+      if (fuses && mode === "set")
+        return ops.select(spread(ops.full({ shape: part.shape, dtype: "bool" }, 1)), spread(part), x);
+      return ops.scatter(x, part, [], { ...window, axes: [], mode, unique: true });
     },
   };
 }
 
-function placesOf(array: ArrayLike, selections: (Selection | NDArray)[]): Places {
-  const x = asArray(owner, array);
-  const plain = selections.map((selection) => (selection instanceof NDArray ? null : selection));
-  const window = inWindow(x, plain);
-  const kept = selections.filter((selection) => typeof selection !== "number");
-  const [first, last] = [kept.findIndex((s) => s instanceof NDArray), kept.findLastIndex((s) => s instanceof NDArray)];
-  if (first < 0) return window;
-  const indices = kept.slice(first, last + 1);
-  if (!indices.every((index) => index instanceof NDArray)) {
+/** As in NumPy, a number among arrays of indices is an index too. */
+function atIndices(x: NDArray, selections: (Selection | NDArray)[]): Access {
+  const kinds = selections.map((s) => (s instanceof NDArray ? "a" : typeof s === "number" ? "n" : "s")).join("");
+  const ranges = selections.map((s) => (s instanceof NDArray ? null : s));
+  const { starts } = windowFor(owner, x, ranges);
+  if (/a.*s.*a/.test(kinds)) {
     throw new ShapeError(
       `${owner} takes arrays of indices only on axes that are side by side. Transpose the array first.`,
     );
   }
-
-  // NumPy counts a number as an index too, and puts the axes of indices that stand apart in front.
-  const apart = /is+i/.test(
-    selections.map((s) => (s instanceof NDArray || typeof s === "number" ? "i" : "s")).join(""),
-  );
-  const front = apart ? 0 : first;
-
-  // The indexed axes count as one.
-  const lengths = x.shape.filter((_, axis) => selections[axis] instanceof NDArray);
-  const exact = align(
+  const axes = range(kinds.length).filter((axis) => kinds[axis] !== "s");
+  const window = windowFor(
     owner,
-    indices.map((index, i) => checkIndices(owner, index, lengths[i])),
+    x,
+    ranges.map((s) => (typeof s === "number" ? null : s)),
   );
-  const clamped = exact.map((index, i) => op("max", 0, op("min", index, lengths[i] - 1)));
-  const joint = clamped.reduce((before, index, i) => add(ops.mul(before, lengths[i]), index));
-  const picked = (whole: NDArray): NDArray => {
-    const part = slice(whole, ...plain);
-    const merged = ops.reshape(part, part.shape.toSpliced(first, lengths.length, sizeOf(lengths)));
-    return take(ops.moveAxis(merged, first, front), joint, front);
-  };
-  // Each picked element's place in the flattened array, or one past its end if it is out of range.
-  const targets = (): NDArray => {
-    const places = picked(ops.reshape(ops.iota(x.size), x.shape));
-    const valid = exact.map((index, i) => op("eq", index, clamped[i])).reduce((a, b) => op("and", a, b));
-    return select(ops.broadcast(valid, places.shape, range(valid.ndim, front)), places, x.size);
-  };
-  const scattered = (updates: NDArray, places: NDArray): NDArray =>
-    ops.reshape(slice(scatterAdd(updates, places, x.size + 1), [0, -1]), x.shape);
+  const placement = { ...window, axes };
+  const given = axes.map((axis) => {
+    const index = selections[axis];
+    return index instanceof NDArray ? checkIndices(owner, index, x.shape[axis]) : new Literal(starts[axis], "int32");
+  });
+  const indices = align(owner, given);
+
+  // The axes of the points stand where the indices do, or in front if a range stands between those.
+  const [points, shape] = [indexShape(indices), updateShape(indices, placement)];
+  const before = /[an]s+[an]/.test(kinds) ? 0 : axes[0];
+  const order = range(shape.length)
+    .toSpliced(0, points.length)
+    .toSpliced(before, 0, ...range(points.length));
   return {
-    get: () => picked(x),
-    add(values) {
-      const places = targets();
-      return add(x, scattered(fitted(x, values, places.shape, "int32"), places));
+    get: () => inheritWeakness(ops.transpose(elementsAt(x, indices, placement), order), x),
+    update(mode, values) {
+      const part = fitted(
+        x,
+        values,
+        order.map((axis) => shape[axis]),
+        mode,
+      );
+      const updates = ops.transpose(
+        part,
+        order.map((_, axis) => order.indexOf(axis)),
+      );
+      return ops.scatter(x, updates, indices, { ...placement, mode, unique: sizeOf(points) === 1 });
     },
-    set(values) {
-      const places = targets();
-      const [flat, given] = [ravel(places), ravel(fitted(x, values, places.shape, "bool"))];
-      if (!flat.size) return x;
-      const numbered = add(ops.iota(flat.size), 1);
-      const source = scattered(joint.size > 1 ? ops.mul(numbered, lastOfEach(flat)) : numbered, flat);
-      return select(op("lt", 0, source), gather(given, ops.sub(source, 1)), x);
+  };
+}
+
+/**
+ * The places of `x` that NumPy's `x[...]` picks. Each selection is as in `np.slice`, or an array of indices. Several
+ * arrays must stand side by side, and pick points: `x.at(rows, columns)`. Compiled code makes no copy for an update of
+ * an array that it has no further use for, such as the carry of a loop.
+ */
+export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Places {
+  const x = asArray(owner, array);
+  const indexed = selections.some((selection) => selection instanceof NDArray);
+  const access = indexed ? atIndices(x, selections) : inWindow(x, selections as Selection[]);
+  const updater = (mode: Mode) =>
+    function (values: ArrayLike): NDArray {
+      checkSurplus(`at(…).${mode}`, arguments, 1);
+      return access.update(mode, values);
+    };
+  return {
+    get() {
+      checkSurplus("at(…).get", arguments, 0);
+      return access.get();
     },
+    set: updater("set"),
+    add: updater("add"),
+    min: updater("min"),
+    max: updater("max"),
   };
 }
 
 /** NumPy's `x[i, j, …]`, for numbers and arrays of indices. */
 export function get(x: NDArray, ...indices: (number | NDArray)[]): NDArray {
-  // Scalars are taken one after another, which needs no arithmetic on them.
-  if (indices.slice(0, -1).some((index) => index instanceof NDArray && index.ndim)) return at(x, ...indices).get();
+  if (indices.length > 1 && indices.some((index) => index instanceof NDArray)) return at(x, ...indices).get();
   return indices.reduce<NDArray>(
     (rest, index) => (index instanceof NDArray ? take(rest, index, 0) : slice(rest, index)),
     x,

@@ -2,7 +2,7 @@ import { core, type CorePrimitives } from "../ops.js";
 import { cond } from "./cond.js";
 import { cumulative } from "./cumulative.js";
 import { convert, elementwisePrimitives } from "./elementwise.js";
-import * as indexing from "./indexing.js";
+import { gather, scatter, sparseProduct } from "./indexing.js";
 import { contract, reduceMax, reduceMin, reduceSum } from "./reductions.js";
 import { scan } from "./scan.js";
 import { argsort } from "./sorting.js";
@@ -13,7 +13,9 @@ import { whileLoop } from "./while.js";
 Object.assign(core, {
   ...elementwisePrimitives,
   ...structural,
-  ...indexing,
+  gather,
+  scatter,
+  sparseProduct,
   convert,
   reduceSum,
   reduceMax,

@@ -4,9 +4,10 @@ import { MAX_ELEMENTS } from "../dtype.js";
 import { MemoryError } from "../errors.js";
 import { Variable, type Primitive } from "../ir/program.js";
 import * as ops from "../ops.js";
-import type { CoreParams, Window } from "../ops.js";
-import { range, sameShape, sizeOf, type Shape } from "../shape.js";
+import type { CoreParams } from "../ops.js";
+import { range, sameShape, sizeOf } from "../shape.js";
 import { checkOperands, linear, nonlinear, single } from "./define.js";
+import { batchWindow, liesWithin } from "./places.js";
 import { copyStrided, rowMajor, spreadOver, windowOf } from "./strided.js";
 
 export const iota = single<CoreParams["iota"]>({
@@ -89,17 +90,6 @@ export const transpose = linear<CoreParams["transpose"]>({
   ],
   batch: ([x], _, { axes }) => ops.transpose(x, [...axes, axes.length]),
 });
-
-function liesWithin({ starts, sizes, steps }: Window, shape: Shape): boolean {
-  const inside = (extent: number, axis: number): boolean =>
-    sizes[axis] === 0 ||
-    [starts[axis], starts[axis] + (sizes[axis] - 1) * steps[axis]].every((i) => i >= 0 && i < extent);
-  return sizes.length === shape.length && shape.every(inside);
-}
-
-function batchWindow({ starts, sizes, steps }: Window, size: number): Window {
-  return { starts: [...starts, 0], sizes: [...sizes, size], steps: [...steps, 1] };
-}
 
 export const slice = linear<CoreParams["slice"]>({
   name: "slice",

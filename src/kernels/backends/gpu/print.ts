@@ -48,13 +48,13 @@ function hasFloat(expression: Expression): boolean {
 
 const printPair = (value: number): string => `[${printNumber(value >> 16)}, ${value & (HALF - 1)}]`;
 
-/** A sum of `counter < count ? term : 0` is a sum of `term` that ends at `count`. */
+/** A reduction of `counter < count ? term : neutral` is a reduction of `term` that ends at `count`. */
 function endOf({ combiner, counter, operands: [body] }: Reduce): [count: Expression, term: Expression] | undefined {
-  if (combiner !== "add" || body.kind !== "operation" || body.name !== "select") return undefined;
+  if (body.kind !== "operation" || body.name !== "select") return undefined;
   const [test, term, otherwise] = body.operands;
   const ends = test.kind === "operation" && test.name === "lt" && test.operands[0] === counter;
-  const zero = otherwise.kind === "constant" && otherwise.value === 0;
-  return ends && zero && !test.operands[1].counters.includes(counter) ? [test.operands[1], term] : undefined;
+  const isNeutral = otherwise.kind === "constant" && otherwise.value === castNumber(neutral(combiner), body.dtype);
+  return ends && isNeutral && !test.operands[1].counters.includes(counter) ? [test.operands[1], term] : undefined;
 }
 
 /** Every value gets a name, which keeps gpu.js from taking any of them for an integer. */

@@ -2,11 +2,14 @@
 import type { DType } from "../../../trace/dtype.js";
 import { BackendError } from "../../../trace/errors.js";
 import { Emitter, Variable } from "../../../trace/ir/program.js";
-import type { CoreParams } from "../../../trace/ops.js";
+import { splitList } from "../../../trace/lists.js";
+import type { CoreParams, ScatterParams, Window } from "../../../trace/ops.js";
+import { axisOrder, indexShape } from "../../../trace/primitives/places.js";
 import { neutral, type Combiner } from "../../../trace/primitives/reductions.js";
-import { sizeOf, type Shape } from "../../../trace/shape.js";
+import { sameShape, sizeOf, stridesOf, type Shape } from "../../../trace/shape.js";
 import { combine, fixedIndex, indexOf, type Expression, type Index } from "../../loops/expression.js";
-import { indexed } from "../../lowering/indexing.js";
+import { windowed } from "../../lowering/arrays.js";
+import { isInside, pointAt } from "../../lowering/indexing.js";
 import type { Builder, Rule, LoweringContext } from "../../lowering/builder.js";
 import { lowerFallback } from "../../lowering/lower.js";
 import { reductionRules, termsOf, type ReduceTrailing } from "../../lowering/reductions.js";
@@ -15,10 +18,10 @@ import { ORIGIN, reshaped, uniformOf, type Value } from "../../lowering/value.js
 import { groupByRow } from "./grouping.js";
 
 /** The cost of a value whose elements each take a loop. It fuses with elementwise work, but not into another loop. */
-const LOOP = 16;
+const LOOP_COST = 16;
 /** A longer reduction is taken in parts, which bounds its rounding error. So many parts are worth a thread each. */
-const LONG = 1024;
-const MOST_PARTS = 1 << 16;
+const LONG_SUM = 1024;
+const MAX_PARTS = 1 << 16;
 /** Up to so many updates, each element of a scatter looks through them all. */
 const FEW_UPDATES = 256;
 
@@ -31,8 +34,8 @@ function loop({ factory }: Builder, combiner: Combiner, extent: number, term: (i
   return factory.reduce(combiner, counter, term(indexOf(counter)));
 }
 
-function loopless(builder: Builder, x: Value): Value {
-  return x.cost >= LOOP ? builder.dense(x) : x;
+function withoutLoop(builder: Builder, x: Value): Value {
+  return x.cost >= LOOP_COST ? builder.dense(x) : x;
 }
 
 /** `a` where `index` is below `limit`, and `b` elsewhere. Both may be evaluated: on a device, any load is harmless. */
@@ -54,18 +57,19 @@ function reduced(builder: Builder, combiner: Combiner, x: Value, rank: number): 
     shape,
     dtype: x.dtype,
     depth: x.depth,
-    cost: LOOP,
+    cost: LOOP_COST,
     at: (at) => loop(builder, combiner, extent, (i) => term(at, i)),
   });
   const width = Math.ceil(Math.sqrt(length));
   const parts =
-    length <= LONG
+    length <= LONG_SUM
       ? over(outer, length, (at, i) => x.at([...at, i]))
       : over([...outer, Math.ceil(length / width)], width, (at, i) => {
           const position = combine(i, at.slice(-1), [width]);
           return below(builder, position, builder.constant(length, "int32"), x.at(at.with(-1, position)), none);
         });
-  const spread = parts.shape.length > rank && sizeOf(x.shape.slice(rank)) > LONG && sizeOf(parts.shape) <= MOST_PARTS;
+  const spread =
+    parts.shape.length > rank && sizeOf(x.shape.slice(rank)) > LONG_SUM && sizeOf(parts.shape) <= MAX_PARTS;
   return reduced(builder, combiner, spread ? builder.dense(parts) : parts, rank);
 }
 
@@ -75,7 +79,7 @@ const reduceLazily: ReduceTrailing = ({ builder, types: [{ shape }], depth }, co
 /** `rule` on operands that hold no loop, so that no loop ends up inside another. */
 function withoutInnerLoops<Params>(rule: Rule<Params>): Rule<Params> {
   return (context, params) =>
-    rule({ ...context, operands: context.operands.map((x) => loopless(context.builder, x)) }, params);
+    rule({ ...context, operands: context.operands.map((x) => withoutLoop(context.builder, x)) }, params);
 }
 
 const reductions = reductionRules(reduceLazily);
@@ -83,7 +87,7 @@ const contract: Rule<CoreParams["contract"]> = (context, params) =>
   reduceLazily(context, "add", termsOf(context, params));
 
 const concatenate: Rule<CoreParams["concatenate"]> = ({ builder, operands, types: [type], depth }, { axis }) => {
-  const pieces = operands.filter(({ shape }) => shape[axis]).map((x) => loopless(builder, x));
+  const pieces = operands.filter(({ shape }) => shape[axis]).map((x) => withoutLoop(builder, x));
   const starts = pieces.reduce((all, { shape }) => [...all, all.at(-1)! + shape[axis]], [0]);
   const among = (at: readonly Index[], from: number, to: number): Expression => {
     const middle = (from + to) >> 1;
@@ -96,10 +100,11 @@ const concatenate: Rule<CoreParams["concatenate"]> = ({ builder, operands, types
   return { shape: type.shape, dtype: type.dtype, depth, cost, at };
 };
 
-const embed: Rule<CoreParams["embed"]> = ({ builder, operands: [given], depth }, { shape, starts, sizes, steps }) => {
+/** An array that holds `x` in a window, and the elements of `background` elsewhere. */
+function overlaid(builder: Builder, background: Value, x: Value, { starts, sizes, steps }: Window): Value {
   const { factory } = builder;
-  const [x, zero] = [loopless(builder, given), builder.constant(0, given.dtype)];
-  if (!sizeOf(sizes)) return uniformOf(shape, zero, depth);
+  if (!sizeOf(sizes)) return background;
+  if (sameShape(sizes, background.shape) && steps.every((step) => step === 1)) return x;
   const at: Value["at"] = (coordinates) => {
     const tests: Expression[] = [];
     const sources = coordinates.map((coordinate, axis) => {
@@ -114,28 +119,32 @@ const embed: Rule<CoreParams["embed"]> = ({ builder, operands: [given], depth },
       return indexFrom(builder, factory.apply("round", quotient));
     });
     const inside = tests.reduce((all, test) => factory.apply("and", all, test), builder.constant(1, "bool"));
-    return factory.apply("select", inside, x.at(sources), zero);
+    return factory.apply("select", inside, x.at(sources), background.at(coordinates));
   };
-  return { shape, dtype: x.dtype, depth, cost: x.cost + 1, at };
-};
+  const [depth, cost] = [Math.max(x.depth, background.depth), Math.max(x.cost, background.cost) + 1];
+  return { shape: background.shape, dtype: x.dtype, depth, cost, at };
+}
+
+const embed: Rule<CoreParams["embed"]> = ({ builder, operands: [x], depth }, params) =>
+  overlaid(builder, uniformOf(params.shape, builder.constant(0, x.dtype), depth), withoutLoop(builder, x), params);
 
 function flattened(builder: Builder, x: Value, shape: Shape): Value {
   return reshaped(builder.factory, x, shape) ?? reshaped(builder.factory, builder.dense(x), shape)!;
 }
 
-/** Entries grouped by row, in the outermost block where their rows are known. */
+/** Entries sorted by row, in the outermost block where their rows are known. */
 interface Grouping {
   /** `x`, whose first axis runs over the entries, in their sorted order. */
   sorted(x: Value, dtype?: DType): Value;
-  /** The result, each element of which adds up `term` over the sorted entries of its row. */
-  sums(term: (entry: Index, rest: Index[]) => Expression): Value;
+  /** Where the entries of a row start in that order, and how many they are. */
+  rangeOf(row: Index): [first: Index, count: Expression];
 }
 
-function grouped({ builder, types: [{ shape, dtype }], depth }: LoweringContext, rows: Value): Grouping {
+function grouped({ builder, depth }: LoweringContext, rows: Value, length: number): Grouping {
   const { factory } = builder;
   const known = Math.max(builder.floor, rows.depth);
   const emitter = new Emitter();
-  const types = emitter.emit(groupByRow, [new Variable(rows)], { length: shape[0] });
+  const types = emitter.emit(groupByRow, [new Variable(rows)], { length });
   const [order, starts] = types.map((type) => builder.allocate(type, known));
   const reads = builder.start(builder.write(builder.allocate(rows, known), rows));
   const args = [{ reads }, { writes: builder.start(order) }, { writes: builder.start(starts) }];
@@ -146,51 +155,126 @@ function grouped({ builder, types: [{ shape, dtype }], depth }: LoweringContext,
       const value = { shape: x.shape, dtype: as, depth: Math.max(known, x.depth), cost: 1, at };
       return value.depth < depth ? builder.dense(value) : value;
     },
-    sums(term) {
-      const at: Value["at"] = ([row, ...rest]) => {
-        const [first, end] = [row, combine(fixedIndex(1), [row], [1])].map((i) => starts.at([i]));
-        const count = factory.convert(factory.apply("sub", end, first), "int32");
-        // The printer ends such a loop at `count`.
-        return loop(builder, "add", sizeOf(rows.shape), (i) => {
-          const entry = combine(indexFrom(builder, first), [i], [1]);
-          return below(builder, i, count, term(entry, rest), builder.constant(0, dtype));
-        });
-      };
-      return { shape, dtype, depth, cost: LOOP, at };
+    rangeOf(row) {
+      const [first, end] = [row, combine(fixedIndex(1), [row], [1])].map((i) => starts.at([i]));
+      return [indexFrom(builder, first), factory.convert(factory.apply("sub", end, first), "int32")];
     },
   };
 }
 
-const scatterAdd: Rule<CoreParams["scatterAdd"]> = (context, { length }) => {
-  const { builder, operands, types, depth } = context;
-  const [{ factory }, [{ shape, dtype }]] = [builder, types];
-  const [count, zero] = [sizeOf(operands[1].shape), builder.constant(0, dtype)];
-  if (!count) return uniformOf(shape, zero, depth);
-  const updates = flattened(builder, loopless(builder, operands[0]), [count, ...shape.slice(1)]);
-  const indices = flattened(builder, builder.cheap(operands[1]), [count]);
-  if (count > FEW_UPDATES) {
-    const grouping = grouped(context, indices);
-    const sorted = grouping.sorted(updates);
-    return grouping.sums((entry, rest) => sorted.at([entry, ...rest]));
-  }
-  const at: Value["at"] = ([row, ...rest]) =>
-    loop(builder, "add", count, (i) => {
-      const [named] = indexed(builder, indices, length, [i]);
-      const hit = factory.apply("eq", factory.valueOf(named), factory.valueOf(row));
-      return factory.apply("select", hit, updates.at([i, ...rest]), zero);
-    });
-  return { shape, dtype, depth, cost: LOOP, at };
+/** `combiner` over the first `count` of at most `extent` terms. The printer ends such a loop at `count`. */
+function loopUntil(
+  builder: Builder,
+  combiner: Combiner,
+  extent: number,
+  count: Expression,
+  term: (i: Index) => Expression,
+): Expression {
+  return loop(builder, combiner, extent, (i) => {
+    const value = term(i);
+    return below(builder, i, count, value, builder.constant(neutral(combiner), value.dtype));
+  });
+}
+
+/** Like `loopUntil`, but in blocks of terms, which bounds the rounding error of a long sum. */
+const loopInBlocks: typeof loopUntil = (builder, combiner, extent, count, term) => {
+  const { factory } = builder;
+  if (extent <= LONG_SUM) return loopUntil(builder, combiner, extent, count, term);
+  const size = Math.ceil(Math.sqrt(extent));
+  const share = factory.apply("div", factory.convert(count, "float32"), builder.constant(size, "float32"));
+  // One block more than needed, in case the division rounds down.
+  const blocks = factory.convert(factory.apply("add", share, builder.constant(2, "float32")), "int32");
+  return loopUntil(builder, combiner, Math.ceil(extent / size), blocks, (block) => {
+    const left = factory.apply("sub", count, factory.valueOf(combine(ORIGIN, [block], [size])));
+    return loopUntil(builder, combiner, size, left, (i) => term(combine(i, [block], [size])));
+  });
 };
 
-const sparseProduct: Rule<CoreParams["sparseProduct"]> = (context) => {
-  const { builder, operands, types, depth } = context;
-  const [given, rows, columns] = operands;
-  if (!given.shape[0]) return uniformOf(types[0].shape, builder.constant(0, given.dtype), depth);
-  const [grouping, x] = [grouped(context, rows), builder.cheap(operands[3])];
-  const [values, places] = [given, columns].map((part) => grouping.sorted(loopless(builder, part), given.dtype));
-  return grouping.sums((entry, rest) =>
-    builder.factory.apply("mul", values.at([entry]), x.at([indexFrom(builder, places.at([entry])), ...rest])),
+/** The new element of a scatter, from the old one in a `row` of the indexed axes and at the `rest` of the coordinates. */
+type ElementUpdate = (old: Expression, row: Index, rest: readonly Index[]) => Expression;
+
+/** Each element looks through all the updates for those of its row. */
+function bySearching(builder: Builder, rows: Value, updates: Value, mode: ScatterParams["mode"]): ElementUpdate {
+  const [{ factory }, [count]] = [builder, rows.shape];
+  return (old, row, rest) => {
+    const ifNamed = (i: Index, value: Expression, otherwise: number): Expression => {
+      const named = factory.apply("eq", rows.at([i]), factory.valueOf(row));
+      return factory.apply("select", named, value, builder.constant(otherwise, value.dtype));
+    };
+    if (mode !== "set")
+      return factory.apply(
+        mode,
+        old,
+        loop(builder, mode, count, (i) => ifNamed(i, updates.at([i, ...rest]), neutral(mode))),
+      );
+    const last = loop(builder, "max", count, (i) => ifNamed(i, factory.convert(factory.valueOf(i), "float32"), -1));
+    const isUntouched = factory.apply("lt", last, builder.constant(0, "float32"));
+    return factory.apply("select", isUntouched, old, updates.at([indexFrom(builder, last), ...rest]));
+  };
+}
+
+/** Each element reads only the updates of its row, which the host has sorted. */
+function byGrouping(builder: Builder, grouping: Grouping, updates: Value, mode: ScatterParams["mode"]): ElementUpdate {
+  const [{ factory }, sorted] = [builder, grouping.sorted(updates)];
+  return (old, row, rest) => {
+    const [first, count] = grouping.rangeOf(row);
+    const update = (i: Index): Expression => sorted.at([combine(first, [i], [1]), ...rest]);
+    if (mode !== "set") return factory.apply(mode, old, loopInBlocks(builder, mode, updates.shape[0], count, update));
+    return below(builder, ORIGIN, count, update({ ...indexOf(count), offset: indexOf(count).offset - 1 }), old);
+  };
+}
+
+const scatter: Rule<ScatterParams> = (context, params) => {
+  const { builder, operands, depth } = context;
+  const [{ factory }, { mode }, order] = [builder, params, axisOrder(params)];
+  const [x, given, ...indices] = operands.map((operand) => withoutLoop(builder, operand));
+  if (!sizeOf(given.shape) || !sizeOf(params.sizes)) return x;
+  const [lengths, others] = splitList(
+    order.map((axis) => params.sizes[axis]),
+    indices.length,
   );
+  const [points, strides] = [indexShape(indices), stridesOf(lengths)];
+  const count = sizeOf(points);
+
+  // The indexed axes count as one, with a further row for the updates that are dropped.
+  const dropped = builder.constant(sizeOf(lengths), "int32");
+  const rowAt: Value["at"] = (at) => {
+    const point = pointAt(indices, at);
+    const row = factory.valueOf(combine(ORIGIN, point.map(indexOf), strides));
+    return factory.apply("select", isInside(builder, point, lengths), row, dropped);
+  };
+  const known = Math.max(builder.floor, ...indices.map((index) => index.depth));
+  const rows = flattened(builder, { shape: points, dtype: "int32", depth: known, cost: 1, at: rowAt }, [count]);
+  const updates = flattened(builder, given, [count, ...others]);
+  const update =
+    count > FEW_UPDATES
+      ? byGrouping(builder, grouped(context, rows, sizeOf(lengths) + 1), updates, mode)
+      : bySearching(builder, rows, updates, mode);
+  const old = windowed(builder, x, params);
+  const at: Value["at"] = (coordinates) => {
+    const [point, rest] = splitList(
+      order.map((axis) => coordinates[axis]),
+      indices.length,
+    );
+    return update(old.at(coordinates), combine(ORIGIN, point, strides), rest);
+  };
+  return overlaid(builder, x, { shape: params.sizes, dtype: x.dtype, depth, cost: LOOP_COST, at }, params);
+};
+
+const sparseProduct: Rule<CoreParams["sparseProduct"]> = (context, { length }) => {
+  const { builder, operands, types, depth } = context;
+  const [[given, rows, columns], [{ shape, dtype }]] = [operands, types];
+  if (!given.shape[0]) return uniformOf(shape, builder.constant(0, dtype), depth);
+  const [grouping, x] = [grouped(context, rows, length), builder.cheap(operands[3])];
+  const [values, places] = [given, columns].map((part) => grouping.sorted(withoutLoop(builder, part), dtype));
+  const at: Value["at"] = ([row, ...rest]) => {
+    const [first, count] = grouping.rangeOf(row);
+    return loopUntil(builder, "add", given.shape[0], count, (i) => {
+      const entry = combine(first, [i], [1]);
+      return builder.factory.apply("mul", values.at([entry]), x.at([indexFrom(builder, places.at([entry])), ...rest]));
+    });
+  };
+  return { shape, dtype, depth, cost: LOOP_COST, at };
 };
 
 export const gpuTarget: Target = {
@@ -204,7 +288,7 @@ export const gpuTarget: Target = {
     cumulative: lowerFallback("cumulative"),
     concatenate,
     embed,
-    scatterAdd,
+    scatter,
     sparseProduct,
   },
   refuse(operation) {
