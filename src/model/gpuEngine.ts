@@ -55,7 +55,7 @@ export function engineOn(compiler: Compiler): Engine {
 
     fitter(vertex, fitContext) {
       const { behaviour: node } = vertex;
-      const direct = node instanceof Ridge && node.options.solver !== "iterative";
+      const direct = node instanceof Ridge && ["auto", "cholesky"].includes(node.options.solver!);
       return direct ? ridgeFitter(compiler, vertex, node.options) : fitterOf(vertex, fitContext);
     },
   };

@@ -3,7 +3,7 @@ import { RidgeFit } from "../solvers/fit.js";
 import type { FloatType } from "../trace/dtype.js";
 import type { NDArray } from "../trace/index.js";
 import { is } from "../trace/options.js";
-import { checkSurplus, warn } from "../trace/warnings.js";
+import { checkSurplus, warn, warnOfNoEffect } from "../trace/warnings.js";
 import type { FitContext, Fitter, InitContext, Initial } from "../driver/vertex.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./base/readout.js";
@@ -11,17 +11,21 @@ import { Readout, readout, type ReadoutOptions, type ReadoutParams } from "./bas
 export interface RidgeOptions extends ReadoutOptions {
   /** The penalty on the squares of `Wout`. Default 0. */
   readonly ridge?: number;
-  /** "iterative" never forms the Gram matrix, but reads the data several times. Default "auto". */
-  readonly solver?: "auto" | "cholesky" | "iterative";
+  /**
+   * "cholesky" solves the normal equations. "iterative" avoids the Gram matrix, but reads the data several times. "qr"
+   * is slower and keeps twice the digits on nearly collinear inputs; "svd" also gives the least-norm weights for
+   * dependent ones. Default "auto": the cheaper of the first two, or "qr" if the normal equations are singular.
+   */
+  readonly solver?: "auto" | "cholesky" | "iterative" | "qr" | "svd";
 }
 
 /** How the last fit of a `Ridge` went. */
 export interface RidgeReport {
   /** The solver that gave the answer. */
-  readonly solver: "cholesky" | "iterative";
+  readonly solver: "cholesky" | "iterative" | "qr" | "svd";
   /** How many times it read the data. */
   readonly passes: number;
-  /** Present if the ridge was too small to solve with: the share of itself that was added to the diagonal of `XᵀX`. */
+  /** Present if the ridge was too small to solve with: the fraction of the diagonal of `XᵀX` that was added to it. */
   readonly jitter?: number;
 }
 
@@ -38,7 +42,7 @@ function problemOf(node: Readout<ReadoutParams, ReadoutOptions>, fitContext: Fit
   return { ...fitContext, owner: String(node), features, outputs, dtype, fitBias: node.options.fitBias! };
 }
 
-/** @internal A streaming solver of linear readouts, as the driver's fitter. */
+/** @internal Adapts a streaming ridge solver to the driver's `Fitter`, and warns if it needed jitter. */
 export function linearFitter(
   { owner, ridge }: { readonly owner: string; readonly ridge?: number },
   solver: Omit<Fitter, "result"> & { result(): { weights: NDArray; bias: NDArray; jitter?: number; ridge?: number } },
@@ -70,7 +74,7 @@ export function linearFitter(
 /** @internal */
 export const ridgeDefinition = readout<RidgeOptions>(
   "Ridge",
-  { ridge: is.nonNegative, solver: is.oneOf("auto", "cholesky", "iterative") },
+  { ridge: is.nonNegative, solver: is.oneOf("auto", "cholesky", "iterative", "qr", "svd") },
   { ridge: 0, solver: "auto" },
 );
 
@@ -109,6 +113,10 @@ export interface RidgeCVOptions extends ReadoutOptions {
   readonly ridges?: readonly number[];
   /** How many blocks of consecutive steps take turns to be held out: from 2 to 10,000. Default 5. */
   readonly folds?: number;
+  /** Whether rows go to folds at random instead. It suits independent rows, such as one for each series. Default false. */
+  readonly shuffle?: boolean;
+  /** Seeds the shuffle. Default 0. */
+  readonly seed?: number;
 }
 
 /** How the last fit of a `RidgeCV` went. */
@@ -129,15 +137,19 @@ const crossValidated = readout<RidgeCVOptions>(
       (value) => candidates.accepts(value) && (value as number[]).length > 0,
     ),
     folds: countUpTo(LIMITS.folds, 2),
+    shuffle: is.boolean,
+    seed: is.integer,
   },
   { ridges: Object.freeze([1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10, 100]), folds: 5 },
 );
 
-/** A `Ridge` that chooses its penalty by validation on blocks of time, from one pass over the data. */
+/** A `Ridge` that chooses its penalty by validation on blocks of time or shuffled folds, from one pass over the data. */
 export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
   constructor(options?: RidgeCVOptions) {
     checkSurplus("RidgeCV", arguments, 1);
     super(options, crossValidated);
+    if (this.options.seed !== undefined && !this.options.shuffle)
+      warnOfNoEffect(String(this), "seed", "without shuffle");
   }
 
   /** What the last fit chose, if there was one. */
@@ -151,8 +163,8 @@ export class RidgeCV extends Readout<ReadoutParams, RidgeCVOptions> {
 
   /** @internal */
   override _fitter(fitContext: FitContext): Fitter {
-    const { ridges, folds } = this.options as Required<RidgeCVOptions>;
-    const problem = { ...problemOf(this, fitContext), ridges, folds };
+    const { ridges, folds, shuffle, seed } = this.options as Required<RidgeCVOptions>;
+    const problem = { ...problemOf(this, fitContext), ridges, folds, shuffle, seed };
     return linearFitter(problem, new RidgeCrossValidation(problem), false);
   }
 }

@@ -1,6 +1,8 @@
 import { DataError } from "../trace/errors.js";
+import { warn } from "../trace/warnings.js";
 import { NormalEquations } from "./cholesky.js";
-import type { Problem } from "./rows.js";
+import { ClassCounts, ShuffledFolds } from "./folds.js";
+import type { Block, Problem } from "./rows.js";
 import { toReadout, type FittedReadout, type Solution } from "./solution.js";
 import { StreamingFit, type SolverCoroutine } from "./stream.js";
 import { SufficientStatistics } from "./statistics.js";
@@ -9,8 +11,11 @@ import { dot, type Workspace } from "./workspace.js";
 export interface CrossValidationOptions extends Problem {
   /** The candidates. */
   readonly ridges: readonly number[];
-  /** How many contiguous blocks of rows take turns to be held out; at least 2. */
+  /** How many sets of rows take turns to be held out; at least 2. */
   readonly folds: number;
+  /** Whether rows go to folds at random, by `seed`. Otherwise each fold is a block of consecutive rows. */
+  readonly shuffle?: boolean;
+  readonly seed?: number;
 }
 
 export interface CrossValidationResult extends FittedReadout {
@@ -46,8 +51,8 @@ function mirror({ gram: { data, rows } }: SufficientStatistics): void {
 }
 
 /**
- * Chooses among ridges from one pass. Each block of time keeps its own sums: those of the other blocks train, and its
- * own give the validation error. The chosen ridge is then fitted to all the rows.
+ * Chooses a ridge by k-fold cross-validation in one pass. Each fold has its own sufficient statistics, which give its
+ * validation error for a fit to the sum of the others. The chosen ridge is then fitted to all the rows.
  */
 export class RidgeCrossValidation extends StreamingFit<CrossValidationOptions, CrossValidationResult> {
   constructor(options: CrossValidationOptions) {
@@ -58,29 +63,46 @@ export class RidgeCrossValidation extends StreamingFit<CrossValidationOptions, C
       );
     }
     super(options);
-    this.buffer.boundary = Math.floor(rows / folds);
+    if (!options.shuffle) this.buffer.boundary = Math.floor(rows / folds);
   }
 
   protected *solve(): SolverCoroutine<CrossValidationResult> {
     const { space, buffer, options } = this;
     const { features, outputs, rows, ridges, folds, fitBias } = options;
-    const blocks = Array.from({ length: folds }, () => new SufficientStatistics(space, features, outputs));
-    let fold = 0;
-    yield (block) => {
-      // The error is a small difference of these sums, so float32 would not do.
-      blocks[fold].add(block, "float64");
-      if (buffer.count < buffer.boundary) return;
-      buffer.boundary = ++fold === folds - 1 ? Infinity : Math.floor(((fold + 1) * rows) / folds);
-    };
+    const perFold = Array.from({ length: folds }, () => new SufficientStatistics(space, features, outputs));
+    const classes = new ClassCounts(folds);
+    // The validation error is a small difference of these sums, so they need float64 products.
+    const add = (fold: number, block: Block): void => perFold[fold].add(block, "float64");
+    if (options.shuffle) {
+      const shuffled = new ShuffledFolds(folds, options.seed ?? 0);
+      yield (block) => shuffled.split(space, block, add);
+    } else {
+      let fold = 0;
+      yield (block) => {
+        add(fold, block);
+        classes.add(fold, block.y, buffer.targetShift);
+        if (buffer.count < buffer.boundary) return;
+        buffer.boundary = ++fold === folds - 1 ? Infinity : Math.floor(((fold + 1) * rows) / folds);
+      };
+    }
+    const uneven = classes.unevenClasses();
+    if (uneven > 0) {
+      warn(
+        "numerical",
+        `${options.owner}: some of its ${folds} blocks of rows lack classes (${uneven} in all), as when rows are ` +
+          `sorted by class, so it may choose a poor ridge. Pass shuffle: true, or mix the order of the series.`,
+        `${options.owner} classes`,
+      );
+    }
 
     const without = (heldOut?: SufficientStatistics): NormalEquations => {
       const statistics = new SufficientStatistics(space, features, outputs);
-      for (const block of blocks) if (block !== heldOut) statistics.merge(block);
+      for (const fold of perFold) if (fold !== heldOut) statistics.merge(fold);
       return new NormalEquations(space, statistics, fitBias);
     };
-    for (const block of blocks) mirror(block);
+    perFold.forEach(mirror);
     const errors = ridges.map(() => 0);
-    for (const heldOut of blocks) {
+    for (const heldOut of perFold) {
       space.scoped(() => {
         const equations = without(heldOut);
         ridges.forEach((ridge, i) => {

@@ -1,6 +1,7 @@
 import { NormalEquations } from "./cholesky.js";
 import { IterativeSolver } from "./iterative.js";
-import { precisionFor, type CostedProblem, type RidgeOptions } from "./plan.js";
+import { LeastSquares } from "./leastSquares.js";
+import { precisionFor, type CostedProblem, type RidgeOptions, type Solver } from "./plan.js";
 import { refine } from "./refinement.js";
 import type { Block } from "./rows.js";
 import { toReadout, type FittedReadout, type Solution } from "./solution.js";
@@ -11,7 +12,7 @@ export type { RidgeOptions, Solver } from "./plan.js";
 
 export interface RidgeResult extends FittedReadout {
   /** The solver that gave the answer, whichever was asked for. */
-  readonly solver: "cholesky" | "iterative";
+  readonly solver: Exclude<Solver, "auto">;
 }
 
 /**
@@ -30,18 +31,35 @@ export interface RidgeResult extends FittedReadout {
  */
 export class RidgeFit extends StreamingFit<RidgeOptions, RidgeResult> {
   protected *solve(first: Block): SolverCoroutine<RidgeResult> {
-    const { buffer } = this;
+    const { space, buffer } = this;
     const options = { ...this.options, costs: this.costs };
-    if (options.solver !== "cholesky" && options.rowCost !== Infinity) {
-      const mark = this.space.mark();
-      const solution = yield* new IterativeSolver(this.space, buffer, options).solve(first);
-      if (solution) return { ...toReadout(options, buffer, solution), solver: "iterative" };
-      this.space.freeSince(mark);
+    const result = (solver: RidgeResult["solver"], solution: Solution): RidgeResult => ({
+      ...toReadout(options, buffer, solution),
+      solver,
+    });
+    if (options.solver === "qr" || options.solver === "svd") return result(options.solver, yield* this.#leastSquares());
+
+    const replayable = options.rowCost !== Infinity;
+    const mark = space.mark();
+    if (options.solver !== "cholesky" && replayable) {
+      const solution = yield* new IterativeSolver(space, buffer, options).solve(first);
+      if (solution) return result("iterative", solution);
+      space.freeSince(mark);
     }
-    return { ...toReadout(options, buffer, yield* this.#cholesky(options)), solver: "cholesky" };
+    const solution = yield* this.#cholesky(options, options.solver !== "auto" || !replayable);
+    if (solution) return result("cholesky", solution);
+    space.freeSince(mark);
+    return result("qr", yield* this.#leastSquares());
   }
 
-  *#cholesky(options: CostedProblem): SolverCoroutine<Solution> {
+  *#leastSquares(): SolverCoroutine<Solution> {
+    const leastSquares = new LeastSquares(this.space, this.options);
+    yield (block) => leastSquares.add(block);
+    return leastSquares.solve();
+  }
+
+  /** Solves the normal equations. Undefined if they need jitter and that is not allowed. */
+  *#cholesky(options: CostedProblem, allowJitter: boolean): SolverCoroutine<Solution | undefined> {
     const { space, buffer } = this;
     const mark = space.mark();
     const statistics = new SufficientStatistics(space, options.features, options.outputs);
@@ -56,10 +74,13 @@ export class RidgeFit extends StreamingFit<RidgeOptions, RidgeResult> {
       statistics.add(block, useFloat32 ? "float32" : "float64");
     };
     statistics.flush();
-    if (!refined) return new NormalEquations(space, statistics, options.fitBias).solve(options.ridge, true);
+    if (!refined) {
+      const equations = new NormalEquations(space, statistics, options.fitBias);
+      return allowJitter ? equations.solve(options.ridge, true) : equations.solveWithoutJitter(options.ridge);
+    }
     const solution = yield* refine(space, buffer, options, statistics);
     if (solution) return solution;
     space.freeSince(mark);
-    return yield* this.#cholesky({ ...options, solver: "cholesky" });
+    return yield* this.#cholesky({ ...options, solver: "cholesky" }, allowJitter);
   }
 }

@@ -2,7 +2,7 @@ import type { FloatType } from "../trace/dtype.js";
 import type { Costs } from "../kernels/backends/backend.js";
 import type { Problem } from "./rows.js";
 
-export type Solver = "auto" | "cholesky" | "iterative";
+export type Solver = "auto" | "cholesky" | "iterative" | "qr" | "svd";
 
 export interface RidgeOptions extends Problem {
   readonly ridge: number;

@@ -24,19 +24,19 @@ export function* refine(
   const float32Error = Math.min(1, precisionFor(options, buffer.squares).float32Error);
   const equations = new NormalEquations(space, statistics, fitBias);
   const [centre, targetStds] = [equations.means, statistics.moments.targetStds()];
-  const invert = equations.factor(ridge, true);
-  const weights = invert(equations.rhs);
+  const { solve } = equations.factor(ridge, true);
+  const weights = solve(equations.rhs);
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const gradient = new GradientAccumulator(space, weights, { ridge, centre, precision: "float64" });
     buffer.thinPass = outputs < MIN_BLOCKED_ROWS;
     yield (block) => gradient.add(block);
-    const slopes = gradient.finish().data.slice();
-    const correction = invert(slopes);
+    const gradients = gradient.finish().data.slice();
+    const correction = solve(gradients);
     correction.forEach((value, i) => (weights[i] -= value));
     // The energy norm of a correction bounds its change to any prediction. The error that remains is at most
     // `float32Error` times that.
     const size = (k: number): number =>
-      Math.sqrt(dot(correction.subarray(k * features, (k + 1) * features), slopes, k * features));
+      Math.sqrt(dot(correction.subarray(k * features, (k + 1) * features), gradients, k * features));
     if (targetStds.every((std, k) => float32Error * size(k) <= TOLERANCE.float64 * std)) {
       return withIntercepts(weights, centre);
     }

@@ -122,6 +122,13 @@ export function notFinite(owner: string, what: "input" | "target", value: number
   );
 }
 
+/** The error for inputs that are finite, but too large to square. */
+export function squaresOverflow(owner: string): Error {
+  return new NumericalError(
+    `${owner}: the squares of its inputs are not finite. Scale them down; if a reservoir feeds it, lower sr.`,
+  );
+}
+
 /** Regroups chunks of any length into blocks, subtracts the origin, and checks that the values are finite. */
 export class RowBuffer implements Origin {
   readonly shift: Float64Array;

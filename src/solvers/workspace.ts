@@ -42,6 +42,11 @@ export class HeapMatrix {
     return this.address + row * this.columns * (1 << shiftOf(this.dtype));
   }
 
+  /** The columns `from` to `to` of one row, in the same memory. */
+  segment(row: number, from: number, to: number): HeapMatrix {
+    return new HeapMatrix(this.heap, this.rowAddress(row) + (from << shiftOf(this.dtype)), this.dtype, 1, to - from);
+  }
+
   /** The same memory from row `start` on, as `[rows, columns]`. */
   view(start: number, rows: number, columns = this.columns): HeapMatrix {
     return new HeapMatrix(this.heap, this.rowAddress(start), this.dtype, rows, columns);
@@ -200,10 +205,14 @@ export function diagonal({ data, rows }: HeapMatrix): Float64Array {
   return new Float64Array(rows).map((_, i) => data[i * (rows + 1)]);
 }
 
-/** The transpose of the row-major `values`, which have `columns` columns. */
-export function transpose(values: ArrayLike<number>, columns: number): Float64Array {
+/** The transpose of the row-major `values`, which have `columns` columns. It is written to `into`, if given. */
+export function transpose(
+  values: ArrayLike<number>,
+  columns: number,
+  into?: Float32Array | Float64Array,
+): Float64Array {
   const rows = values.length / columns;
-  const result = new Float64Array(values.length);
+  const result = (into ?? new Float64Array(values.length)) as Float64Array;
   for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) result[j * rows + i] = values[i * columns + j];
   return result;
 }

@@ -1,6 +1,9 @@
 import { expect, test } from "vitest";
+import { RidgeCV } from "../../src/index.js";
 import { RidgeCrossValidation } from "../../src/solvers/crossValidation.js";
+import { ShuffledFolds } from "../../src/solvers/folds.js";
 import { expectClose } from "../close.js";
+import { warningsOf } from "../warnings.js";
 import { exact, fit, meanSquaredError, noise, select } from "./problems.js";
 
 const Fit = RidgeCrossValidation;
@@ -41,4 +44,36 @@ test("float32 rows give the errors of float64 ones", () => {
 
 test("needs a row for each fold", () => {
   expect(() => fit(noise({ rows: 3, features: 2 }), { Fit, ridges, folds: 4 })).toThrow("4 folds but has 3");
+});
+
+test("shuffled folds equal refitting without each fold", () => {
+  const data = noise({ rows: 1203, features: 60, outputs: 2, mean: 5 });
+  const shuffled = new ShuffledFolds(3, 7);
+  const foldOf = Array.from({ length: data.rows }, () => shuffled.next());
+  const errorOf = (fold) => {
+    const [held, rest] = [select(data, (t) => foldOf[t] === fold), select(data, (t) => foldOf[t] !== fold)];
+    return meanSquaredError(held, exact(rest, { ridge: 30 })) / 3;
+  };
+  const errors = (seed) => fit(data, { Fit, ridges: [30], folds: 3, shuffle: true, seed }).errors;
+  expectClose(errors(7), [errorOf(0) + errorOf(1) + errorOf(2)], 1e-9);
+  expect(errors(8)).not.toEqual(errors(7));
+});
+
+test.each([
+  ["one-hot", (label) => [0, 1, 2].map((k) => +(k === label))],
+  ["binary", (label) => [label ? 1 : -1]],
+])("warns of %s classes that its blocks lack", (_, encode) => {
+  const warnings = (labelAt, options) => {
+    const labels = Array.from({ length: 90 }, (_, t) => labelAt(t));
+    const x = labels.map((label, t) => [label + Math.sin(t), Math.cos(t * label)]);
+    return warningsOf(() => new RidgeCV(options).fit(x, labels.map(encode)));
+  };
+  const sorted = (t) => Math.floor(t / 30);
+  expect(warnings(sorted)).toEqual([expect.stringMatching(/classes.*shuffle: true/)]);
+  expect(warnings(sorted, { shuffle: true })).toEqual([]);
+  expect(warnings((t) => t % 3)).toEqual([]);
+});
+
+test("a seed without shuffling has no effect, and says so", () => {
+  expect(warningsOf(() => new RidgeCV({ seed: 1 }))).toEqual([expect.stringMatching(/seed has no effect/)]);
 });

@@ -182,34 +182,37 @@ describe("auto", () => {
   });
 });
 
-test.each([{ solver: "cholesky" }, { solver: "iterative" }, { Fit: RidgeCrossValidation, ridges: [1, 2], folds: 3 }])(
-  "memory does not grow with the rows, and is all freed: %o",
-  (options) => {
-    const { heap } = resolveBackend().machine();
-    const [allocate, free] = [heap.allocate.bind(heap), heap.free.bind(heap)];
-    const live = new Map();
-    let peak = 0;
-    vi.spyOn(heap, "allocate").mockImplementation((bytes) => {
-      const address = allocate(bytes);
-      peak = Math.max(
-        peak,
-        [...live.set(address, bytes).values()].reduce((a, b) => a + b),
-      );
-      return address;
-    });
-    vi.spyOn(heap, "free").mockImplementation((address) => {
-      live.delete(address);
-      free(address);
-    });
-    const peakFor = (rows) => {
-      const data = noise({ rows, features: 6 });
-      peak = 0;
-      fit(data, { ridge: 1, ...options });
-      return peak;
-    };
-    const short = peakFor(6000);
-    const kept = live.size;
-    expect(peakFor(30000)).toBeLessThan(1.1 * short);
-    expect(live.size).toBe(kept);
-  },
-);
+test.each([
+  { solver: "cholesky" },
+  { solver: "qr" },
+  { solver: "svd" },
+  { solver: "iterative" },
+  { Fit: RidgeCrossValidation, ridges: [1, 2], folds: 3 },
+])("memory does not grow with the rows, and is all freed: %o", (options) => {
+  const { heap } = resolveBackend().machine();
+  const [allocate, free] = [heap.allocate.bind(heap), heap.free.bind(heap)];
+  const live = new Map();
+  let peak = 0;
+  vi.spyOn(heap, "allocate").mockImplementation((bytes) => {
+    const address = allocate(bytes);
+    peak = Math.max(
+      peak,
+      [...live.set(address, bytes).values()].reduce((a, b) => a + b),
+    );
+    return address;
+  });
+  vi.spyOn(heap, "free").mockImplementation((address) => {
+    live.delete(address);
+    free(address);
+  });
+  const peakFor = (rows) => {
+    const data = noise({ rows, features: 6 });
+    peak = 0;
+    fit(data, { ridge: 1, ...options });
+    return peak;
+  };
+  const short = peakFor(6000);
+  const kept = live.size;
+  expect(peakFor(30000)).toBeLessThan(1.1 * short);
+  expect(live.size).toBe(kept);
+});
