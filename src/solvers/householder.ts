@@ -81,9 +81,7 @@ export class StreamingQR {
     const t = space.product(vectors, vectors.T);
     const weights = space.product(vectors, rest.T);
     const { data } = t;
-    for (let i = 0; i < t.rows; i++) {
-      data[i * (t.rows + 1)] = this.#divisors[from + i];
-    }
+    for (let i = 0; i < t.rows; i++) data[i * (t.rows + 1)] = this.#divisors[from + i];
     for (let i = 0; i < t.rows; i++) space.add(weights.view(i, 1), this.r.segment(from + i, to, end));
     space.solve(t, weights);
     for (let i = 0; i < t.rows; i++) space.add(this.r.segment(from + i, to, end), weights.view(i, 1), -1);

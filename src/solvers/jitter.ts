@@ -37,7 +37,7 @@ export function tracedCholesky(gram: NDArray, ridge: NDArray): [factor: NDArray,
     attempt,
   ];
   const [factor, last] = whileLoop(
-    ([tried, attempt]) => np.logicalAnd(np.isnan(tried.get(0).get(0)), np.less(attempt, JITTERS.length - 1)),
+    ([tried, attempt]) => np.logicalAnd(np.isnan(np.diag(tried).sum()), np.less(attempt, JITTERS.length - 1)),
     ([, attempt]) => factorAt(attempt.add(1)),
     factorAt(np.array(0, { dtype: "int32" })),
   );

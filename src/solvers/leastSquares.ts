@@ -14,7 +14,7 @@ import { dot, transpose, type HeapMatrix, type Workspace } from "./workspace.js"
  * fewer than five digits in float64, and would be fitted to the rounding errors of float32 rows.
  */
 const MAX_CONDITION = { float32: 2e7, float64: 1e11 };
-/** The jitter beyond that, as a fraction of the diagonal of `XᵀX`: about `1 / MAX_CONDITION²`. */
+/** The jitter beyond that, as a fraction of the diagonal of `XᵀX`: of the order of `1 / MAX_CONDITION²`. */
 const JITTER = { float32: 1e-15, float64: 1e-22 };
 const POWER_ITERATIONS = 3;
 /** The jitter's rows are added this many at a time, which bounds their memory. */

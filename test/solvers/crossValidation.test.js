@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { RidgeCV } from "../../src/index.js";
+import { deserialize, RidgeCV, serialize } from "../../src/index.js";
 import { RidgeCrossValidation } from "../../src/solvers/crossValidation.js";
 import { ShuffledFolds } from "../../src/solvers/folds.js";
 import { expectClose } from "../close.js";
@@ -72,6 +72,11 @@ test.each([
   expect(warnings(sorted)).toEqual([expect.stringMatching(/classes.*shuffle: true/)]);
   expect(warnings(sorted, { shuffle: true })).toEqual([]);
   expect(warnings((t) => t % 3)).toEqual([]);
+});
+
+test("shuffling is saved", () => {
+  const node = new RidgeCV({ shuffle: true, seed: 4, folds: 2 }).fit([1, 2, 3, 5], [2, 4, 7, 9]);
+  expect(deserialize(serialize(node)).options).toMatchObject({ shuffle: true, seed: 4 });
 });
 
 test("a seed without shuffling has no effect, and says so", () => {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { afterEach, describe, expect, test } from "vitest";
-import { ESN, getBackend, Ridge, rmse, setBackend } from "../../src/index.js";
+import { deserialize, ESN, getBackend, Ridge, rmse, serialize, setBackend } from "../../src/index.js";
 import { expectClose } from "../close.js";
 import { warningsOf } from "../warnings.js";
 import { exact, fit, noise, predict, tabulate } from "./problems.js";
@@ -57,13 +57,16 @@ describe.each(["qr", "svd"])("%s", (solver) => {
     expect(() => fit(data, { solver })).toThrow(/squares of its inputs are not finite/);
   });
 
-  test("is an option of ESN", () => {
+  test("is an option of ESN, and is saved", () => {
     const x = Array.from({ length: 80 }, (_, t) => Math.sin(t / 5));
     const [model, direct] = [solver, "cholesky"].map((name) =>
       new ESN({ units: 20, ridge: 1e-3, solver: name, seed: 1 }).fit(x, x),
     );
     expect(model.readout.report).toEqual({ solver, passes: 1 });
     expectClose(model.readout.params, direct.readout.params, 1e-9);
+    const loaded = deserialize(serialize(model));
+    expect(loaded.readout.options.solver).toBe(solver);
+    expect(loaded.readout.params).toEqual(model.readout.params);
   });
 });
 
