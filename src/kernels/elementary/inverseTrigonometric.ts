@@ -1,14 +1,15 @@
 // asin, acos and atan2. Each is a multiple of π/4 plus an odd function of some t with |t| ≤ ½.
 import type { Algebra, Float, Mask, Operand } from "./algebra.js";
 import { coefficients } from "./coefficients.js";
-import { polynomial } from "./steps.js";
+import { fastTwoSum, polynomial } from "./steps.js";
 
-/** `eighths · π/4 + t + t · z · series(z)`, with the small terms added first. */
+/** `eighths · π/4 + t + t · z · series(z)`. */
 function angle(algebra: Algebra, eighths: Operand, t: Float, z: Float, series: "asin" | "atan"): Float {
   const { add, mul, madd, dtype } = algebra;
   const [high, low] = coefficients[dtype].quarterPi;
   const tail = madd(mul(t, z), polynomial(algebra, z, coefficients[dtype][series]), mul(eighths, low));
-  return add(madd(eighths, high, t), tail);
+  const [sum, error] = fastTwoSum(algebra, mul(eighths, high), t);
+  return add(sum, add(tail, error));
 }
 
 /** Beyond ½, acos|x| = 2 · asin(√z) for z = (1 − |x|) / 2. There `t` is 2√z; elsewhere it is |x|, and `z` is x². */

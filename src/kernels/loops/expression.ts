@@ -6,6 +6,7 @@ import type { ElementwiseName } from "../../trace/ops.js";
 import { elementwiseRules, scalarOf } from "../../trace/primitives/elementwise.js";
 import type { Combiner } from "../../trace/primitives/reductions.js";
 import { boundsOf, type Bounds } from "./bounds.js";
+import { constantPower } from "./constantPower.js";
 
 /** Flat storage for the elements of one array. A bool takes four bytes, like an int32. */
 export interface Buffer {
@@ -213,6 +214,8 @@ export class ExpressionFactory {
       const value = scalarOf(name, given)(...(values as [number, number, number]));
       return this.constant(dtype === "int32" ? value | 0 : value, dtype);
     }
+    const power = name === "pow" && values[1] !== undefined && constantPower<Expression>(this, operands[0], values[1]);
+    if (power) return power;
     if (name === "mul" && values.includes(1)) return operands[1 - values.indexOf(1)];
     if (name === "select" && values[0] !== undefined) return operands[values[0] ? 1 : 2];
     if (name === "and" && dtype === "bool" && values.includes(1)) return operands[1 - values.indexOf(1)];

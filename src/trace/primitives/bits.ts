@@ -67,6 +67,12 @@ const COEFFICIENTS = [
   -6.837321185512, 3.7612041780353, -6.1798363063858, 2.7311881677318,
 ];
 
+// The same within 5e-8, for every float32 between -1 and 1.
+const FLOAT32_COEFFICIENTS = [
+  -11146.954, 36315.266, -34591.785, 9156.91, 2694.6914, -935.28345, -266.54007, -64.79586, 47.487137, 6.8178477,
+  13.53871, -6.8365803, 3.7611122, -6.179837, 2.7311883,
+];
+
 /** The inverse error function, strictly between -1 and 1. */
 export const erfinv: Primitive<NoParams> = single<NoParams>({
   name: "erfinv",
@@ -82,12 +88,9 @@ export const erfinv: Primitive<NoParams> = single<NoParams>({
   },
   expand([x]) {
     const t = sub(div(14, sub(14, op("log", mul(sub(1, x), add(1, x))))), 0.625);
-    return [
-      mul(
-        x,
-        COEFFICIENTS.slice(1).reduce<NDArray | number>((sum, c) => add(mul(sum, t), c), COEFFICIENTS[0]),
-      ),
-    ];
+    const [highest, ...others] = x.dtype === "float32" ? FLOAT32_COEFFICIENTS : COEFFICIENTS;
+    const ratio = others.reduce<NDArray | number>((sum, c) => add(mul(sum, t), c), highest);
+    return [mul(x, ratio)];
   },
   jvp: ([t], _, y) => mul(t!, mul(Math.sqrt(Math.PI) / 2, op("exp", mul(y, y)))),
   transpose: nonlinear,

@@ -62,7 +62,9 @@ export function ulpsBetween(actual, exact, dtype, { low = 0, scale = exact } = {
   return Number.isNaN(actual) ? Infinity : Math.abs((actual - exact) / ulp - low / ulp);
 }
 
-/** What the error of `name` is measured against: `logaddexp` adds to its larger operand, which may cancel. */
-export function scaleOf(name, exact, operands) {
-  return name === "logaddexp" ? Math.max(Math.abs(exact), Math.abs(Math.max(...operands))) || exact : exact;
+/** What the error of `name` is measured against. `logaddexp` rounds a − b, and its last addition may cancel. */
+export function scaleOf(name, exact, [a, b]) {
+  if (name !== "logaddexp") return exact;
+  const gap = Math.abs(a - b);
+  return Math.max(Math.abs(exact), Math.abs(Math.max(a, b)), gap * Math.exp(-gap) || 0) || exact;
 }
