@@ -15,7 +15,7 @@ import { mergedStride, remapped, reshaped, transposed, uniformOf, viewOf, type S
 /** Up to so many multiply-adds, a plain nest is as fast as a routine, and saves generating one. */
 const SMALL_PRODUCT = 256;
 /** A member of a batch with so many multiply-adds repays a call of its own, if its elements lie together. */
-const LARGE_PRODUCT = 2048;
+export const LARGE_MEMBER = 2048;
 /** Members whose operands have more elements are too large to interleave: a tile of them would leave the cache. */
 const INTERLEAVED_ELEMENTS = 2 * 48 * 48;
 
@@ -93,7 +93,7 @@ function withBatchAxis(context: LoweringContext, params: Contraction, roles: Rol
     const [outer, inner] = group
       .map((letter) => letters.indexOf(letter))
       .sort((a, b) => x.view.strides[b] - x.view.strides[a]);
-    if (x.shape[inner] < 16 || work / x.shape[outer] < LARGE_PRODUCT) continue;
+    if (x.shape[inner] < 16 || work / x.shape[outer] < LARGE_MEMBER) continue;
     const sources = other.shape.map((_, axis) => ({ axis }));
     const repeated = remapped(builder.factory, builder.strided(other), [...other.shape, x.shape[outer]], sources);
     const batched = { ...params, [otherSide]: params[otherSide] + letters[outer] };
@@ -149,7 +149,7 @@ export const contract: Rule<Contraction> = (context, params) => {
   if (count > 1) {
     const larger = m >= n ? reordered(0, [rows, summed, batch]) : reordered(1, [summed, columns, batch]);
     const interleaved = isInterleaved(builder, larger);
-    const small = m * n * k < LARGE_PRODUCT;
+    const small = m * n * k < LARGE_MEMBER;
     // A product with a vector reads each element once, so no copy can repay itself.
     if (Math.min(m, n) === 1 && (interleaved || small || !larger.view)) return contractByElements(context, params);
     if (count >= 4 && (interleaved || small) && (m + n) * k <= INTERLEAVED_ELEMENTS) {

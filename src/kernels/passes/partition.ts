@@ -89,7 +89,7 @@ function seedsOf(equation: Equation): Seed[] {
   }
   return splitsOf(equation).flatMap((split) => {
     const operand = split.inputs.findIndex((sharding) => typeof sharding === "number");
-    if (operand < 0) return [];
+    if (operand < 0 || split.parallelByItself) return [];
     const extent = equation.inputs[operand].shape[split.inputs[operand] as number];
     return { extent, add: (tiler) => tiler.addSplit(equation, split) };
   });

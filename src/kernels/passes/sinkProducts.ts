@@ -7,7 +7,10 @@ import { sizeOf } from "../../trace/shape.js";
 const size = ({ shape }: Atom): number => sizeOf(shape);
 
 /** The product that a step adds to a carry, if the carry does nothing else and stacking the factors costs little. */
-function summand({ body, constants, carries }: ScanParams, carry: number): Equation<Contraction> | undefined {
+function accumulatedProduct(
+  { body, constants, carries }: ScanParams,
+  carry: number,
+): Equation<Contraction> | undefined {
   const uses = [...body.equations.flatMap(({ inputs }) => inputs), ...body.outputs];
   const source = (atom?: Atom): Equation | undefined =>
     uses.indexOf(atom!) === uses.lastIndexOf(atom!)
@@ -25,12 +28,12 @@ function summand({ body, constants, carries }: ScanParams, carry: number): Equat
 
 /**
  * Emits a scan, with sums of outer products taken out of it: `c += aₜ ⊗ bₜ` at every step becomes `c + aᵀ · b` after the
- * loop. That is the gradient of a weight matrix, and one matrix product is many times faster than a pass over `c` a step.
+ * loop. That is the gradient of a weight matrix, and one product is much faster than updating all of `c` at each step.
  */
 export function emitSinkingProducts(emitter: Emitter, operands: readonly Atom[], params: ScanParams): Atom[] {
   const { body, constants, carries } = params;
   for (let carry = 0; carry < carries; carry++) {
-    const product = summand(params, carry);
+    const product = accumulatedProduct(params, carry);
     if (!product) continue;
     const at = constants + carry;
     const [inputs, given] = [body.inputs.toSpliced(at, 1), operands.toSpliced(at, 1)];

@@ -4,6 +4,7 @@ import type { CoreName, CoreParams, ReductionName, Window } from "../../trace/op
 import { axisOrder, indexShape } from "../../trace/primitives/places.js";
 import { combiners, extentsOf, keptAxes, type Combiner } from "../../trace/primitives/reductions.js";
 import { range, sameShape, sizeOf, type Shape } from "../../trace/shape.js";
+import { LARGE_MEMBER } from "../lowering/products.js";
 import { coreName, isElementwise } from "../lowering/sharing.js";
 
 /** What a tile holds of an array: a range of one axis, or a partial result that is still to be combined with others. */
@@ -17,6 +18,8 @@ export interface Split<Params = unknown> {
   readonly params?: (size: number) => Params;
   /** Every tile reads, and may pack, all of a large operand, which a thin tile does not repay. */
   readonly sharesOperand?: boolean;
+  /** Lowering makes a parallel loop along this axis anyway, without copying tiles, so it is no reason to start a region. */
+  readonly parallelByItself?: boolean;
 }
 
 type SplitRule<Params> = (equation: Equation<Params>) => Split<Params>[];
@@ -123,7 +126,14 @@ const rules: { readonly [Name in CoreName]?: SplitRule<CoreParams[Name]> } = {
     return [...extents.keys()].flatMap((letter) => {
       const sharesOperand = ![left, right, out].every((own) => own.includes(letter));
       if (sharesOperand && sizeOf([...extents.values()]) > LARGE_PRODUCT) return [];
-      return { inputs: [find(left, letter), find(right, letter)], output: find(out, letter) ?? "add", sharesOperand };
+      const memberWork = sizeOf([...extents.values()]) / extents.get(letter)!;
+      const parallelByItself = !sharesOperand && letter === out.at(-1) && memberWork >= LARGE_MEMBER;
+      return {
+        inputs: [find(left, letter), find(right, letter)],
+        output: find(out, letter) ?? "add",
+        sharesOperand,
+        parallelByItself,
+      };
     });
   },
   reduceSum: reduction("reduceSum"),

@@ -45,7 +45,9 @@ function stackAnd(name: string, operands: ArrayLike[]): NDArray[] {
   const [a, b] = promote(owner, operands, "float");
   const n = a.shape.at(-1);
   if (a.ndim < 2 || a.shape.at(-2) !== n)
-    throw new ShapeError(`${owner} takes a square matrix, or a stack of them, but got shape ${formatShape(a.shape)}.`);
+    throw new ShapeError(
+      `${owner} takes a square matrix but got shape ${formatShape(a.shape)}. Its last two axes must have one length.`,
+    );
   if (!b) return [a];
   if (b.shape.at(b.ndim > 1 ? -2 : 0) !== n) {
     const hint = a.ndim > 2 && b.shape.at(-1) === n ? " For a stack of vectors, give np.expandDims(b, -1)." : "";

@@ -59,6 +59,23 @@ function choleskyByColumns(a: NDArray): NDArray {
   return ops.select(op("eq", ops.reduce("reduceMin", positive), 1), flipped(columns), NaN);
 }
 
+/** From so many rows, skipping the blocks of zeros in a triangular product repays the slices that it takes. */
+const LARGE_TRIANGLE = 192;
+
+/** The product of two lower triangular matrices. Two `levels` of halving leave 3/8 of a full product's work. */
+function lowerProduct(a: NDArray, b: NDArray, levels = 2): NDArray {
+  const [n] = a.shape;
+  if (!levels || n < LARGE_TRIANGLE) return ops.times(a, b);
+  const half = n >> 1;
+  const diagonal = (start: number, size: number): NDArray => {
+    const window = { starts: [start, start], sizes: [size, size], steps: [1, 1] };
+    return lowerProduct(ops.slice(a, window), ops.slice(b, window), levels - 1);
+  };
+  const below = ops.times(ops.sliceAxis(a, 0, half, n - half), ops.sliceAxis(b, 1, 0, half));
+  const top = ops.embed(diagonal(0, half), [half, n], { starts: [0, 0], steps: [1, 1] });
+  return ops.concatenate([top, ops.concatenate([below, diagonal(half, n - half)], 1)], 0);
+}
+
 export const cholesky = single<CoreParams["cholesky"]>({
   name: "cholesky",
   worthCompiling: true,
@@ -80,7 +97,7 @@ export const cholesky = single<CoreParams["cholesky"]>({
   jvp: ([tangent], _, factor) =>
     mapMembers([factor, tangent!], (l, t) => {
       const both = ops.solveLower(l, flipped(ops.solveLower(l, mirrored(t))));
-      return ops.times(l, ops.mul(0.5, ops.add(lowerTriangle(both), lowerTriangle(both, -1))));
+      return lowerProduct(l, ops.mul(0.5, ops.add(lowerTriangle(both), lowerTriangle(both, -1))));
     }),
   transpose: nonlinear,
   batch: ([a]) => ops.cholesky(a),

@@ -1,6 +1,6 @@
 // Batches on both sides of every threshold: interleaved or one by one, whole tiles and a rest, batch first and last.
 import { describe, expect, test } from "vitest";
-import { checkGradients, grad, jit, makeSource, np, ShapeError, vmap } from "../../../src/index.js";
+import { checkGradients, grad, jit, jvp, makeSource, np, ShapeError, vmap } from "../../../src/index.js";
 import { expectClose } from "../../close.js";
 import { Draw } from "../../programs.js";
 import { interpreted } from "../../trace/laws.js";
@@ -80,9 +80,20 @@ describe.each(["wasm", "js"])("on %s", (backend) => {
   });
 });
 
-test("sorting and solving call no JavaScript", () => {
+test("sorting and solving compile to routines", () => {
   const source = makeSource((a) => [np.sort(a), inv(a), cholesky(a)])(dominant([4, 4]));
   for (const name of ["argsort", "batchedLu", "batchedCholesky"]) expect(source).toContain(name);
+});
+
+test("the derivative of a large Cholesky factor, which skips blocks of zeros, satisfies its equation", () => {
+  const [a, t, weights] = [dominant([391, 391]), draw.array([391, 391]), draw.array([391, 391])];
+  const errors = jit((a, t, weights) => {
+    const [l, dl] = jvp((x) => cholesky(x), [a], [t]);
+    const half = dl.matmul(l.T).sub(t.div(2));
+    const gradient = grad((x) => cholesky(x).mul(weights).sum())(a);
+    return [half.add(half.T).abs().max(), gradient.mul(t).sub(dl.mul(weights)).sum()];
+  });
+  expectClose(errors(a, t, weights), [0, 0], 1e-10);
 });
 
 test("leading axes broadcast, and have derivatives", () => {

@@ -14,9 +14,9 @@ const BLOCK_ROWS = 64;
 /** Up to so many columns, contiguous rows of `a` are read too few times to be worth packing. */
 const NARROW = 32;
 
-/** Where things lie in a thread's scratch space, sized for float64. What follows `end` is for the callers. */
+/** Where things lie in a thread's scratch space, sized for float64. Routines that call a product keep their own data after `end`. */
 export const Scratch = { edgeTile: 0, a: 256, b: 136 << 10, end: 656 << 10 } as const;
-/** A `diagonal` that leaves nothing out. */
+/** The `diagonal` for a whole product, rather than its lower triangle. */
 export const FULL = 2 ** 30;
 
 /** The address of `base[row, column]`. */
@@ -78,7 +78,7 @@ export const blockedProduct: RoutineModule = (context) => {
   );
 };
 
-/** As `blockedProduct`, but it takes quicker ways for skinny shapes. */
+/** As `blockedProduct`, with shortcuts for skinny shapes: matrix-vector routines, or no packing of `a`. */
 export const product: RoutineModule = (context) => {
   const { module, bytes, at, scratch, use } = context;
   const [byRows, byColumns, blocked] = [use(matvec, 7), use(vecmat, 8), use(blockedProduct, 13)];

@@ -3,7 +3,7 @@ import { compressRows, placeRows, type CompressedRows } from "../../js/routines/
 import type { Heap, Routines } from "../../../runtime/machine.js";
 
 /**
- * The packed form of a sparse matrix that multiplies single vectors: the count of entries, the count of segments, and a
+ * Sliced ELLPACK, the packed form for products with vectors: the count of entries, the count of segments, and a
  * `Segment` for each. A segment is a range of rows, so that threads do not write to the same cache lines.
  *
  * Its rows are sorted by length and cut into slices, one row a lane. A slice is its length, the places of its rows in

@@ -1,11 +1,11 @@
 import { BLOCK_COLUMNS } from "./product.js";
 
-/** From so much work a thread, a product is cut into more tasks than threads. */
+/** A product with at least this much work for each thread is cut into more tasks than there are threads. */
 const TASK_WORK = 1e7;
 
 /**
  * Cuts `length` into at most `parts` ranges of `[start, count]`. They start on multiples of 16 and none is shorter, so
- * every element takes the path, and gets the rounding, that it would have in the whole.
+ * every element goes through the same code, and is rounded in the same way, as without the cut.
  */
 export function cut(length: number, parts: number): [number, number][] {
   const groups = length >> 4;
