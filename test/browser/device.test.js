@@ -7,7 +7,7 @@ import { bundle, gpuJs } from "./site.js";
 const kit = `
   import * as tw from "tracewell";
   import { gpuBackend } from "tracewell/gpu";
-  import { float32, wave } from "./test/kernels/gpu/cases.js";
+  import { float32, wave } from "./test/kernels/backends/gpu/cases.js";
   globalThis.kit = { ...tw, gpuBackend, float32, wave };`;
 
 let browser, script;

@@ -12,7 +12,7 @@ beforeAll(async () => {
     bundle(`
       import * as tw from "tracewell";
       import { gpuBackend } from "tracewell/gpu";
-      import * as cases from "./test/kernels/gpu/cases.js";
+      import * as cases from "./test/kernels/backends/gpu/cases.js";
       globalThis.kit = { tw, gpuBackend, cases };`),
   ]);
 });

@@ -19,16 +19,19 @@ function algebraOf(lines: string[], nameOf: (rare: Expansion, arity: number) => 
       declare(template(...operands.map(text)));
   const infix = (operator: string) => operation((a, b) => `${a} ${operator} ${b}`);
   const test = (operator: string) => operation((a, b) => `${a} ${operator} ${b} ? 1 : 0`);
+  // Shader compilers simplify (x + 1) − 1 to x, which loses the rounding error that it is there to find. So every sum is
+  // multiplied by a 1 that they cannot see.
+  const one = declare("inf > 0 ? 1 : 0");
   const round = operation((x, factor) => `Math.floor(${x} * ${factor} + 0.5)`);
   const scale = operation((x, n) => `scaled(${x}, ${n})`);
 
   return {
     dtype: "float32",
-    add: infix("+"),
-    sub: infix("-"),
+    add: operation((a, b) => `(${a} + ${b}) * ${one}`),
+    sub: operation((a, b) => `(${a} - ${b}) * ${one}`),
     mul: infix("*"),
     div: infix("/"),
-    madd: operation((a, b, c) => `${a} * ${b} + ${c}`),
+    madd: operation((a, b, c) => `(${a} * ${b} + ${c}) * ${one}`),
     neg: operation((x) => `-${x}`),
     abs: operation((x) => `Math.abs(${x})`),
     sqrt: operation((x) => `root(${x}, nan, inf)`),

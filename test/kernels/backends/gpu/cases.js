@@ -1,6 +1,7 @@
 // Comparisons of a GPU backend with the interpreter. They run on a stand-in in Node, and on real devices in a browser.
 // Each resolves to how the results differ, or to `undefined`.
 import * as tw from "tracewell";
+import { elementwise } from "../../../../src/trace/ops.js";
 import { disagreement, Draw, realize } from "../../../programs.js";
 
 const { np, random, grad, jacobian, jit, jitAsync, link, merge, scan, vmap, tree, SparseMatrix } = tw;
@@ -72,6 +73,10 @@ export const programs = {
     () => [floats([1e-20, -1e-7, 1e-4, -0.01, 0.3])],
   ),
   trigonometry: same(each("sin cos tan"), () => [np.concatenate([edges(200), floats([Infinity, 5000, -1e5])])]),
+  erf: same(
+    (x) => elementwise("erf", x),
+    () => [edges()],
+  ),
   "huge angles": same(each("sin cos tan"), () => [floats([1e8, -3e20, 3e38])]),
   "functions of two floats, at their edges": same(
     each("add multiply mod power arctan2 logaddexp maximum minimum less lessEqual equal notEqual"),
