@@ -56,8 +56,15 @@ export class NestWriter {
     this.#scope = { code: [], counters, values: new Map(), active: 1 };
   }
 
+  /** The address of an element outside any nest. Its value includes the code that computes the terms of the index. */
+  address(load: Load): [Int, number] {
+    let address!: [Int, number];
+    const terms = this.#within({}, () => (address = this.#address(load)));
+    return [[terms, address[0]], address[1]];
+  }
+
   /** The address of the element that `load` names in one lane, as a value and a constant to add. */
-  address(load: Load, lane = 0): [Int, number] {
+  #address(load: Load, lane = 0): [Int, number] {
     const size = bytesOf(load.dtype);
     const { layout } = this.surroundings;
     let pointer = layout.isPrivate(load.buffer) ? this.privateBase : this.base;
@@ -202,11 +209,11 @@ export class NestWriter {
 
   #load(load: Load): Vector {
     const size = bytesOf(load.dtype) as 4 | 8;
-    if (!this.#varies(load)) return access[size].splat(...this.address(load));
+    if (!this.#varies(load)) return access[size].splat(...this.#address(load));
     const together = this.#together(load);
-    let vector = (together * size === 16 ? v128.load : access[together ? 8 : size].first)(...this.address(load));
+    let vector = (together * size === 16 ? v128.load : access[together ? 8 : size].first)(...this.#address(load));
     for (let lane = together || 1; lane < this.#scope.active; lane++) {
-      const [pointer, offset] = this.address(load, lane);
+      const [pointer, offset] = this.#address(load, lane);
       vector = access[size].next(pointer, vector, lane, offset);
     }
     return vector;
@@ -218,7 +225,7 @@ export class NestWriter {
     const together = this.#together(target);
     const stores: wasm.Statement[] = [];
     for (let lane = 0; lane < this.#scope.active; lane += (lane === 0 && together) || 1) {
-      const [pointer, offset] = this.address(target, lane);
+      const [pointer, offset] = this.#address(target, lane);
       const bytes = lane === 0 && together ? together * size : size;
       stores.push(
         bytes === 16
