@@ -39,7 +39,7 @@ const models = {
   sparse: [true, () => new ESN({ units: 60, ridge: 1e-3, seed: 1 })],
   "dense float32": [true, () => new ESN({ units: 70, rcConnectivity: 1, dtype: "float32", ridge: 1, seed: 1 })],
   feedback: [true, () => new ESN({ units: 40, feedback: true, ridge: 1e-3, seed: 1 })],
-  "an operation in JavaScript": [false, () => after(np.sin)],
+  "a sine": [true, () => after(np.sin)],
   "a loop of unknown length": [false, () => after(halve)],
 };
 
