@@ -1,7 +1,9 @@
 // Prepares indexed updates to be done in place, so that they cost what they touch and not the size of their array.
+import { Literal } from "../../trace/array.js";
 import { localizeSelects } from "../../trace/ir/conditionalUpdates.js";
-import { hasEffects, Program, type Atom, type Equation } from "../../trace/ir/program.js";
+import { hasEffects, Program, subprograms, Variable, type Atom, type Equation } from "../../trace/ir/program.js";
 import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
+import { isCore } from "../../trace/ops.js";
 import { coreName } from "../lowering/sharing.js";
 import { hasUpdates, overwrittenBy } from "./overwrites.js";
 import { mapSubprograms } from "./simplify.js";
@@ -49,10 +51,42 @@ function readsFirst({ inputs, equations, outputs }: Program): Program {
   return new Program(inputs, [...placed], outputs);
 }
 
+const containsUpdates = ({ params }: Equation): boolean => subprograms(params).some(hasUpdates);
+
+/** For each input of the programs inside an equation, the operand that it always equals, if there is one. */
+function invariantOperands(equation: Equation): readonly Atom[] {
+  if (isCore(equation, "cond")) return equation.inputs.slice(1);
+  return isCore(equation, "scan") || isCore(equation, "while")
+    ? equation.inputs.slice(0, equation.params.constants)
+    : [];
+}
+
+/** Constant propagation. Partial evaluation hoists arrays of zeros out of loops, where they could not be recognized. */
+function propagateFills({ inputs, equations, outputs }: Program): Program {
+  const fills = new Map<Atom, Equation>();
+  const propagated = equations.map((equation) => {
+    if (isCore(equation, "broadcast") && equation.inputs[0] instanceof Literal)
+      fills.set(equation.outputs[0], equation);
+    if (!containsUpdates(equation)) return equation;
+    const known = invariantOperands(equation).map((atom) => fills.get(atom));
+    return mapSubprograms(equation, (inner) => {
+      const repeated = known.flatMap((fill, i) => (fill ? { ...fill, outputs: [inner.inputs[i]] } : []));
+      const parameters = inner.inputs.map((input, i) => (known[i] ? new Variable(input) : input));
+      return propagateFills(new Program(parameters, [...repeated, ...inner.equations], inner.outputs));
+    });
+  });
+  return new Program(inputs, propagated, outputs);
+}
+
+function localize(program: Program): Program {
+  const { inputs, equations, outputs } = eliminateDeadCode(localizeSelects(accumulateSparseSums(program))).program;
+  const inner = equations.map((equation) =>
+    containsUpdates(equation) ? mapSubprograms(equation, localize) : equation,
+  );
+  return readsFirst(new Program(inputs, inner, outputs));
+}
+
 /** Rewrites sums and choices that change little of an array into updates, and orders them last, at every depth. */
 export function localizeUpdates(program: Program): Program {
-  if (!hasUpdates(program)) return program;
-  const { inputs, equations, outputs } = eliminateDeadCode(localizeSelects(accumulateSparseSums(program))).program;
-  const inner = equations.map((equation) => mapSubprograms(equation, localizeUpdates));
-  return readsFirst(new Program(inputs, inner, outputs));
+  return hasUpdates(program) ? localize(propagateFills(program)) : program;
 }

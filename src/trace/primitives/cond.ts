@@ -21,39 +21,13 @@ import {
   type Flags,
 } from "../lists.js";
 import * as ops from "../ops.js";
-import { elementwise as op, type CoreParams } from "../ops.js";
-import { range, sameType, type ArrayType } from "../shape.js";
+import type { CoreParams } from "../ops.js";
+import { sameType, type ArrayType } from "../shape.js";
 import { bind, build } from "../trace.js";
 import { checkOperands, nonlinear, sameTypes } from "./define.js";
-import { custom, derivative } from "./wrappers.js";
+import { runMaskedBranches } from "./maskedBranches.js";
 
 const zeros = (types: readonly ArrayType[]): NDArray[] => types.map((type) => ops.full(type, 0));
-
-/** Like `stopGradient`, but it can be transposed: inside a derivative rule, `x` may be a tangent. */
-const detached = (x: NDArray): NDArray =>
-  bind(custom, [x], { body: build([x], (xs) => xs), [derivative]: ([y]) => [[detached(y)], [null]] })[0];
-
-/**
- * Runs a batched branch, and returns its results for the examples flagged in `takes` and `others` for the rest. The
- * rest are given the operands of an example that does take the branch, because on their own operands the branch might
- * never terminate, or might put NaN into a gradient.
- */
-function runMaskedBranch(
-  takes: NDArray,
-  branch: Program,
-  operands: NDArray[],
-  batched: Flags,
-  others: NDArray[],
-): NDArray[] {
-  const choose = (x: NDArray, other: NDArray): NDArray => ops.select(ops.broadcast(takes, x.shape), x, other);
-  const first = ops.reduce("reduceMin", ops.select(takes, ops.iota(takes.size), takes.size));
-  const borrowed = (x: NDArray): NDArray =>
-    ops.withBatch(ops.gather(ops.moveAxis(detached(x), x.ndim - 1, 0), first), false, takes.size);
-  const safe = operands.map((x, i) => (batched[i] ? choose(x, borrowed(x)) : x));
-  const needed = ops.convert(op("lt", first, takes.size), "int32");
-  const branches = [build(branch.inputs, () => zeros(branch.outputs)), branch];
-  return bind(cond, [needed, ...safe], { branches }).map((y, i) => choose(y, others[i]));
-}
 
 export const cond: Primitive<CoreParams["cond"]> = {
   name: "cond",
@@ -140,13 +114,8 @@ export const cond: Primitive<CoreParams["cond"]> = {
       return [bind(cond, inputs, { branches: batchAll(batched) }), batched];
     }
     if (!size || hasEffects({ primitive: cond, params })) return batchByLoop.call(this, inputs, flags, params, size);
-    const batched = repeat(true, params.branches[0].outputs.length);
-    const branches = batchAll(batched);
-    const results = range(branches.length).reduce(
-      (others, i) => runMaskedBranch(op("eq", index, i), branches[i], operands, given, others),
-      zeros(branches[0].outputs),
-    );
-    return [results, batched];
+    const results = runMaskedBranches(index, params.branches, operands, given);
+    return [results, repeat(true, results.length)];
   },
 
   dce({ inputs, outputs, params }, used) {

@@ -15,30 +15,30 @@ import type { Device } from "./device.js";
 import { planOf, type LaunchPlan } from "./plan.js";
 import { gpuTarget } from "./rules.js";
 import { Run } from "./run.js";
-import { MOST_ARRAYS, widthOf } from "./storage.js";
+import { MAX_KERNEL_ARRAYS, widthOf } from "./storage.js";
 
-/** So many compiled functions keep their weights on the device between calls. */
-const MOST_RESIDENT = 8;
-/** A chunk's rows are joined by a full tree of three levels, unless they would take more floats than this. */
-const MOST_STEPS = MOST_ARRAYS ** 3;
+/** At most this many compiled functions keep their weights on the device between calls. */
+const MAX_RESIDENT = 8;
+/** A chunk has as many steps as three levels of concatenation can join, or fewer if its rows exceed `CHUNK_FLOATS`. */
+const MAX_CHUNK_STEPS = MAX_KERNEL_ARRAYS ** 3;
 const CHUNK_FLOATS = 1 << 22;
 
 const plans = new LruCache<string, LaunchPlan>(64);
 
-function chunkOf({ body, constants, carries }: ScanParams): number {
+function chunkLength({ body, constants, carries }: ScanParams): number {
   const rows = [...body.inputs.slice(constants + carries), ...body.outputs.slice(carries)];
   const floats = rows.reduce((sum, { shape, dtype }) => sum + sizeOf(shape) * widthOf(dtype), 1);
-  return Math.min(MOST_STEPS, Math.ceil(CHUNK_FLOATS / floats));
+  return Math.min(MAX_CHUNK_STEPS, Math.ceil(CHUNK_FLOATS / floats));
 }
 
-/** All the results, or the first failure, once no read is under way: their arrays are freed next. */
-async function settled(reads: Promise<NDArray>[]): Promise<NDArray[]> {
+/** Like `Promise.all`, but it rejects only when every read has ended, because the caller then frees their arrays. */
+async function awaitAll(reads: Promise<NDArray>[]): Promise<NDArray[]> {
   await Promise.allSettled(reads);
   return Promise.all(reads);
 }
 
 export class Compiler {
-  /** The runs that wait, prepared, for the next call of their function. Least recently used first. */
+  /** Idle runs whose weights and prelude results are still on the device, least recently used first. */
   readonly #resident = new Map<AsyncExecutable, Run>();
 
   constructor(readonly device: Device) {}
@@ -49,13 +49,13 @@ export class Compiler {
     return run;
   }
 
-  #park(executable: AsyncExecutable, run: Run): void {
-    // Of calls that overlap, each has its own run, and the last to end stays.
+  #keepResident(executable: AsyncExecutable, run: Run): void {
+    // Concurrent calls each have their own run. The one that ends last is kept.
     this.#resident.get(executable)?.clear();
     this.#resident.set(executable, run);
     run.clear(true);
     for (const [oldest, idle] of this.#resident) {
-      if (this.#resident.size <= MOST_RESIDENT) break;
+      if (this.#resident.size <= MAX_RESIDENT) break;
       idle.clear();
       this.#resident.delete(oldest);
     }
@@ -76,8 +76,8 @@ export class Compiler {
         await run.prepare();
         inputs.forEach((array, i) => run.write(plan.inputs[length + i], array));
         await run.main();
-        const results = await settled(plan.outputs.map((buffer, i) => run.read(buffer, program.outputs[i])));
-        this.#park(executable, run);
+        const results = await awaitAll(plan.outputs.map((buffer, i) => run.read(buffer, program.outputs[i])));
+        this.#keepResident(executable, run);
         return results;
       } catch (error) {
         run.clear();
@@ -95,7 +95,7 @@ export class Compiler {
     const [constants, start, sequences] = splitList(operands, params.constants, params.carries);
     this.device.check();
     if (!params.length) return start;
-    const part = { ...params, length: chunkOf(params) };
+    const part = { ...params, length: chunkLength(params) };
     const plan = plans.getOrCreate(structuralKey(part), () => planOf(lowerScan(part, gpuTarget)));
     const [[carries, stacks], rows] = [splitList(plan.outputs, start.length), params.body.outputs.slice(start.length)];
     const run = this.#open(plan, constants);
@@ -111,9 +111,9 @@ export class Compiler {
         });
         await run.main(count);
         const ys = rows.map(({ shape, dtype }, i) => run.read(stacks[i], { shape: [count, ...shape], dtype }));
-        yield { start: done, count, ys: await settled(ys) };
+        yield { start: done, count, ys: await awaitAll(ys) };
       }
-      return await settled(carries.map((buffer, i) => run.read(buffer, start[i])));
+      return await awaitAll(carries.map((buffer, i) => run.read(buffer, start[i])));
     } finally {
       run.clear();
     }

@@ -3,7 +3,7 @@ import { BackendError, StateError, TracewellError } from "../../../trace/errors.
 import type { GpuMode, Handle, Instance, Kernel } from "./library.js";
 import { functionsFor, preambleFor } from "./operations.js";
 import { printJoin, type Source } from "./print.js";
-import { checkFits, MOST_ARRAYS } from "./storage.js";
+import { checkFits, MAX_KERNEL_ARRAYS } from "./storage.js";
 
 /** What a backend has done so far, and what it holds now. */
 export interface GpuCounts {
@@ -19,42 +19,42 @@ export interface GpuCounts {
   readonly bytes: number;
 }
 
-interface Compiled {
+interface CachedKernel {
   readonly kernel: Kernel;
   readonly size: number;
-  /** Its launches under way and its results in use. It must outlive them. */
-  users: number;
+  /** Counts its running launches and its live results. Destroying a kernel invalidates those, so it waits for zero. */
+  references: number;
 }
 
-/** Floats that never change: on the host until a kernel needs them, or on the device until the host does. */
-export class Floats {
-  users = 1;
+/** An immutable, reference-counted array of floats. It is uploaded, or read back, only when the other side needs it. */
+export class DeviceArray {
+  references = 1;
 
   constructor(
     readonly size: number,
     public data?: Float32Array,
-    public result?: { readonly handle: Handle; readonly maker: Compiled },
+    public result?: { readonly handle: Handle; readonly producer: CachedKernel },
   ) {}
 
-  static of(data: Float32Array): Floats {
-    return new Floats(data.length, data);
+  static of(data: Float32Array): DeviceArray {
+    return new DeviceArray(data.length, data);
   }
 }
 
-/** The bounds on kernels that nothing uses: how many are kept, and how many floats their last results may take. */
-const MOST_KERNELS = 256;
-const MOST_IDLE_FLOATS = 1 << 25;
-/** After so many launches, the device may catch up and the page gets a turn. */
-const BURST = 1024;
-/** More than any loop in the functions that kernels call. */
-const FUNCTION_LOOPS = 1000;
+/** Limits on the cache of unreferenced kernels: their number, and the total size of the last result that each keeps. */
+const MAX_IDLE_KERNELS = 256;
+const MAX_IDLE_FLOATS = 1 << 25;
+/** After this many launches the host waits for the device's queue, which keeps the page responsive. */
+const LAUNCHES_PER_YIELD = 1024;
+/** gpu.js needs a bound on iterations. This exceeds every loop in the helper functions that kernels call. */
+const MAX_HELPER_ITERATIONS = 1000;
 
 export class Device {
   readonly counts = { launches: 0, uploads: 0, readBacks: 0, compilations: 0, bytes: 0 };
   /** Least recently used first. */
-  readonly #kernels = new Map<string, Compiled>();
-  readonly #live = new Set<Floats>();
-  readonly #listening = new AbortController();
+  readonly #kernels = new Map<string, CachedKernel>();
+  readonly #live = new Set<DeviceArray>();
+  readonly #released = new AbortController();
   #context?: Handle["context"];
   #failure?: string;
 
@@ -65,7 +65,7 @@ export class Device {
 
   /** Throws if the device is released, or has failed: what it holds cannot be trusted after that. */
   check(): void {
-    if (this.#listening.signal.aborted)
+    if (this.#released.signal.aborted)
       throw new StateError("This GPU backend has been released. Make another with gpuBackend().");
     if (this.#failure) throw this.#error(this.#failure);
   }
@@ -88,7 +88,7 @@ export class Device {
     }
   }
 
-  #compiled({ text, size, longestLoop }: Source, key: string): Compiled {
+  #kernelFor({ text, size, longestLoop }: Source, key: string): CachedKernel {
     let compiled = this.#kernels.get(key);
     if (!compiled) {
       checkFits(size);
@@ -98,14 +98,14 @@ export class Device {
         functions,
         injectedNative: preambleFor(functions),
         returnType: "Number",
-        loopMaxIterations: Math.max(longestLoop, FUNCTION_LOOPS),
+        loopMaxIterations: Math.max(longestLoop, MAX_HELPER_ITERATIONS),
         // Results stay on the device, each in storage of its own, and in full precision: WebGL's default is not.
         pipeline: true,
         immutable: true,
         precision: "single",
         tactic: "precision",
       });
-      compiled = { kernel, size, users: 0 };
+      compiled = { kernel, size, references: 0 };
       this.counts.compilations++;
     }
     this.#kernels.delete(key);
@@ -119,31 +119,31 @@ export class Device {
     this.#context = context;
     const listener = (event: Event): void => void (this.#failure ??= (event as ErrorEvent).error.message);
     if ("device" in context)
-      context.device.addEventListener("uncapturederror", listener, { signal: this.#listening.signal });
+      context.device.addEventListener("uncapturederror", listener, { signal: this.#released.signal });
   }
 
-  async #start(source: Source, variant: string, args: Parameters<Kernel>, into: Floats): Promise<Floats> {
+  async #start(source: Source, variant: string, args: Parameters<Kernel>, into: DeviceArray): Promise<DeviceArray> {
     await this.#guarded(async () => {
-      const maker = this.#compiled(source, `${source.size} ${variant} ${source.text}`);
-      maker.users++;
+      const producer = this.#kernelFor(source, `${source.size} ${variant} ${source.text}`);
+      producer.references++;
       try {
-        into.result = { handle: await maker.kernel(...args, NaN, Infinity), maker };
+        into.result = { handle: await producer.kernel(...args, NaN, Infinity), producer };
       } catch (error) {
-        maker.users--;
+        producer.references--;
         throw error;
       }
       const { context } = into.result.handle;
       this.#watch(context);
       this.#live.add(into);
       this.counts.bytes += 4 * into.size;
-      if (++this.counts.launches % BURST) return;
+      if (++this.counts.launches % LAUNCHES_PER_YIELD) return;
       if ("device" in context) await context.device.queue.onSubmittedWorkDone();
       else await new Promise((resume) => setTimeout(resume));
     });
     return into;
   }
 
-  async #handleOf(array: Floats): Promise<Handle> {
+  async #handleOf(array: DeviceArray): Promise<Handle> {
     if (!array.result) {
       await this.#start(printJoin([array.size]), "upload", [array.data!], array);
       this.counts.uploads++;
@@ -151,7 +151,7 @@ export class Device {
     return array.result!.handle;
   }
 
-  async launch(source: Source, arrays: readonly Floats[], scalars: readonly number[] = []): Promise<Floats> {
+  async launch(source: Source, arrays: readonly DeviceArray[], scalars: readonly number[] = []): Promise<DeviceArray> {
     const handles: Handle[] = [];
     for (const array of arrays) handles.push(await this.#handleOf(array));
     // A WebGL kernel is built for the sizes of its first arguments.
@@ -159,17 +159,17 @@ export class Device {
       source,
       arrays.map(({ size }) => size).join(),
       [...handles, ...scalars],
-      new Floats(source.size),
+      new DeviceArray(source.size),
     );
   }
 
-  /** `arrays` end to end, by a tree of launches. */
-  async join(arrays: readonly Floats[]): Promise<Floats> {
+  /** Concatenates `arrays`. A kernel takes only a few arguments, so that is a tree of launches. */
+  async join(arrays: readonly DeviceArray[]): Promise<DeviceArray> {
     if (arrays.length === 1) return this.retain(arrays[0]);
-    const joined: Floats[] = [];
+    const joined: DeviceArray[] = [];
     try {
-      for (let i = 0; i < arrays.length; i += MOST_ARRAYS) {
-        const group = arrays.slice(i, i + MOST_ARRAYS);
+      for (let i = 0; i < arrays.length; i += MAX_KERNEL_ARRAYS) {
+        const group = arrays.slice(i, i + MAX_KERNEL_ARRAYS);
         const source = printJoin(group.map(({ size }) => size));
         joined.push(group.length > 1 ? await this.launch(source, group) : this.retain(group[0]));
       }
@@ -179,7 +179,7 @@ export class Device {
     }
   }
 
-  async read(array: Floats): Promise<Float32Array> {
+  async read(array: DeviceArray): Promise<Float32Array> {
     if (array.data) return array.data;
     const data = await this.#guarded(() => array.result!.handle.toArray());
     this.counts.readBacks++;
@@ -193,28 +193,28 @@ export class Device {
     return (array.data = data);
   }
 
-  retain(array: Floats): Floats {
-    array.users++;
+  retain(array: DeviceArray): DeviceArray {
+    array.references++;
     return array;
   }
 
-  drop(array: Floats | undefined): void {
-    if (array && !--array.users) this.#free(array);
+  drop(array: DeviceArray | undefined): void {
+    if (array && !--array.references) this.#free(array);
   }
 
-  #free(array: Floats): void {
+  #free(array: DeviceArray): void {
     if (!this.#live.delete(array)) return;
     array.result!.handle.delete();
-    array.result!.maker.users--;
+    array.result!.producer.references--;
     this.counts.bytes -= 4 * array.size;
   }
 
-  /** Destroys the idle kernels that were used longest ago, down to the bounds. */
+  /** Evicts the least recently used unreferenced kernels until the cache is within its limits. */
   trim(): void {
-    const idle = [...this.#kernels].filter(([, { users }]) => !users);
+    const idle = [...this.#kernels].filter(([, { references }]) => !references);
     let [count, floats] = [idle.length, idle.reduce((sum, [, { size }]) => sum + size, 0)];
     for (const [key, { kernel, size }] of idle) {
-      if (count-- <= MOST_KERNELS && floats <= MOST_IDLE_FLOATS) return;
+      if (count-- <= MAX_IDLE_KERNELS && floats <= MAX_IDLE_FLOATS) return;
       floats -= size;
       kernel.destroy();
       this.#kernels.delete(key);
@@ -222,8 +222,8 @@ export class Device {
   }
 
   async release(): Promise<void> {
-    if (this.#listening.signal.aborted) return;
-    this.#listening.abort();
+    if (this.#released.signal.aborted) return;
+    this.#released.abort();
     for (const array of this.#live) this.#free(array);
     this.#kernels.clear();
     await this.gpu.destroy();

@@ -5,8 +5,8 @@ import { nonlinear } from "../../../trace/primitives/define.js";
 import { bind } from "../../../trace/trace.js";
 
 /**
- * A stable counting sort of entries by their row, clamped to `length` rows: the entries in that order, and where each
- * row starts among them. It is the one thing that the host does for a device. The results are float32, which a device
+ * A stable counting sort of entries by their row, clamped to `length` rows. It returns the sorting permutation and the
+ * row pointers, as in CSR format, and is the only host call in a GPU program. The results are float32, which a device
  * indexes with most cheaply.
  */
 export const groupByRow: Primitive<{ readonly length: number }> = {

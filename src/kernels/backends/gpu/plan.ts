@@ -1,11 +1,11 @@
-// A loop program as launches of kernels. A buffer is a variable here: a launch gives it a new array.
+// Turns a loop program into kernel launches. Device arrays are immutable, so writing a buffer binds it to a new array.
 import { sizeOf, stridesOf } from "../../../trace/shape.js";
 import { combine, fixedIndex, indexKey, indexOf, type Buffer, type Counter } from "../../loops/expression.js";
 import { accessesOf, type Block, type LoopProgram, type Nest } from "../../loops/program.js";
 import { printNest, refuseFloat64, type Source } from "./print.js";
-import { checkFits, floatsIn, MOST_ARRAYS } from "./storage.js";
+import { checkFits, floatsIn, MAX_KERNEL_ARRAYS } from "./storage.js";
 
-/** How a nest gets its array: it is that of another buffer, or a kernel's result. */
+/** How to execute a nest: by sharing the array of the buffer that it copies, or by launching a kernel. */
 export type Launch =
   | { readonly copies: Buffer }
   | {
@@ -20,8 +20,8 @@ export interface LaunchPlan extends LoopProgram {
   readonly launches: ReadonlyMap<Nest, Launch>;
 }
 
-/** The buffer that a nest only repeats, if there is one. */
-function copiedBy({ counters, stores: [{ value }] }: Nest): Buffer | undefined {
+/** The buffer that a nest copies whole, if that is all it does. */
+function copySourceOf({ counters, stores: [{ value }] }: Nest): Buffer | undefined {
   const extents = counters.map(({ extent }) => extent);
   const inOrder = indexKey(combine(fixedIndex(0), counters.map(indexOf), stridesOf(extents)));
   const whole = value.kind === "load" && value.buffer.size === sizeOf(extents) && indexKey(value.index) === inOrder;
@@ -29,11 +29,11 @@ function copiedBy({ counters, stores: [{ value }] }: Nest): Buffer | undefined {
 }
 
 /**
- * `buffers` as few enough arrays for one kernel. The smallest are joined: first those that the loop around the kernel
- * leaves alone, since their join is made only once, and then if need be those that are `changing`.
+ * Groups `buffers` into no more arguments than a kernel can take, by concatenating the smallest. Loop-invariant buffers
+ * go first, since they are concatenated only once; those that are `changing` follow if that is not enough.
  */
-function bundle(buffers: readonly Buffer[], changing: ReadonlySet<Buffer>): Buffer[][] {
-  let excess = buffers.length - MOST_ARRAYS;
+function packArguments(buffers: readonly Buffer[], changing: ReadonlySet<Buffer>): Buffer[][] {
+  let excess = buffers.length - MAX_KERNEL_ARRAYS;
   return [false, true].flatMap((changes) => {
     const kind = buffers.filter((buffer) => changing.has(buffer) === changes).sort((a, b) => a.size - b.size);
     const joined = kind.splice(0, Math.max(0, excess) + 1);
@@ -43,9 +43,9 @@ function bundle(buffers: readonly Buffer[], changing: ReadonlySet<Buffer>): Buff
 }
 
 function launchOf(nest: Nest, changing: ReadonlySet<Buffer>): Launch {
-  const copies = copiedBy(nest);
+  const copies = copySourceOf(nest);
   if (copies) return { copies };
-  const arrays = bundle([...new Set(accessesOf(nest).reads.map(({ buffer }) => buffer))], changing);
+  const arrays = packArguments([...new Set(accessesOf(nest).reads.map(({ buffer }) => buffer))], changing);
   const steps = nest.stores[0].value.counters.filter((counter) => !nest.counters.includes(counter));
   return { source: printNest(nest, arrays, steps), arrays, steps };
 }

@@ -9,7 +9,7 @@ import type { Buffer, Counter, Expression, Load, Operation, Reduce } from "../..
 import type { Nest } from "../../loops/program.js";
 import { printNumber } from "./floats.js";
 import { HALF } from "./integers.js";
-import { floatsIn, MOST_FLOATS, widthOf } from "./storage.js";
+import { floatsIn, MAX_FLOATS, widthOf } from "./storage.js";
 import { onFloats, onPairs, type Template } from "./operations.js";
 
 /** A function of (arrays, the counters of enclosing loops, NaN, Infinity) that gives each of `size` floats. */
@@ -22,8 +22,8 @@ export interface Source {
 
 type Applied = Extract<Expression, { kind: "operation" }>;
 
-/** Rounding before or after these gives the same, so they may work on the nearest floats to int32 or float64 values. */
-const MOVING: readonly Operation[] = ["select", "max", "min"];
+/** These commute with rounding, so int32 and float64 operands may be rounded to float32 first. */
+const ROUNDING_INVARIANT: readonly Operation[] = ["select", "max", "min"];
 const ARITHMETIC: readonly Operation[] = ["add", "sub", "mul"];
 
 export function refuseFloat64(what: string): never {
@@ -34,22 +34,26 @@ export function refuseFloat64(what: string): never {
 }
 
 /** Whether a float holds every value that an int32 expression can have. */
-function isSmall({ bounds }: Expression): boolean {
-  return bounds?.every((end) => Math.abs(end) < MOST_FLOATS) ?? false;
+function fitsInFloat({ bounds }: Expression): boolean {
+  return bounds?.every((end) => Math.abs(end) < MAX_FLOATS) ?? false;
 }
 
 /** Whether the nearest float to an int32 expression can be had without computing it as a pair. */
-function hasFloat(expression: Expression): boolean {
+function isComputableAsFloat(expression: Expression): boolean {
   if (expression.kind !== "operation") return expression.kind !== "reduce" && expression.kind !== "load";
   const { name, operands } = expression;
-  if (MOVING.includes(name)) return true;
-  return (name === "mod" || ARITHMETIC.includes(name)) && [expression, ...operands].every(isSmall);
+  if (ROUNDING_INVARIANT.includes(name)) return true;
+  return (name === "mod" || ARITHMETIC.includes(name)) && [expression, ...operands].every(fitsInFloat);
 }
 
 const printPair = (value: number): string => `[${printNumber(value >> 16)}, ${value & (HALF - 1)}]`;
 
 /** A reduction of `counter < count ? term : neutral` is a reduction of `term` that ends at `count`. */
-function endOf({ combiner, counter, operands: [body] }: Reduce): [count: Expression, term: Expression] | undefined {
+function earlyExitOf({
+  combiner,
+  counter,
+  operands: [body],
+}: Reduce): [count: Expression, term: Expression] | undefined {
   if (body.kind !== "operation" || body.name !== "select") return undefined;
   const [test, term, otherwise] = body.operands;
   const ends = test.kind === "operation" && test.name === "lt" && test.operands[0] === counter;
@@ -57,7 +61,7 @@ function endOf({ combiner, counter, operands: [body] }: Reduce): [count: Express
   return ends && isNeutral && !test.operands[1].counters.includes(counter) ? [test.operands[1], term] : undefined;
 }
 
-/** Every value gets a name, which keeps gpu.js from taking any of them for an integer. */
+/** Declares a variable for every value, because gpu.js infers an integer type for some inline expressions. */
 class Printer {
   readonly lines: string[] = [];
   readonly #places = new Map<Buffer, [name: string, offset: number]>();
@@ -87,7 +91,7 @@ class Printer {
     this.#floats.set(counter, name);
   }
 
-  /** The floats of an element. */
+  /** The source of an element's one float, or of an int32's two. */
   #load({ buffer, index, dtype }: Load): string[] {
     const [[array, start], width] = [this.#places.get(buffer)!, widthOf(dtype)];
     const offset = start + index.offset * width;
@@ -103,7 +107,7 @@ class Printer {
 
   #reduce(reduce: Reduce, paired: boolean): string {
     const { combiner, counter, dtype } = reduce;
-    const [count, term] = endOf(reduce) ?? [undefined, reduce.operands[0]];
+    const [count, term] = earlyExitOf(reduce) ?? [undefined, reduce.operands[0]];
     const value = (x: Expression): string => (paired ? this.pair(x) : this.float(x));
     const bound = [...this.#floats.keys()].filter((known) => known.kind === "counter");
     for (const invariant of invariants([term], bound)) this.float(invariant);
@@ -126,8 +130,8 @@ class Printer {
     const [a, b] = operands;
     const template = onFloats[name as keyof typeof onFloats];
     const given = operands.at(-1)!.dtype;
-    if (given === "float64" && !MOVING.includes(name)) refuseFloat64(`an operand of ${name}`);
-    if (elementwiseRules[name].compares && given === "int32" && !operands.some(isSmall))
+    if (given === "float64" && !ROUNDING_INVARIANT.includes(name)) refuseFloat64(`an operand of ${name}`);
+    if (elementwiseRules[name].compares && given === "int32" && !operands.some(fitsInFloat))
       return template(`difference(${this.pair(a)}, ${this.pair(b)})`, "0", "");
     const names = operands.map((operand) => this.float(operand)) as Parameters<Template>;
     if (name === "mod" && dtype === "int32") return `${names[0]} - ${names[1]} * quotient(${names.join(", ")})`;
@@ -137,7 +141,7 @@ class Printer {
   #computeFloat(expression: Expression): string {
     const { dtype, operands } = expression;
     if (expression.kind === "constant") return printNumber(expression.value);
-    if (dtype === "int32" && !hasFloat(expression)) return this.declare(`joined(${this.pair(expression)})`);
+    if (dtype === "int32" && !isComputableAsFloat(expression)) return this.declare(`joined(${this.pair(expression)})`);
     if (expression.kind === "load") return this.declare(this.#load(expression)[0]);
     if (expression.kind === "operation") return this.declare(this.#operate(expression));
     if (expression.kind === "reduce") {
@@ -153,7 +157,7 @@ class Printer {
     if (expression.kind === "constant") return this.declare(printPair(expression.value));
     if (expression.kind === "load") return this.declare(`[${this.#load(expression).join(", ")}]`);
     if (expression.kind === "reduce") return this.#reduce(expression, true);
-    if (expression.kind !== "operation" || (isSmall(expression) && hasFloat(expression)))
+    if (expression.kind !== "operation" || (fitsInFloat(expression) && isComputableAsFloat(expression)))
       return this.declare(`Split(${this.float(expression)})`);
     const { name, operands } = expression;
     const [a, b] = operands;
@@ -206,7 +210,7 @@ export function printNest(nest: Nest, arrays: readonly (readonly Buffer[])[], st
   return sourceOf(arrays.length, steps.length, [...printer.lines, `  return ${result};`], sizeOf(extents), longest);
 }
 
-/** The kernel that puts arrays of these sizes end to end. */
+/** The kernel that concatenates arrays of these sizes. */
 export function printJoin(sizes: readonly number[]): Source {
   let end = 0;
   const lines = sizes.flatMap((size, i) => {

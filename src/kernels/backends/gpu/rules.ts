@@ -1,4 +1,4 @@
-// Lowering for a device on which each thread computes one element of a new array: whatever the CPU scatters is gathered.
+// Lowering rules for gpu.js, where a thread can write only its own element of a new array. Every scatter becomes a gather.
 import type { DType } from "../../../trace/dtype.js";
 import { BackendError } from "../../../trace/errors.js";
 import { Emitter, Variable } from "../../../trace/ir/program.js";
@@ -19,11 +19,12 @@ import { groupByRow } from "./grouping.js";
 
 /** The cost of a value whose elements each take a loop. It fuses with elementwise work, but not into another loop. */
 const LOOP_COST = 16;
-/** A longer reduction is taken in parts, which bounds its rounding error. So many parts are worth a thread each. */
+/** A longer reduction is split into partial results, which bounds its rounding error. */
 const LONG_SUM = 1024;
+/** Up to this many partial results are computed by a kernel of their own, one in each thread. */
 const MAX_PARTS = 1 << 16;
-/** Up to so many updates, each element of a scatter looks through them all. */
-const FEW_UPDATES = 256;
+/** With up to this many updates, each element of a scatter searches them all. More are sorted by the host first. */
+const MAX_SEARCHED_UPDATES = 256;
 
 let loops = 0;
 
@@ -247,7 +248,7 @@ const scatter: Rule<ScatterParams> = (context, params) => {
   const rows = flattened(builder, { shape: points, dtype: "int32", depth: known, cost: 1, at: rowAt }, [count]);
   const updates = flattened(builder, given, [count, ...others]);
   const update =
-    count > FEW_UPDATES
+    count > MAX_SEARCHED_UPDATES
       ? byGrouping(builder, grouped(context, rows, sizeOf(lengths) + 1), updates, mode)
       : bySearching(builder, rows, updates, mode);
   const old = windowed(builder, x, params);

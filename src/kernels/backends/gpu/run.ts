@@ -1,23 +1,23 @@
-// Steps through a plan. Loops and branches run on the host, which waits for the device only to read a test.
+// Executes a launch plan. Loops and branches run on the host, which waits for the device only to read a test.
 import type { NDArray } from "../../../trace/array.js";
 import { splitList } from "../../../trace/lists.js";
 import type { ArrayType } from "../../../trace/shape.js";
 import type { Buffer, Expression, Load } from "../../loops/expression.js";
 import { placeOf, type Block, type HostCall, type Loop, type Nest } from "../../loops/program.js";
-import { Floats, type Device } from "./device.js";
+import { DeviceArray, type Device } from "./device.js";
 import type { LaunchPlan } from "./plan.js";
 import { decode, encode, floatsIn, widthOf } from "./storage.js";
 
-/** A plan's buffers, as they stand during a call and between calls. */
+/** The state of one execution of a plan: the array that each buffer holds. It can be reused for later calls. */
 export class Run {
-  readonly #arrays = new Map<Buffer, Floats>();
-  /** The rows so far of the stacks that each open loop is making. */
-  readonly #stacks = new Map<Expression, Map<Buffer, Floats[]>>();
+  readonly #arrays = new Map<Buffer, DeviceArray>();
+  /** For the counter of each running loop, the rows of its stacked outputs. They are concatenated when it ends. */
+  readonly #stacks = new Map<Expression, Map<Buffer, DeviceArray[]>>();
   readonly #steps = new Map<Expression, number>();
-  /** Buffers that reach a kernel as one array, and what that array was last made from. */
-  readonly #joins = new Map<readonly Buffer[], { parts: Floats[]; whole: Floats }>();
-  /** What the prelude left, which lasts from call to call. */
-  #prepared?: Set<Floats>;
+  /** Caches the concatenation of buffers that are packed into one kernel argument, with the arrays that it came from. */
+  readonly #joins = new Map<readonly Buffer[], { parts: DeviceArray[]; whole: DeviceArray }>();
+  /** The arrays that exist after the prelude. They are kept between calls. */
+  #prepared?: Set<DeviceArray>;
 
   constructor(
     readonly device: Device,
@@ -26,20 +26,20 @@ export class Run {
     for (const [array, buffer] of plan.constants) this.write(buffer, array);
   }
 
-  #set(buffer: Buffer, array: Floats): void {
+  #set(buffer: Buffer, array: DeviceArray): void {
     this.device.drop(this.#arrays.get(buffer));
     this.#arrays.set(buffer, array);
   }
 
   write(buffer: Buffer, array: NDArray): void {
-    this.#set(buffer, Floats.of(encode(array, floatsIn(buffer))));
+    this.#set(buffer, DeviceArray.of(encode(array, floatsIn(buffer))));
   }
 
   async read(buffer: Buffer, type: ArrayType): Promise<NDArray> {
     return decode(buffer.size ? await this.device.read(this.#arrays.get(buffer)!) : new Float32Array(), type);
   }
 
-  /** Runs the prelude, unless it has been. The stable inputs must have been written, and no others. */
+  /** Runs the prelude on the first call only. Write the stable inputs before this, and the other inputs after it. */
   async prepare(): Promise<void> {
     if (this.#prepared) return;
     await this.#block(this.plan.prelude, 0);
@@ -54,14 +54,14 @@ export class Run {
   /** Frees its arrays, or with `keep`, all but those that the next call can use again. */
   clear(keep = false): void {
     const { device } = this;
-    const goes = (array: Floats): boolean => !keep || !this.#prepared!.has(array);
-    for (const [buffer, array] of this.#arrays) if (goes(array) && this.#arrays.delete(buffer)) device.drop(array);
+    const isFreed = (array: DeviceArray): boolean => !keep || !this.#prepared!.has(array);
+    for (const [buffer, array] of this.#arrays) if (isFreed(array) && this.#arrays.delete(buffer)) device.drop(array);
     for (const [key, { parts, whole }] of this.#joins)
-      if (parts.some(goes) && this.#joins.delete(key)) device.drop(whole);
+      if (parts.some(isFreed) && this.#joins.delete(key)) device.drop(whole);
     device.trim();
   }
 
-  async #argument(buffers: readonly Buffer[]): Promise<Floats> {
+  async #argument(buffers: readonly Buffer[]): Promise<DeviceArray> {
     const parts = buffers.map((buffer) => this.#arrays.get(buffer)!);
     if (parts.length === 1) return parts[0];
     const last = this.#joins.get(buffers);
@@ -72,10 +72,10 @@ export class Run {
     return whole;
   }
 
-  async #compute(nest: Nest): Promise<Floats> {
+  async #compute(nest: Nest): Promise<DeviceArray> {
     const launch = this.plan.launches.get(nest)!;
     if ("copies" in launch) return this.device.retain(this.#arrays.get(launch.copies)!);
-    const arrays: Floats[] = [];
+    const arrays: DeviceArray[] = [];
     for (const buffers of launch.arrays) arrays.push(await this.#argument(buffers));
     const steps = launch.steps.map((counter) => this.#steps.get(counter)!);
     return this.device.launch(launch.source, arrays, steps);
@@ -89,7 +89,7 @@ export class Run {
   }
 
   async #loop({ counter, reverse, counted, blocks: [body] }: Loop, count: number): Promise<void> {
-    const [length, stacks] = [counted ? count : counter.extent, new Map<Buffer, Floats[]>()];
+    const [length, stacks] = [counted ? count : counter.extent, new Map<Buffer, DeviceArray[]>()];
     this.#stacks.set(counter, stacks);
     try {
       for (let i = 0; i < length; i++) {
@@ -103,7 +103,7 @@ export class Run {
     }
   }
 
-  /** A bool, or the number of a branch. Either is all in the last float of its element. */
+  /** Reads back a loop's condition or a branch's index. An index is small, so the low half of its int32 is enough. */
   async #test({ buffer, index, dtype }: Load): Promise<number> {
     const at = index.terms.reduce((sum, [counter, stride]) => sum + this.#steps.get(counter)! * stride, index.offset);
     return (await this.device.read(this.#arrays.get(buffer)!))[(at + 1) * widthOf(dtype) - 1];

@@ -1,14 +1,14 @@
-// How arrays lie on a device: as float32, with two to an int32.
+// The storage format on a device: everything is float32, and an int32 is a pair of floats, its high and low 16 bits.
 import { dataOf, wrap, type NDArray } from "../../../trace/array.js";
 import { allocate, type DType } from "../../../trace/dtype.js";
 import { MemoryError } from "../../../trace/errors.js";
 import type { ArrayType } from "../../../trace/shape.js";
 import { HALF } from "./integers.js";
 
-/** gpu.js keeps indices in float32 variables, which tell no more positions apart. */
-export const MOST_FLOATS = 2 ** 24;
+/** gpu.js keeps indices in float32 variables, which are exact only up to this. */
+export const MAX_FLOATS = 2 ** 24;
 /** WebGPU promises a kernel eight storage buffers, and its result takes one. */
-export const MOST_ARRAYS = 7;
+export const MAX_KERNEL_ARRAYS = 7;
 
 export function widthOf(dtype: DType): number {
   return dtype === "int32" ? 2 : 1;
@@ -19,9 +19,9 @@ export function floatsIn({ size, dtype }: { readonly size: number; readonly dtyp
 }
 
 export function checkFits(floats: number): void {
-  if (floats <= MOST_FLOATS) return;
+  if (floats <= MAX_FLOATS) return;
   throw new MemoryError(
-    `The GPU backend holds at most ${MOST_FLOATS} float32 values in one array, or half as many int32, but this ` +
+    `The GPU backend holds at most ${MAX_FLOATS} float32 values in one array, or half as many int32, but this ` +
       `program needs room for ${floats}. Use a smaller size or a sparse matrix, work in parts, or use the "wasm" backend.`,
   );
 }

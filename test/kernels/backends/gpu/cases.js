@@ -56,6 +56,23 @@ const stencil = tw.defineKernel({
 });
 
 export const programs = {
+  "many updates, with repeats and indices out of range": async (backend) => {
+    const f = (x, rows, values) => [
+      ...["set", "add", "min", "max"].map((mode) => x.at(rows, [1, 3])[mode](values)),
+      x.astype("int32").at(rows, rows.mod(4)).add(1),
+    ];
+    const rows = np.arange(1500, { dtype: "int32" }).square().mod(23).sub(9);
+    const args = [
+      np.cos(np.arange(48, float32)).reshape([12, 4]),
+      rows,
+      np.sin(np.arange(3000, float32)).reshape([1500, 2]),
+    ];
+    return differ(
+      await jitAsync(f, { backend })(...args),
+      await jitAsync(f, { backend: "interpreter" })(...args),
+      1e-4,
+    );
+  },
   "the dot product of 2,000 ones": async (backend) => {
     const ones = np.ones([2000], float32);
     return differ(await jitAsync(np.matmul, { backend })(ones, ones), floats(2000), 0);
