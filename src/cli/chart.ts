@@ -1,5 +1,5 @@
 import { plotForecast } from "../plot/index.js";
-import type { DatedSeries } from "./calendar.js";
+import type { DatedSeries } from "../io/calendar.js";
 import type { Backtest } from "./forecasting/backtest.js";
 import { range } from "./forecasting/statistics.js";
 import type { Report } from "./report.js";

@@ -1,7 +1,7 @@
 // The commands `forecast` and `predict`.
 import { DataError, OptionError } from "../index.js";
 import { writeCsv, type ReadOptions } from "../io/index.js";
-import { calendarPeriods, describeStep, regularize, type DatedSeries } from "./calendar.js";
+import { calendarPeriods, describeStep, regularize, type DatedSeries } from "../io/calendar.js";
 import { backtest, backtestStart, intervalWidths, type Backtest } from "./forecasting/backtest.js";
 import { choosePlan } from "./forecasting/choose.js";
 import { fitForecaster } from "./forecasting/forecaster.js";

@@ -1,6 +1,6 @@
 // The result of `forecast` and `predict`, as data and as text.
 import { getBackend, NumericalError, type Reservoir, type RidgeCV } from "../index.js";
-import { describeStep, type DatedSeries } from "./calendar.js";
+import { describeStep, type DatedSeries } from "../io/calendar.js";
 import type { Errors, Scores } from "./forecasting/backtest.js";
 import { predictor, sensitivity, type Forecaster } from "./forecasting/forecaster.js";
 import { fromModelScale, toModelScale } from "./forecasting/outline.js";

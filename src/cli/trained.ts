@@ -1,7 +1,7 @@
 // What `forecast` learns and `predict` uses, and its file: the network's tensors, with the rest as their metadata.
 import { deserialize, ESN, FormatError, Identity, readMetadata, serialize } from "../index.js";
 import type { ReadOptions } from "../io/index.js";
-import type { Calendar } from "./calendar.js";
+import type { Calendar } from "../io/calendar.js";
 import type { Scores } from "./forecasting/backtest.js";
 import type { Forecaster } from "./forecasting/forecaster.js";
 import { readBytes } from "./input.js";

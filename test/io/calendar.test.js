@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { calendarPeriods, describeStep, regularize } from "../../src/cli/calendar.js";
+import { calendarPeriods, describeStep, regularize } from "../../src/io/calendar.js";
 
 function grid(dates, values = dates.map((_, i) => i + 1)) {
   const notes = [];

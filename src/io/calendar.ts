@@ -1,7 +1,6 @@
 // Putting dated values on a grid of equal steps.
-import { DataError } from "../index.js";
-import { isKnown, knownSteps, least, median, range, type Series } from "./forecasting/statistics.js";
-import { plural } from "./words.js";
+import { DataError } from "../trace/errors.js";
+import { isKnown, knownSteps, least, median, plural, range, type Series } from "./steps.js";
 
 /** Step `i` is `offset + i · size` milliseconds, weekdays or months after the start of 1970. */
 export interface Calendar {
