@@ -2,6 +2,7 @@
 // that have a shape and a dtype but no elements. Every operation goes through `bind`, which appends an equation to the
 // innermost open trace, or evaluates the operation at once if none of its operands is traced.
 import { ConcreteArray, isTraced, Literal, NDArray, wrap } from "./array.js";
+import { noteOrigin, originOf } from "./constantOrigins.js";
 import { checkForNaNs } from "./debug.js";
 import type { TypedArray } from "./dtype.js";
 import { TraceError } from "./errors.js";
@@ -64,6 +65,13 @@ class Trace extends Emitter {
       if (array.trace === this) return array.variable;
       if (this.closed || !array.trace.open) return this.atomOf(concreteValue(array));
     }
+    const origin = originOf(array);
+    if (origin)
+      return this.emit(
+        origin.primitive,
+        origin.operands.map((operand) => this.atomOf(operand)),
+        origin.params,
+      )[0];
     let variable = this.captured.get(array);
     if (!variable) this.captured.set(array, (variable = new Variable(array)));
     return variable;
@@ -262,11 +270,9 @@ export function bind<Params>(primitive: Primitive<Params>, operands: readonly ND
 /** Runs a primitive on concrete operands. An expensive one goes to the executor, as a program of one equation. */
 function evaluate<Params>(primitive: Primitive<Params>, operands: readonly NDArray[], params: Params): NDArray[] {
   if (!primitive.worthCompiling) {
-    return checkForNaNs(
-      primitive.name,
-      operands,
-      primitive.evaluate(operands, params, primitive.infer(operands, params)),
-    );
+    const results = primitive.evaluate(operands, params, primitive.infer(operands, params));
+    if (isTracing() && results.length === 1) noteOrigin(results[0], primitive, operands, params);
+    return checkForNaNs(primitive.name, operands, results);
   }
   const inputs = new Map(operands.map((operand) => [operand, new Variable(operand)]));
   const single = new Emitter();

@@ -11,7 +11,7 @@ import {
   type ScanParams,
 } from "../../trace/ops.js";
 import { runningTotals } from "../../trace/primitives/cumulative.js";
-import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
+import { range, sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
 import { instructionsOf } from "../loops/cost.js";
 import { storageOf } from "../loops/expression.js";
@@ -32,10 +32,20 @@ import { factorizationRules } from "./factorizations.js";
 import { contract, contractByElements } from "./products.js";
 import { argsort } from "./sorting.js";
 import { sparseProduct } from "./sparse.js";
-import { reduceInLoops, reductionRules } from "./reductions.js";
+import { reduceInLoops, reductionRules, UNROLLED } from "./reductions.js";
 import { simplify } from "../passes/simplify.js";
 import type { Target } from "./target.js";
-import { mapped, ORIGIN, reshaped, uniformOf, viewOf, type Stored, type Value } from "./value.js";
+import {
+  footprintOf,
+  mapped,
+  ORIGIN,
+  reshaped,
+  transposed,
+  uniformOf,
+  viewOf,
+  type Stored,
+  type Value,
+} from "./value.js";
 
 /** A longer chain of operations is cut by a store, which bounds the depth of expressions. */
 const LONGEST_CHAIN = 64;
@@ -106,15 +116,26 @@ function takesPieces(name: CoreName | undefined, { shape }: ArrayType, operands:
 
 /** Whether a value must be stored now, rather than be computed by each of its users. */
 function mustStore({ shape, cost, cuts, footprint = Infinity }: Value, shared: boolean): boolean {
-  // Rematerialization: a few operations on small arrays, as in all the differences of some points, cost less than a load.
-  const isRecomputed = cost <= 2 && 8 * footprint <= sizeOf(shape) && sizeOf(shape) >= LARGE_ARRAY;
+  // Rematerialization: an operation or two that read no more than the result holds cost less than storing it.
+  const isRecomputed = cost <= 2 && footprint <= 1.25 * sizeOf(shape) && sizeOf(shape) >= LARGE_ARRAY;
   return (shared && cost > 0 && !isRecomputed) || cost > LONGEST_CHAIN || cost * countPieces(cuts) > 8 * LONGEST_CHAIN;
+}
+
+/** Whether a value holds a short vector for each of many pairs, as `[n, n, 3]` does. No row-major array is read for it. */
+function suitsPlanes({ shape, flat }: Value, { vectorBytes }: Target): boolean {
+  return vectorBytes > 0 && !flat && shape.length > 2 && shape.at(-1)! <= UNROLLED && sizeOf(shape) >= LARGE_ARRAY;
+}
+
+/** Memory with the last axis outermost, a structure of arrays, in which vectors run along a long axis. */
+function allocatePlanes(builder: Builder, { shape, dtype }: ArrayType, depth: number): Stored {
+  const planes = builder.allocate({ shape: [shape.at(-1)!, ...shape.slice(0, -1)], dtype }, depth);
+  return transposed(builder.factory, planes, [...range(shape.length - 1, 1), 0]);
 }
 
 function lowerElementwise({ builder, operands, types: [type], depth }: LoweringContext, name: ElementwiseName): Value {
   const value = mapped(type, operands, depth, (...elements) => builder.factory.apply(name, ...elements));
   if (instructionsOf(name) > 1) return value;
-  return { ...value, footprint: operands.reduce((sum, { footprint = Infinity }) => sum + footprint, 0) };
+  return { ...value, footprint: footprintOf(operands) };
 }
 
 export const lowerBody: LowerBody = (builder, program, inputs, targets, homes = []) => {
@@ -146,11 +167,15 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets, homes = 
         target?.depth === depth && (builder.target.capabilities.inPlace || !target.view.start.terms.length);
       return usable ? target : builder.allocate(types[i], depth);
     };
+    const storageFor = (y: Value, i: number): Stored =>
+      suitsPlanes(y, builder.target) && !wanted.has(types[i]) ? allocatePlanes(builder, y, depth) : destination(i);
     const context = { builder, operands, donated, types, depth, destination };
     const results = isElementwise(name)
       ? lowerElementwise(context, name)
       : (rule?.(context, equation.params) ?? onHost(context, equation));
-    return [results].flat().map((y, i) => (mustStore(y, shared.has(types[i])) ? builder.write(destination(i), y) : y));
+    return [results]
+      .flat()
+      .map((y, i) => (mustStore(y, shared.has(types[i])) ? builder.write(storageFor(y, i), y) : y));
   };
 
   const outputs = walk<Value>(

@@ -7,7 +7,7 @@ import { range, sizeOf, type Shape } from "../../trace/shape.js";
 import { fixedIndex, type Expression, type Index } from "../loops/expression.js";
 import { normalized, piecesOf } from "./pieces.js";
 import type { Builder, Rule, LoweringContext } from "./builder.js";
-import { offsetBy, remembering, reshaped, transposed, uniformOf, type Value } from "./value.js";
+import { footprintOf, offsetBy, remembering, reshaped, transposed, uniformOf, type Value } from "./value.js";
 
 /** Combines the trailing axes of `terms`, which are not empty, into the one result of `context`. */
 export type ReduceTrailing = (context: LoweringContext, combiner: Combiner, terms: Value) => Value;
@@ -32,6 +32,7 @@ function unrolled({ factory }: Builder, combiner: Combiner, terms: Value, shape:
     depth: terms.depth,
     cost: places.length + terms.cost,
     cuts,
+    footprint: terms.footprint,
     at: remembering(at),
     flat,
   };
@@ -82,5 +83,5 @@ export function termsOf({ builder, operands, types: [{ dtype }], depth }: Loweri
       x.at([...own].map((letter) => coordinates[letters.indexOf(letter)]));
     return builder.factory.apply("mul", element(a, params.left), element(b, params.right));
   };
-  return { shape, dtype, depth, cost: 1 + Math.max(a.cost, b.cost), at };
+  return { shape, dtype, depth, cost: 1 + Math.max(a.cost, b.cost), at, footprint: footprintOf([a, b]) };
 }

@@ -38,6 +38,10 @@ const FREE_STEPS = 12;
 
 export const ORIGIN = fixedIndex(0);
 
+export function footprintOf(operands: readonly Value[]): number {
+  return operands.reduce((sum, { footprint = Infinity }) => sum + footprint, 0);
+}
+
 export function offsetBy(coordinates: readonly Index[], starts: readonly number[]): Index[] {
   return coordinates.map((index, axis) => (starts[axis] ? { ...index, offset: index.offset + starts[axis] } : index));
 }

@@ -15,12 +15,13 @@ import {
   type Equation,
 } from "../../trace/ir/program.js";
 import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
-import { core, isCore, type ReductionName, type Window } from "../../trace/ops.js";
+import { core, isCore, type CoreName, type ReductionName, type Window } from "../../trace/ops.js";
 import { extentsOf, type Combiner } from "../../trace/primitives/reductions.js";
 import { range, sizeOf, type Shape } from "../../trace/shape.js";
 import { instructionsOf } from "../loops/cost.js";
 import { bytesOf } from "../loops/expression.js";
 import { MIN_PARALLEL_WORK, partSize } from "../loops/parallel.js";
+import { LONG_SUM } from "../loops/reductionLoops.js";
 import { coreName, isElementwise } from "../lowering/sharing.js";
 import { mapSubprograms } from "./simplify.js";
 import { splitsOf, type Sharding } from "./splits.js";
@@ -31,12 +32,29 @@ const MIN_SEED_WORK = MIN_PARALLEL_WORK / 16;
 /** Enough tiles for the threads of a large processor, and the bytes of one array that suit the first-level cache. */
 const WANTED_TILES = 8;
 const TILE_BYTES = 16 << 10;
+/** The elements of an array that outgrows the second-level cache, and of a run of it that is too short to stream. */
+const BEYOND_CACHE = 1 << 18;
+const SHORT_RUN = 256;
 
 const reductions: Record<Combiner, ReductionName> = { add: "reduceSum", max: "reduceMax", min: "reduceMin" };
 
 /** Whether an equation only names other elements, and so costs nothing. */
 function isView(equation: Equation): boolean {
   return ["broadcast", "reshape", "transpose", "slice"].includes(coreName(equation)!);
+}
+
+/** The equations that cost less to repeat than to store: views, and one operation between an array and broadcasts. */
+function freeEquations({ equations }: Program): Set<Equation> {
+  const names = new Map<Atom, CoreName | undefined>(
+    equations.map((equation) => [equation.outputs[0], coreName(equation)]),
+  );
+  const isFree = (equation: Equation): boolean => {
+    const name = coreName(equation);
+    if (!isElementwise(name)) return isView(equation);
+    const arrays = equation.inputs.filter((atom) => atom.shape.length && names.get(atom) !== "broadcast");
+    return instructionsOf(name) === 1 && arrays.length < 2 && !isElementwise(names.get(arrays[0]));
+  };
+  return new Set(equations.filter(isFree));
 }
 
 /** The work of an equation, in the units of the loop program's cost model. */
@@ -150,20 +168,32 @@ function tileSize({ tiler, members }: Region, extent: number, lanes: number): nu
   if (extent < 2 * least) return undefined;
   const cached = (extent * TILE_BYTES) / footprintOf(tiler.emitter.equations);
   const wanted = Math.max(Math.min(extent / WANTED_TILES, cached), least > 1 ? 4 * least : 1);
-  return partSize(extent, Math.min(wanted, extent / 2), unit);
+  // A partial sum of a short tile needs no wider accumulator.
+  return partSize(extent, Math.min(wanted, extent / 2, partial && !flat ? LONG_SUM / 2 : Infinity), unit);
 }
 
 /** The work that a region would put on threads, less that of gathering its results; or 0 if it is not worth a loop. */
-function gainOf({ tiler, members, after }: Region, outputs: readonly Atom[]): number {
+function gainOf(
+  { tiler, inputs, members, after }: Region,
+  size: number,
+  outputs: readonly Atom[],
+  free: ReadonlySet<Equation>,
+): number {
   const needed = new Set([...outputs, ...after.flatMap(({ inputs }) => inputs)]);
   for (const member of members.toReversed())
-    if (isView(member) && needed.has(member.outputs[0])) needed.add(member.inputs[0]);
+    if (free.has(member) && needed.has(member.outputs[0])) for (const atom of member.inputs) needed.add(atom);
   const reordered = members
-    .flatMap((member) => (isView(member) ? [] : member.outputs))
+    .flatMap((member) => (free.has(member) ? [] : member.outputs))
     .filter((variable) => needed.has(variable) && typeof tiler.shardings.get(variable) === "number")
     .filter((variable) => sizeOf(variable.shape.slice(0, tiler.shardings.get(variable) as number)) > 1);
   const work = totalWork(tiler.emitter.equations);
-  const gain = work - 8 * reordered.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
+  // A tile that takes a short piece of each of many rows uses the cache and the prefetcher badly.
+  const scattered = inputs
+    .filter(({ atom: { shape }, axis }) => axis && size * sizeOf(shape.slice(axis + 1)) < SHORT_RUN)
+    .map(({ atom }) => atom);
+  const elementsIn = (atoms: readonly Atom[]): number => atoms.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
+  const gain =
+    work - 8 * elementsIn(reordered) - 8 * elementsIn(scattered.filter(({ shape }) => sizeOf(shape) > BEYOND_CACHE));
   // Elementwise work alone fuses into one nest, which the scheduler divides without any copying.
   const reduces = members.some((member) => /^(reduce|contract|scan|cumulative)/.test(coreName(member)!));
   return reduces && work >= MIN_PARALLEL_WORK && gain >= work / 2 ? gain : 0;
@@ -214,9 +244,8 @@ function emitLoop(
 }
 
 /** The equations that compute the results of a region: the loop over its whole tiles, and then the `rest` if any. */
-function emitRegion(region: Region, rest: Region | undefined, extent: number): Equation[] {
+function emitRegion(region: Region, rest: Region | undefined, extent: number, results: Variable[]): Equation[] {
   const emitter = new Emitter();
-  const results = region.members.flatMap((member) => (isView(member) ? [] : member.outputs));
   const count = Math.floor(extent / region.tiler.size);
   const main = emitLoop(emitter, region, results, 0, count);
   const last = rest && emitLoop(emitter, rest, results, count * region.tiler.size, 1);
@@ -238,8 +267,9 @@ export function partition(program: Program, lanes: number): Program {
   const users = new Map<Atom, number>();
   for (const atom of [...program.equations.flatMap(({ inputs }) => [...new Set(inputs)]), ...program.outputs])
     users.set(atom, (users.get(atom) ?? 0) + 1);
-  // A view is free to repeat inside a region, and so is an equation whose only user is there.
-  const repeatable = program.equations.filter((equation) => isView(equation) || users.get(equation.outputs[0]) === 1);
+  // An equation whose only user is in a region is repeated there at no cost too.
+  const free = freeEquations(program);
+  const repeatable = program.equations.filter((equation) => free.has(equation) || users.get(equation.outputs[0]) === 1);
   const producers = new Map(repeatable.map((equation) => [equation.outputs[0], equation]));
   const producerOf: Scope["producerOf"] = (variable) => producers.get(variable);
 
@@ -252,7 +282,8 @@ export function partition(program: Program, lanes: number): Program {
     let best: { seed: Seed; size: number; gain: number } | undefined;
     for (const seed of seeds) {
       const trial = seed.extent > 1 ? grow(remaining, seed, seed.extent, producerOf) : undefined;
-      const [size, gain] = trial ? [tileSize(trial, seed.extent, lanes), gainOf(trial, program.outputs)] : [];
+      const size = trial && tileSize(trial, seed.extent, lanes);
+      const gain = size && gainOf(trial, size, program.outputs, free);
       // Of axes that gain about the same, the outermost has the most contiguous tiles.
       if (size && gain && gain > 1.1 * (best?.gain ?? 0)) best = { seed, size, gain };
     }
@@ -265,17 +296,19 @@ export function partition(program: Program, lanes: number): Program {
       continue;
     }
     const left = best!.seed.extent % best!.size;
+    const results = region.members.flatMap((member) => (free.has(member) ? [] : member.outputs));
     const loop = emitRegion(
       region,
       left ? grow(remaining, best!.seed, left, producerOf) : undefined,
       best!.seed.extent,
+      results,
     );
-    for (const member of region.members)
-      if (!isView(member)) for (const variable of member.outputs) producers.delete(variable);
+    for (const variable of results) producers.delete(variable);
+    const repeated = region.members.filter((member) => free.has(member));
+    for (const each of repeated) finished.add(each);
     for (const each of loop) finished.add(each);
     equations.length = i;
-    for (const part of [region.before, loop, region.members.filter(isView), region.after])
-      for (const each of part) equations.push(each);
+    for (const part of [region.before, loop, repeated, region.after]) for (const each of part) equations.push(each);
   }
   return eliminateDeadCode(new Program(program.inputs, equations, program.outputs)).program;
 }

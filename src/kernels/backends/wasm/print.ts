@@ -20,13 +20,16 @@ import { Team } from "../../runtime/threads/team.js";
 import type { Instance } from "../backend.js";
 import { splitIntoFunctions } from "../functionSize.js";
 import { ElementaryWriter } from "./algebra.js";
-import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, when } from "./assembler/index.js";
+import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, select, when } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
 import { NestWriter, type ModuleContext } from "./nest.js";
 import { workerRoutines } from "./routines/index.js";
 
 type Int = wasm.Expression<"i32">;
+
+/** The work of one call, where a loop's steps are too short to be a call each. */
+const CALL_WORK = 16384;
 
 /** The function being written. Its parameters are `base`, `count` and the counters of the enclosing loops. */
 interface Place {
@@ -72,17 +75,21 @@ class ModuleWriter implements ModuleContext {
     );
   }
 
-  /** Moves a block to a function of its own, and calls that. */
-  #outline({ base, count, counters, privateBase }: Arguments, block: Block): wasm.Statement {
-    const args = [base, count, ...counters.values(), ...(privateBase ? [privateBase] : [])];
-    const callee = this.module.function({ params: args.length }, (fn, ownBase, ownCount, ...rest) => {
+  /** Defines a function that has the `given` arguments and `extras` more, and calls it. */
+  #define(given: Arguments, extras: Int[], body: (place: Place, ...extras: Int[]) => wasm.Statement): wasm.Statement {
+    const { counters, privateBase } = given;
+    const args = [given.base, given.count, ...counters.values(), ...extras, ...(privateBase ? [privateBase] : [])];
+    const callee = this.module.function({ params: args.length }, (fn, base, count, ...rest) => {
       const own = new Map([...counters.keys()].map((counter, i) => [counter, rest[i]]));
-      return this.#block(
-        this.#placeIn(fn, { base: ownBase, count: ownCount, counters: own, privateBase: rest.at(own.size) }),
-        block,
-      );
+      const place = this.#placeIn(fn, { base, count, counters: own, privateBase: privateBase && rest.at(-1) });
+      return body(place, ...rest.slice(own.size));
     });
     return callee(...args);
+  }
+
+  /** Moves a block to a function of its own, and calls that. */
+  #outline(given: Arguments, block: Block): wasm.Statement {
+    return this.#define(given, [], (place) => this.#block(place, block));
   }
 
   #block(place: Place, block: Block): wasm.Statement {
@@ -90,6 +97,28 @@ class ModuleWriter implements ModuleContext {
     return parts.length > 1
       ? parts.map((part) => this.#outline(place, part))
       : block.map((statement) => this.#statement(place, statement));
+  }
+
+  #loop(place: Place, { counter, reverse, counted, blocks: [body] }: Loop): wasm.Statement {
+    const endOf = ({ count }: Arguments): Int => (counted ? count : i32.const(counter.extent));
+    const at = (outer: Arguments, step: Int): Arguments => ({
+      ...outer,
+      counters: new Map(outer.counters).set(counter, reverse ? i32.sub(i32.sub(endOf(outer), 1), step) : step),
+    });
+    const from = place.fn.local("i32");
+    const stepsPerCall = Math.floor(CALL_WORK / (1 + workOf(body, 16)));
+    if (stepsPerCall < 4 || body.some(({ kind }) => kind !== "nest") || splitIntoFunctions(body).length > 1)
+      return forRange(from, 0, endOf(place), 1, this.#outline(at(place, from), body));
+    // A call would cost as much as such a short step, so each call takes a run of steps.
+    const run = this.#define(place, [from], (inner, first) => {
+      const [step, end] = inner.fn.locals("i32", 2);
+      const last = i32.add(first, stepsPerCall);
+      return [
+        end.set(select<"i32">(last, endOf(inner), i32.lt_u(last, endOf(inner)))),
+        forRange(step, first, end, 1, this.#block(this.#placeIn(inner.fn, at(inner, step)), body)),
+      ];
+    });
+    return forRange(from, 0, endOf(place), stepsPerCall, run);
   }
 
   /** Defines the function for a range of a parallel loop's steps, and hands the loop to the import that divides it. */
@@ -148,10 +177,7 @@ class ModuleWriter implements ModuleContext {
       }
       case "loop": {
         if (statement.parallel) return this.#parallelLoop(place, statement);
-        const { counter, reverse, counted, blocks } = statement;
-        const [step, end] = [place.fn.local("i32"), counted ? place.count : i32.const(counter.extent)];
-        const counters = new Map(place.counters).set(counter, reverse ? i32.sub(i32.sub(end, 1), step) : step);
-        return forRange(step, 0, end, 1, this.#outline({ ...place, counters }, blocks[0]));
+        return this.#loop(place, statement);
       }
       case "while": {
         const [condition, body] = statement.blocks.map((block) => this.#outline(place, block));
