@@ -19,6 +19,7 @@ import {
   trainingSeries,
   trainingStep,
   usableSteps,
+  withNoise,
   type Carry,
   type Row,
 } from "./learning.js";
@@ -130,7 +131,8 @@ function* train(
   usable: Usable,
   idle: ReadonlySet<Vertex>,
 ): Task<GraphState> {
-  const series = trainingSeries(episodes, new Map(vertices.map((vertex) => [vertex, usable.get(vertex)!])));
+  const ownSteps = new Map(vertices.map((vertex) => [vertex, usable.get(vertex)!]));
+  const series = withNoise(graph, trainingSeries(episodes, ownSteps));
   const fits: ActiveFit[] = [];
   try {
     for (const vertex of vertices.filter(({ offline }) => offline)) {

@@ -9,6 +9,7 @@ import { frozen, isRecord, type Vertex, type Lesson, type Snapshot, type State }
 import { readDataset, type Dataset, type Episode } from "./dataset.js";
 import type { Feed, Graph, GraphState, Signals } from "./graph.js";
 import { hasWhileLoop } from "./whileLoops.js";
+import { noiseOf, perturbationOf } from "./noise.js";
 import { allFinite } from "./series.js";
 import { checkFitted } from "./sizing.js";
 import type { CallContext } from "./pass.js";
@@ -27,6 +28,8 @@ export interface Row {
   readonly inputs: Feed;
   readonly targets: Feed;
   readonly usable?: Feed;
+  /** The step's index among those of all series, which selects its noise. Without it, no node gets noise. */
+  readonly index?: NDArray;
 }
 
 function checkUnsupervised({ label }: Graph, vertices: readonly Vertex[]): void {
@@ -102,6 +105,16 @@ export function trainingSeries(
     inputs,
     rows: { inputs, targets, usable: new Map(skipping.map(([vertex, steps]) => [vertex, wrap(steps[i], [length])])) },
   }));
+}
+
+/** `series` with an index for each step, if a node of the graph asks for noise. */
+export function withNoise<Series extends { length: number; rows: Row }>(graph: Graph, series: Series[]): Series[] {
+  if (!graph.vertices.some(noiseOf)) return series;
+  let next = 0;
+  return series.map((one) => {
+    const indices = new Int32Array(one.length).map(() => next++);
+    return { ...one, rows: { ...one.rows, index: wrap(indices, [one.length]) } };
+  });
 }
 
 /** The node's parameters and learner state, with the given entries replaced. */
@@ -191,7 +204,9 @@ export function trainingStep(
   const plastic = new Map(carry.plastic);
   const received = new Map<Vertex, NDArray>();
   const signals = { inputs: new Map<Vertex, NDArray>(), outputs: new Map<Vertex, NDArray>() };
-  const state = graph.advance(carry.state, row.inputs, (vertex, before, x) => {
+  const state = graph.advance(carry.state, row.inputs, (vertex, before, clean) => {
+    const noise = row.index && perturbationOf(vertex, row.index);
+    const x = noise?.input(clean) ?? clean;
     received.set(vertex, x);
     if (idle?.has(vertex)) return before;
     const target = teacherForcing ? row.targets.get(vertex)?.astype(vertex.current.dtype) : undefined;
@@ -202,6 +217,7 @@ export function trainingStep(
       after = next;
     } else if (!target || vertex.online) after = vertex.step(before, x);
     if (after !== before) {
+      after = noise?.state(after) ?? after;
       signals.inputs.set(vertex, x);
       signals.outputs.set(vertex, after.out);
     }

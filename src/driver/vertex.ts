@@ -40,6 +40,19 @@ export interface Lesson<Params> {
   readonly learner?: Readonly<Record<string, NDArray>>;
 }
 
+/** A standard deviation: one for all entries of an array, or one for each. */
+export type Deviation = number | readonly number[] | Float64Array | Float32Array | NDArray;
+
+/** What `_trainingNoise` returns: the normal noise that `fit` adds at each step. */
+export interface TrainingNoise {
+  /** The same seed gives the same noise. */
+  readonly seed: number;
+  /** Added to the input, before the step. Default 0. */
+  readonly input?: Deviation;
+  /** Added to these entries of the state, after the step. */
+  readonly state?: Readonly<Record<string, Deviation | undefined>>;
+}
+
 /** Everything about an initialized node that can change. It is replaced whole, so holding one is a checkpoint. */
 export interface Snapshot {
   readonly inputDim: number;
@@ -100,6 +113,7 @@ export interface Behaviour {
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<object>;
   _fit?(x: NDArray, y: NDArray): object;
   _fitter?(fitContext: FitContext): Fitter;
+  _trainingNoise?(): TrainingNoise | undefined;
   /** The inputs that a random draw of these parameters connected to no unit. */
   _unconnectedInputs?(params: object): number[];
   /** The author's `_step`, without the checks of the bound one. */

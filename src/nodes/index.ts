@@ -3,7 +3,7 @@ export { setSeed } from "../initializers/seed.js";
 export { update, type Draft } from "./update.js";
 
 export { Node, type AnyNode, type NodeOptions } from "./base/node.js";
-export type { InitContext, Initial, Lesson, State } from "../driver/vertex.js";
+export type { InitContext, Initial, Lesson, State, TrainingNoise } from "../driver/vertex.js";
 export type { AsyncBackend } from "../driver/engine.js";
 export type { Sample, Series, SeriesList } from "../driver/series.js";
 export type { Progress } from "../driver/task.js";

@@ -64,6 +64,11 @@ export class LIF extends Recurrent<LIFParams, LIFOptions> {
     return { params, state: { internal: np.zeros([this.units]), out: np.zeros([this.units]) } };
   }
 
+  /** @internal Noise goes to the potentials, so that spikes stay 0 or 1. */
+  protected override _noisyEntry(): string {
+    return "internal";
+  }
+
   _step({ internal }: State, x: NDArray): State {
     const { threshold, lr } = this.params;
     const v = internal.mul(lr.neg().add(1));

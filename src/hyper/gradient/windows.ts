@@ -48,7 +48,7 @@ export function readTrainingSeries(graph: Graph, x: unknown, y: unknown): Episod
  * padding therefore never computes on values that the real series would not produce.
  */
 export interface Window {
-  readonly rows: Required<Row> & { readonly advances: NDArray };
+  readonly rows: Required<Omit<Row, "index">> & { readonly advances: NDArray };
   /** How many of its targets are scored. */
   readonly scored: number;
 }

@@ -15,6 +15,7 @@ import type {
   Lesson,
   Snapshot,
   State,
+  TrainingNoise,
 } from "../../driver/vertex.js";
 import { Graph, type GraphState } from "../../driver/graph.js";
 import { pureRun, pureStep } from "../../driver/pure.js";
@@ -164,6 +165,9 @@ export abstract class Node<
 
   /** Makes an online node: one step that also learns from the target `y`. Traced and compiled like `_step`. */
   _learn?(state: State, x: NDArray, y: NDArray): Lesson<Params>;
+
+  /** The noise that `fit` adds to the node's input and state at each step, or `undefined` for none. */
+  _trainingNoise?(): TrainingNoise | undefined;
 
   /** @internal Makes an offline node that takes its rows as they stream. */
   _fitter?(fitContext: FitContext): Fitter;

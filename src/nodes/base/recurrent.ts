@@ -9,6 +9,7 @@ import { overrides } from "../../initializers/define.js";
 import { initialize, type WeightSpec } from "../../initializers/initialize.js";
 import { bernoulli, normal } from "../../initializers/public.js";
 import { countUpTo, LIMITS } from "../../driver/limits.js";
+import type { TrainingNoise } from "../../driver/vertex.js";
 import { Node, type Definition, type NodeOptions } from "./node.js";
 import { deriveSeed, freshSeed } from "../../initializers/seed.js";
 import { connectivityRule } from "../../initializers/define.js";
@@ -33,7 +34,11 @@ export interface RecurrentOptions extends NodeOptions {
   readonly W?: WeightSpec;
   /** `[units, inputDim]`. A matrix is used as given, so it excludes `inputScaling` and `inputConnectivity`. */
   readonly Win?: WeightSpec;
-  /** The same seed gives the same weights. By default a fresh one; see `setSeed`. */
+  /** The standard deviation of the noise that `fit` adds to the input, feedback included. Default 0. */
+  readonly inputNoise?: OneOrEach;
+  /** The standard deviation of the noise that `fit` adds to the units after each step. Default 0. */
+  readonly stateNoise?: OneOrEach;
+  /** The same seed gives the same weights and noise. By default a fresh one; see `setSeed`. */
   readonly seed?: number;
 }
 
@@ -50,6 +55,8 @@ const recurrentRules: Rules<Omit<RecurrentOptions, keyof NodeOptions>> = {
   rcConnectivity: connectivityRule,
   W: weightsRule,
   Win: weightsRule,
+  inputNoise: oneOrEach(is.nonNegative, "input"),
+  stateNoise: oneOrEach(is.nonNegative, "unit"),
   seed: is.integer,
 };
 
@@ -96,6 +103,7 @@ export function recurrent<Options extends RecurrentOptions>(
       ["the number of rows of W", W?.[0]],
       ["the number of columns of W", W?.[1]],
       ["the number of rows of Win", Win?.[0]],
+      ["the length of stateNoise", givenShape(given.stateNoise)?.[0]],
     );
     const inputDim = agreedSize(label, ["inputDim", given.inputDim], ["the number of columns of Win", Win?.[1]]);
     Object.assign(defaults, { units: outputDim, seed: given.seed ?? freshSeed() });
@@ -105,7 +113,7 @@ export function recurrent<Options extends RecurrentOptions>(
 }
 
 /** Each of a reservoir's weights has its own stream of the seed, so that changing one leaves the others. */
-const streams = ["Win", "W", "bias", "O"];
+const streams = ["Win", "W", "bias", "O", "noise"];
 
 /** The base of all reservoirs: units with recurrent weights `W` and input weights `Win`. */
 export abstract class Recurrent<Params extends RecurrentParams, Options extends RecurrentOptions> extends Node<
@@ -114,6 +122,18 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
 > {
   get units(): number {
     return this.options.units!;
+  }
+
+  override _trainingNoise(): TrainingNoise | undefined {
+    const { inputNoise, stateNoise, seed } = this.options;
+    if (!inputNoise && !stateNoise) return undefined;
+    const state = { [this._noisyEntry()]: stateNoise };
+    return { seed: deriveSeed(seed!, streams.indexOf("noise")), input: inputNoise, state };
+  }
+
+  /** @internal The entry of the state that gets `stateNoise`. */
+  protected _noisyEntry(): string {
+    return "out";
   }
 
   /** @internal */
