@@ -5,6 +5,7 @@ export const entries = {
   hyper: "src/hyper/index.ts",
   io: "src/io/index.ts",
   plot: "src/plot/index.ts",
+  export: "src/export/index.ts",
   gpu: "src/gpu.ts",
   node: "src/node.ts",
   np: "src/np.ts",

@@ -1,6 +1,7 @@
 // The command's grammar. What does the work is loaded on demand, so that --help and a mistyped flag answer at once.
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
+import type { ExportFlags } from "./export.js";
 import type { ForecastFlags, PredictFlags } from "./forecast.js";
 import type { Terminal } from "./terminal.js";
 import { reason } from "./words.js";
@@ -98,6 +99,18 @@ function makeProgram(terminal: Terminal): Command {
   ).action(async (model: string, file: string, flags: PredictFlags) =>
     (await import("./forecast.js")).predict(model, file, flags, terminal),
   );
+
+  program
+    .command("export")
+    .description("write a saved model as C or JavaScript that needs nothing else")
+    .argument("<model>", "a file from save or serialize")
+    .addOption(new Option("--to <language>", "the language").choices(["c", "js"]).makeOptionMandatory())
+    .option("--name <identifier>", "what the files and the C declarations are called (default: after the file)")
+    .option("--out <path>", "a folder, or a .c, .js or .mjs file (default: the current folder)")
+    .option("--learn", "also export the learning step of its online nodes")
+    .action(async (model: string, flags: ExportFlags) =>
+      (await import("./export.js")).exportModel(model, flags, terminal),
+    );
 
   program
     .command("worker")

@@ -89,9 +89,13 @@ function place(ranges: [Buffer, LiveRange][], base: number, offsets: Map<Buffer,
   return roundUp(end, 16);
 }
 
-/** Lays out the buffers so that those with disjoint live ranges share memory. Private ones come last, once a slot. */
-export function layOut(program: LoopProgram): BufferLayout {
+/**
+ * Lays out the buffers, or those that are `included`, so that those with disjoint live ranges share memory. Private
+ * ones come last, once a slot.
+ */
+export function layOut(program: LoopProgram, included?: (buffer: Buffer) => boolean): BufferLayout {
   const [ranges, offsets] = [liveRangesOf(program), new Map<Buffer, number>()];
+  if (included) for (const buffer of ranges.keys()) if (!included(buffer)) ranges.delete(buffer);
   const [own, common] = [true, false].map((wanted) => [...ranges].filter(([, { isPrivate }]) => isPrivate === wanted));
   const commonBytes = place(common, 0, offsets);
   // Threads that wrote to one cache line would slow each other down.

@@ -198,7 +198,7 @@ export const lowerBody: LowerBody = (builder, program, inputs, targets, homes = 
 };
 
 /** A rule that lowers a primitive by writing it in terms of others, which may include loops. */
-function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => NDArray[]): Rule<Params> {
+export function lowerAs<Params>(expand: (inputs: NDArray[], params: Params) => NDArray[]): Rule<Params> {
   return ({ builder, operands, types }, params) => {
     const program = simplify(build(operands, (arrays) => expand(arrays, params)));
     const results = types.map((type) => builder.allocate(type, builder.depth));

@@ -222,21 +222,32 @@ function calleeName(call: Call, number: number): string {
   return `${call.kind === "host" ? "evaluate" : call.name}${number}`;
 }
 
+/** One block of a program as a function of `base` and `count`. It reads `heap`, `reference` and the printer's calls. */
+export function printFunction(
+  name: string,
+  block: Block,
+  program: LoopProgram,
+  layout: Pick<BufferLayout, "offsetOf">,
+  printer = new Printer(),
+): string {
+  printer.block(block);
+  const places = [...printer.buffers].map((buffer) => {
+    const { id, dtype, size } = buffer;
+    const ports = (["inputs", "outputs"] as const).filter((side) => program[side].includes(buffer));
+    const roles = ports.map((side) => `, ${side.slice(0, -1)} ${program[side].indexOf(buffer)}`).join("");
+    return `  const b${id} = (base + ${layout.offsetOf(buffer)}) >>> ${Math.log2(bytesOf(dtype))}; // ${size} ${dtype}${roles}`;
+  });
+  printer.buffers.clear();
+  const body = places.length ? [`  let ${VIEWS};`, ...places] : [];
+  return [`function ${name}(base, count) {`, ...body, ...printer.lines.splice(0), "}"].join("\n");
+}
+
 /** The body of a function of `heap`, `reference` and `callees` that returns the program's entries. */
 export function printJavaScript(program: LoopProgram, layout: BufferLayout): { source: string; calls: Call[] } {
   const printer = new Printer();
-  const functions = (["prelude", "main"] as const).map((name) => {
-    printer.block(program[name]);
-    const places = [...printer.buffers].map((buffer) => {
-      const { id, dtype, size } = buffer;
-      const ports = (["inputs", "outputs"] as const).filter((side) => program[side].includes(buffer));
-      const roles = ports.map((side) => `, ${side.slice(0, -1)} ${program[side].indexOf(buffer)}`).join("");
-      return `  const b${id} = (base + ${layout.offsetOf(buffer)}) >>> ${Math.log2(bytesOf(dtype))}; // ${size} ${dtype}${roles}`;
-    });
-    printer.buffers.clear();
-    const body = places.length ? [`  let ${VIEWS};`, ...places] : [];
-    return [`function ${name}(base, count) {`, ...body, ...printer.lines.splice(0), "}"].join("\n");
-  });
+  const functions = (["prelude", "main"] as const).map((name) =>
+    printFunction(name, program[name], program, layout, printer),
+  );
   const head = `"use strict";\nconst [${printer.calls.map(calleeName).join(", ")}] = callees;`;
   return { source: [head, ...functions, "return { prelude, main };"].join("\n\n"), calls: printer.calls };
 }
