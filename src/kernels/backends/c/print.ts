@@ -23,6 +23,7 @@ import {
   type Loop,
   type Nest,
   type Statement,
+  type Store,
   type While,
 } from "../../loops/program.js";
 import { cTypes } from "./literals.js";
@@ -32,6 +33,15 @@ const BITWISE: readonly Operation[] = ["and", "or", "xor"];
 
 const isBitwise = (expression: Expression): boolean =>
   expression.kind === "operation" && BITWISE.includes(expression.name);
+
+/** A nest without the transient stores that nothing reads, which would be unused variables. */
+function withoutDeadStores(nest: Nest): Nest {
+  const stores = nest.stores.reduceRight<Store[]>((later, store) => {
+    const isLive = !store.transient || subexpressions(rootsOf({ ...nest, stores: later })).has(store.target);
+    return isLive ? [store, ...later] : later;
+  }, []);
+  return stores.length < nest.stores.length ? { ...nest, stores } : nest;
+}
 
 /**
  * Prints scalar code for one thread. A subclass says where buffers lie (`array`) and how calls are made (`call`). For
@@ -244,7 +254,7 @@ export abstract class CPrinter {
   }
 
   protected statement(statement: Statement): void {
-    if (statement.kind === "nest") this.nest(statement);
+    if (statement.kind === "nest") this.nest(withoutDeadStores(statement));
     else if (statement.kind === "loop") this.loop(statement);
     else if (statement.kind === "while") this.#while(statement);
     else if (statement.kind === "branch") this.#branch(statement);
