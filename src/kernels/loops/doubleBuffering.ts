@@ -2,7 +2,7 @@
 // This pass drops that copy for large carries: the two take turns in the halves of one buffer.
 import { fixedIndex, indexKey, indexOf, combine, storageOf } from "./expression.js";
 import type { Buffer, Expression, ExpressionFactory, Index, Load } from "./expression.js";
-import { countUses, type UseCounts } from "./inline.js";
+import { countAccesses, type AccessCounts } from "./inline.js";
 import { accessesOf, type Block, type Loop, type Nest, type Statement, type Store } from "./program.js";
 import { mapExpressions, rewriter } from "./rewrite.js";
 
@@ -32,7 +32,7 @@ function canAlternate(before: Block, carry: Buffer, next: Buffer): boolean {
   );
 }
 
-function doubleBuffered(factory: ExpressionFactory, loop: Loop, uses: UseCounts): Block {
+function doubleBuffered(factory: ExpressionFactory, loop: Loop, uses: AccessCounts): Block {
   const { counter, reverse, blocks } = loop;
   const [body, last] = [blocks[0].slice(0, -1), blocks[0].at(-1)];
   if (last?.kind !== "nest" || loop.counted || counter.extent < MIN_STEPS) return [loop];
@@ -41,7 +41,7 @@ function doubleBuffered(factory: ExpressionFactory, loop: Loop, uses: UseCounts)
   if (!distinct || !pairs.every(({ carry, next }) => next && canAlternate(body, carry, next))) return [loop];
 
   // A buffer that is also written outside the loop holds values from one step to the next.
-  const inside = countUses([loop]);
+  const inside = countAccesses([loop]);
   if (
     pairs.some(
       ({ next }) =>
@@ -73,7 +73,7 @@ function doubleBuffered(factory: ExpressionFactory, loop: Loop, uses: UseCounts)
   return [{ ...last, stores: enter }, ...steps, { ...last, stores: leave }];
 }
 
-export function doubleBuffer(factory: ExpressionFactory, block: Block, uses: UseCounts): Block {
+export function doubleBuffer(factory: ExpressionFactory, block: Block, uses: AccessCounts): Block {
   return block.flatMap((statement): Statement | Block =>
     statement.kind === "loop" ? doubleBuffered(factory, statement, uses) : statement,
   );

@@ -19,9 +19,9 @@ import { mapStores, rewriter, substituting } from "./rewrite.js";
 const MIN_ELEMENTS = 256;
 
 /** How many statements read each buffer, and how many write it. */
-export type UseCounts = ReadonlyMap<Buffer, { reads: number; writes: number }>;
+export type AccessCounts = ReadonlyMap<Buffer, { reads: number; writes: number }>;
 
-export function countUses(block: Block): UseCounts {
+export function countAccesses(block: Block): AccessCounts {
   const counts = new Map<Buffer, { reads: number; writes: number }>();
   for (const statement of statementsOf(block)) {
     const accesses =
@@ -79,7 +79,7 @@ function inlined(factory: ExpressionFactory, producer: Nest, consumer: Nest): Ne
   };
 }
 
-function isInlinable(statement: Statement, uses: UseCounts): statement is Nest {
+function isInlinable(statement: Statement, uses: AccessCounts): statement is Nest {
   if (statement.kind !== "nest" || statement.stores.length > 1) return false;
   const [{ target, combiner }] = statement.stores;
   const { buffer } = target;
@@ -89,7 +89,7 @@ function isInlinable(statement: Statement, uses: UseCounts): statement is Nest {
 }
 
 /** Moves each elementwise nest into the only nest that reads it, where that computes no element twice. */
-export function inlineProducers(factory: ExpressionFactory, block: Block, uses: UseCounts): Block {
+export function inlineProducers(factory: ExpressionFactory, block: Block, uses: AccessCounts): Block {
   const result = [...block];
   for (let i = result.length - 2; i >= 0; i--) {
     const producer = result[i];

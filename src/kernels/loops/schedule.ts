@@ -8,7 +8,7 @@ import { doubleBuffer } from "./doubleBuffering.js";
 import { bytesOf, combine, fixedIndex, indexOf, strideAlong, subexpressions } from "./expression.js";
 import type { Counter, Expression, ExpressionFactory, Load } from "./expression.js";
 import { fuseNests } from "./fusion.js";
-import { countUses, inlineProducers } from "./inline.js";
+import { countAccesses, inlineProducers } from "./inline.js";
 import { parallelize } from "./parallel.js";
 import {
   accessesOf,
@@ -145,13 +145,13 @@ export function schedule(factory: ExpressionFactory, program: LoopProgram, targe
       return result.some((statement, i) => statement !== block[i]) ? fuseNests(factory, result) : block;
     }),
   );
-  const uses = countUses(unrolled.flat());
+  const uses = countAccesses(unrolled.flat());
   const scheduled = unrolled.map((top) =>
     mapBlocks(top, (block) =>
       mapNests(inlineProducers(factory, block, uses), (nest) => scheduleNest(factory, nest, target)),
     ),
   );
-  const finalUses = countUses(scheduled.flat());
+  const finalUses = countAccesses(scheduled.flat());
   const [prelude, main] = scheduled.map((top) =>
     parallelize(
       factory,

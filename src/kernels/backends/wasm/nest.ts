@@ -90,7 +90,7 @@ export class NestWriter {
         const vector = this.#vector(value);
         this.#scope.values.set(
           target,
-          combiner ? this.#apply(combiner, target.dtype, [this.#load(target), vector]) : vector,
+          combiner ? this.#apply(combiner, target.dtype, [this.#keep(this.#load(target)), vector]) : vector,
         );
       }
       for (const { target } of written) writes.push(this.#store(target, this.#scope.values.get(target)!));
@@ -250,7 +250,7 @@ export class NestWriter {
     const sums = siblings.map(({ combiner, dtype }) => ({
       identity: constantVector(castNumber(neutral(combiner), dtype), dtype),
       partials: this.fn.locals("v128", copies),
-      combine: (a: Vector, b: Vector): Vector => this.#apply(combiner, dtype, [a, b]),
+      combine: (a: Vector, b: Vector): Vector => this.#apply(combiner, dtype, [a, b].map(this.#keep)),
       words: bytesOf(dtype) / 4,
     }));
     /** `vector` with the identity in all lanes but the first `count`. */

@@ -20,11 +20,18 @@ const maskFor = (dtype: DType, mask: Vector): Vector =>
 function floatTable(dtype: FloatType, keep: Keep): Table {
   const wide = dtype === "float64";
   const float = wide ? f64x2 : f32x4;
-  const { neg, abs, floor, ceil, sqrt, add, sub, mul, div, max, min } = float;
+  const { neg, abs, floor, ceil, sqrt, add, sub, mul, div, pmax, pmin } = float;
   const test = (compare: typeof float.eq) => (a: Vector, b: Vector) =>
     wide ? doubled(keep(compare(a, b)), 2) : compare(a, b);
   return {
-    ...{ neg, abs, floor, ceil, sqrt, add, sub, mul, div, max, min },
+    ...{ neg, abs, floor, ceil, sqrt, add, sub, mul, div },
+    // `pmin` and `pmax` give their first operand for a NaN or for two zeros, so the two orders differ only then. Their
+    // bits together are NaN or -0, which takes fewer instructions than x64 needs for `min` and `max` themselves.
+    min: (a, b) => v128.or(pmin(a, b), pmin(b, a)),
+    max(a, b) {
+      const [one, other] = [keep(pmax(a, b)), keep(pmax(b, a))];
+      return sub(v128.or(one, other), v128.xor(one, other));
+    },
     round: float.nearest,
     sign: (x) => v128.bitselect(v128.or(v128.and(x, float.const(-0)), float.const(1)), x, float.gt(abs(x), 0)),
     eq: test(float.eq),
@@ -84,7 +91,7 @@ export function operationsOn(dtype: DType, keep: Keep): Table {
   return isFloat(dtype) ? floatTable(dtype, keep) : integerTable(keep);
 }
 
-/** `max` and `min` take up to eight instructions, for NaN and the sign of zero. Against most constants one will do. */
+/** `max` and `min` take several instructions, for NaN and the sign of zero. Against most constants one will do. */
 function boundBy(name: "max" | "min", dtype: FloatType, x: Vector, bound: number): Vector | undefined {
   const { pmin, pmax, add } = dtype === "float64" ? f64x2 : f32x4;
   if (Number.isNaN(bound) || Object.is(bound, -0)) return undefined;

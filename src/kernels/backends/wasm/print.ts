@@ -15,7 +15,7 @@ import {
 } from "../../loops/program.js";
 import { workOf } from "../../loops/cost.js";
 import { ParallelRunner, type ParallelLoop } from "../../runtime/threads/parallelLoops.js";
-import type { Recipe, Task } from "../../runtime/threads/pool.js";
+import type { TaskDefinition, Task } from "../../runtime/threads/pool.js";
 import { Team } from "../../runtime/threads/team.js";
 import type { Instance } from "../backend.js";
 import { splitIntoFunctions } from "../functionSize.js";
@@ -107,7 +107,11 @@ class ModuleWriter implements ModuleContext {
     });
     const from = place.fn.local("i32");
     const stepsPerCall = Math.floor(CALL_WORK / (1 + workOf(body, 16)));
-    if (stepsPerCall < 4 || body.some(({ kind }) => kind !== "nest") || splitIntoFunctions(body).length > 1)
+    if (
+      stepsPerCall < 4 ||
+      body.some((statement) => "blocks" in statement || statement.kind === "host") ||
+      splitIntoFunctions(body).length > 1
+    )
       return forRange(from, 0, endOf(place), 1, this.#outline(at(place, from), body));
     // A call would cost as much as such a short step, so each call takes a run of steps.
     const run = this.#define(place, [from], (inner, first) => {
@@ -207,7 +211,7 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
   if (parallelLoops.length) writer.stepsEntry();
   const module = new WebAssembly.Module(writer.module.encode());
 
-  const recipeFor = (entry: string): Recipe => {
+  const recipeFor = (entry: string): TaskDefinition => {
     const linkOf = (call?: Call) => (call?.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
     const functions = WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function");
     return { module, entry, links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])) };

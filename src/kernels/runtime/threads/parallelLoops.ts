@@ -1,6 +1,6 @@
 import type { BufferLayout } from "../../loops/layout.js";
 import { LruCache } from "../lruCache.js";
-import type { Pool, Recipe, Task } from "./pool.js";
+import type { Pool, TaskDefinition, Task } from "./pool.js";
 
 export interface ParallelLoop {
   readonly extent: number;
@@ -18,7 +18,7 @@ export class ParallelRunner {
   constructor(
     private readonly pool: Pool,
     private readonly layout: BufferLayout,
-    private readonly recipe: () => Recipe,
+    private readonly recipe: () => TaskDefinition,
   ) {}
 
   /**

@@ -15,7 +15,7 @@ export interface Task {
 export type Link = readonly [id: number, name: string];
 
 /** What a thread makes its instance from. */
-export interface Recipe {
+export interface TaskDefinition {
   /** It may import `memory`, the address of its thread's `scratch`, the flag `pooled`, and `links`. */
   readonly module: WebAssembly.Module;
   /** An import that has no link must not be called. */
@@ -27,7 +27,7 @@ export interface Recipe {
 /** The bytes that each thread has to itself. */
 export const SCRATCH_BYTES = 1 << 20;
 /** Work is counted in multiply-adds of a dense product. A thread is not worth handing less than this. */
-export const LEAST_SHARE = 1e5;
+export const MIN_WORK_PER_THREAD = 1e5;
 /** The work that takes about as long as starting a worker. */
 const START_WORK = 6e8;
 /** Even a slow core does so much work in a millisecond. */
@@ -45,7 +45,7 @@ function unlinked(): never {
   throw new BackendError("A kernel called a routine that its thread does not have.");
 }
 
-interface Crew {
+interface WorkerSet {
   readonly control: Int32Array;
   readonly members: { readonly thread: Thread; readonly scratch: Address }[];
   /** The setting that it was started for. */
@@ -64,11 +64,11 @@ export class Pool {
   /** Whether other threads can see the memory. */
   readonly shared: boolean;
   readonly #patience: number;
-  readonly #recipes = new Map<number, Recipe>();
+  readonly #recipes = new Map<number, TaskDefinition>();
   readonly #tasks = new Map<number, Task>();
   /** How often a task was added or removed. It also numbers them. */
   #changes = 0;
-  #crew: Crew | undefined;
+  #workerSet: WorkerSet | undefined;
   #work = 0;
   #solo = 0;
 
@@ -83,11 +83,11 @@ export class Pool {
 
   /** How many workers are serving. */
   get workers(): number {
-    return this.#crew ? Atomics.load(this.#crew.control, Slot.ready) : 0;
+    return this.#workerSet ? Atomics.load(this.#workerSet.control, Slot.ready) : 0;
   }
 
   /** Instantiates a module on every thread. */
-  share(recipe: Recipe): Task {
+  share(recipe: TaskDefinition): Task {
     const { module, links, entry } = recipe;
     const env: WebAssembly.ModuleImports = { memory: this.#memory, scratch: this.scratch, pooled: 1 };
     for (const [name, link] of Object.entries(links))
@@ -108,27 +108,28 @@ export class Pool {
     this.#announce(id);
   }
 
-  #announce(id: number, recipe?: Recipe): void {
+  #announce(id: number, recipe?: TaskDefinition): void {
     const changes = ++this.#changes;
-    if (!this.#crew) return;
-    Atomics.store(this.#crew.control, Slot.changes, changes);
-    for (const { thread } of this.#crew.members) thread.postMessage({ changes, recipes: [[id, recipe]] });
+    if (!this.#workerSet) return;
+    Atomics.store(this.#workerSet.control, Slot.changes, changes);
+    for (const { thread } of this.#workerSet.members) thread.postMessage({ changes, recipes: [[id, recipe]] });
   }
 
   /** How many threads to divide `work` among. Workers start when enough has been asked for, in one call or in many. */
   threadsFor(work: number): number {
-    if (work < 2 * LEAST_SHARE || !this.shared) return 1;
+    if (work < 2 * MIN_WORK_PER_THREAD || !this.shared) return 1;
+    if (!this.#workerSet && (this.#work += work) < START_WORK) return 1;
     const threads = getThreads();
-    if (this.#crew?.threads !== threads) {
+    if (this.#workerSet?.threads !== threads) {
       this.stop();
-      if (threads === 1 || (this.#work += work) < START_WORK) return 1;
+      if (threads === 1) return 1;
       this.#start(threads);
     }
     if (work < Math.min(this.#solo, SHORT_WORK)) {
       this.#solo -= work;
       return 1;
     }
-    return Math.min(this.#crew!.members.length + 1, Math.floor(work / LEAST_SHARE));
+    return Math.min(this.#workerSet!.members.length + 1, Math.floor(work / MIN_WORK_PER_THREAD));
   }
 
   /** Runs a job of `work` as the calls that `split` makes of it, given the number of threads. */
@@ -143,18 +144,19 @@ export class Pool {
 
   /** Calls `task.run(...args)` for all `calls`, which are equally long and independent of each other. */
   run(task: Task, calls: Calls): void {
-    if (!this.#crew || calls.length < 2) return this.#runAlone(task, calls);
+    if (!this.#workerSet || calls.length < 2) return this.#runAlone(task, calls);
     const most = Math.floor(CALL_WORDS / Math.max(1, calls[0].length));
-    for (let i = 0; i < calls.length; i += most) this.#dispatch(this.#crew.control, task, calls.slice(i, i + most));
+    for (let i = 0; i < calls.length; i += most)
+      this.#dispatch(this.#workerSet.control, task, calls.slice(i, i + most));
   }
 
   /** Ends the workers. Others start when there is work for them. */
   stop(): void {
-    for (const { thread, scratch } of this.#crew?.members ?? []) {
+    for (const { thread, scratch } of this.#workerSet?.members ?? []) {
       thread.terminate();
       this.#heap.free(scratch);
     }
-    this.#crew = undefined;
+    this.#workerSet = undefined;
     this.#solo = 0;
   }
 
@@ -164,7 +166,7 @@ export class Pool {
 
   #start(threads: number): void {
     const control = new Int32Array(new SharedArrayBuffer(4 * (Slot.calls + CALL_WORDS)));
-    const { members } = (this.#crew = { control, members: [], threads } as Crew);
+    const { members } = (this.#workerSet = { control, members: [], threads } as WorkerSet);
     const [changes, recipes] = [this.#changes, [...this.#recipes]];
     control[Slot.changes] = changes;
     while (members.length < threads - 1) {

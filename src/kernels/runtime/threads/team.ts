@@ -1,4 +1,4 @@
-import type { Pool, Recipe, Task } from "./pool.js";
+import type { Pool, TaskDefinition, Task } from "./pool.js";
 import { getThreads } from "./settings.js";
 
 /** Runs a whole kernel on several threads at once, each in a frame of its own. `dismiss` must follow. */
@@ -8,13 +8,12 @@ export class Team {
   /** `recipe` is asked for when the kernel must be sent to the threads. */
   constructor(
     private readonly pool: Pool,
-    private readonly recipe: () => Recipe,
+    private readonly recipe: () => TaskDefinition,
   ) {}
 
   /** How many of `calls` calls, of `work` each, are worth running at once. */
   sizeFor(calls: number, work: number): number {
-    const most = Math.min(calls, getThreads());
-    return most > 1 ? Math.min(most, this.pool.threadsFor(most * work)) : 1;
+    return calls > 1 ? Math.min(calls, this.pool.threadsFor(Math.min(calls, getThreads()) * work)) : 1;
   }
 
   run(calls: readonly (readonly number[])[], work: number): void {

@@ -2,7 +2,7 @@ import type { FloatType } from "../../../../trace/dtype.js";
 import { factorCholesky, substituteLower } from "../../../../trace/numerics/factorizations.js";
 import { shiftOf } from "../../../runtime/heap.js";
 import { Update, type Address, type Heap, type Routines } from "../../../runtime/machine.js";
-import { LEAST_SHARE, type Pool, type Task } from "../../../runtime/threads/pool.js";
+import { MIN_WORK_PER_THREAD, type Pool, type Task } from "../../../runtime/threads/pool.js";
 import { batchedCholesky, batchedLu, batchedMatmul, batchedSolveLower } from "./batched.js";
 import { cholesky, lu, OUTER_BLOCK, PANEL_ROWS } from "./factorizations.js";
 import { blockedProduct, FULL, product } from "./product.js";
@@ -104,7 +104,7 @@ export function routineFactories(
   const choose =
     <Name extends keyof Routines>(name: Name, cost: number, driver: Routines[Name]) =>
     (work: number): Routines[Name] =>
-      pool.shared && work * cost >= 2 * LEAST_SHARE ? driver : exported(name);
+      pool.shared && work * cost >= 2 * MIN_WORK_PER_THREAD ? driver : exported(name);
 
   return {
     matmul: choose("matmul", STREAMED, multiply),
