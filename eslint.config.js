@@ -15,7 +15,8 @@ const layers = [
   ["driver"],
   ["nodes"],
   ["model"],
-  ["analysis", "datasets", "hyper", "optimize", "io", "plot", "export"],
+  ["optimize"],
+  ["analysis", "datasets", "hyper", "io", "plot", "export"],
   ["forecast"],
 ];
 

@@ -3,6 +3,7 @@ export const entries = {
   index: "src/index.ts",
   datasets: "src/datasets/index.ts",
   hyper: "src/hyper/index.ts",
+  optimize: "src/optimize/index.ts",
   io: "src/io/index.ts",
   plot: "src/plot/index.ts",
   export: "src/export/index.ts",

@@ -13,8 +13,8 @@ export { timeSplits, validationLoss } from "./search/validation.js";
 export type { Fittable, SplitOptions, TimeSplit, ValidationOptions } from "./search/validation.js";
 
 export type { Hyperparameter } from "./gradient/axes.js";
-export { adam, clipByGlobalNorm, sgd } from "./gradient/optimizers.js";
-export type { AdamOptions, Optimizer, SgdOptions } from "./gradient/optimizers.js";
+export { adam, clipByGlobalNorm, sgd } from "../optimize/optimizers.js";
+export type { AdamOptions, Optimizer, SgdOptions } from "../optimize/optimizers.js";
 export { train, type TrainOptions, type TrainProgress, type TrainResult } from "./gradient/train.js";
 export { tune } from "./gradient/tune.js";
 export type { Hyperparameters, TuneOptions, TuneProgress, TuneResult, TuneStep } from "./gradient/tune.js";

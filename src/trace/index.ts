@@ -20,7 +20,7 @@ export { hessian, jacfwd, jacobian, jacrev, type Jacobian } from "./transforms/j
 export { makeIR, type IR } from "./transforms/makeIR.js";
 export { scan, type ScanOptions } from "./transforms/scan.js";
 export { vmap, type VmapOptions } from "./transforms/vmap.js";
-export type { Arrays, Operands } from "./tree.js";
+export type { Arrays, ArrayTree, Operands } from "./tree.js";
 export { setWarnings, TracewellWarning, type WarningAction, type WarningKind } from "./warnings.js";
 
 /** Functions on trees: arrays and numbers nested in lists, plain objects and Maps. */

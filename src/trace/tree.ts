@@ -25,9 +25,16 @@ export type TreeDef = (Omit<TreeNode, "children"> & { readonly children: readonl
 
 type Opaque = { [toTreeNode](): TreeNode } | string | boolean | null | undefined;
 
-/** The tree `T` with every leaf replaced by a `Leaf`. `ArrayLike`, which nests without end, counts as a leaf. */
-export type WithLeaves<T, Leaf> = unknown extends T
-  ? Replaced<T, Leaf>
+/** Any tree of arrays. */
+export type ArrayTree =
+  NDArray | readonly ArrayTree[] | { readonly [key: string]: ArrayTree } | ReadonlyMap<unknown, ArrayTree>;
+
+/**
+ * The tree `T` with every leaf replaced by a `Leaf`. Of the types that nest without end, `ArrayLike` counts as a leaf,
+ * and `ArrayTree` and `unknown` stay as they are.
+ */
+export type WithLeaves<T, Leaf> = [ArrayTree] extends [T]
+  ? T
   : [NDArray | Nested] extends [T]
     ? Leaf
     : Replaced<T, Leaf>;

@@ -1,6 +1,7 @@
 // The coordinates in which `tune` minimizes: logarithms, scaled so that a unit step in each changes the error about
 // equally.
-import { clamp, type Interval } from "./bfgs.js";
+import { clamp } from "../../optimize/lbfgs.js";
+import type { Coordinate } from "./bfgs.js";
 
 /**
  * `logScale` is the change in the logarithm for a unit step. `fallbackStep`, in the same units, is taken when the
@@ -19,7 +20,7 @@ export type Hyperparameter = keyof typeof hyperparameters;
 export type Bounds = readonly [low: number, high: number];
 
 /** One number to tune. */
-export interface Axis extends Interval {
+export interface Axis extends Coordinate {
   /** Its value in the model, moved into the bounds if they were given. */
   readonly start: number;
   readonly logScale: number;

@@ -19,7 +19,7 @@ import { isMap } from "../../trace/realm.js";
 import { checkSurplus } from "../../trace/warnings.js";
 import { readTrainingSeries, windowsOf, type Window } from "./windows.js";
 import { selectTree, withParams, type ParamsByVertex } from "./params.js";
-import { adam, clipByGlobalNorm, globalNorm, type Optimizer } from "./optimizers.js";
+import { adam, clipByGlobalNorm, globalNorm, isOptimizer, type Optimizer } from "../../optimize/optimizers.js";
 
 export interface TrainProgress {
   /** The mean loss over the epoch that has just ended. */
@@ -60,9 +60,7 @@ const names = is.listOf(is.string);
 const updated = is.rule("[params, state]", (value) => Array.isArray(value) && isMap(value[0]));
 const rules: Rules<TrainOptions> = {
   params: is.either(names, is.rule("such lists by node", isPerNode)),
-  optimizer: is.rule("an optimizer, such as adam() or sgd()", (value) =>
-    (["init", "update"] as const).every((method) => is.function.accepts((value as Optimizer | null)?.[method])),
-  ),
+  optimizer: isOptimizer,
   epochs: countUpTo(LIMITS.epochs),
   window: is.count(),
   warmup: is.count(0),

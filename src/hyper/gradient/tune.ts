@@ -7,6 +7,7 @@ import type { AnyNode } from "../../nodes/base/node.js";
 import { Ridge } from "../../nodes/ridge.js";
 import type { Data } from "../../driver/runnable.js";
 import { isTestSize } from "../../driver/holdout.js";
+import type { Evaluation } from "../../optimize/lbfgs.js";
 import { dataOf } from "../../trace/array.js";
 import { GraphError, NumericalError } from "../../trace/errors.js";
 import { np, valueAndGrad, type NDArray } from "../../trace/index.js";
@@ -14,7 +15,7 @@ import { checkOptions, checkValue, is, type Rules } from "../../trace/options.js
 import { isMap } from "../../trace/realm.js";
 import { checkSurplus, warnOfNoEffect } from "../../trace/warnings.js";
 import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axes.js";
-import { minimize, type Evaluation } from "./bfgs.js";
+import { descendCautiously } from "./bfgs.js";
 import { tunablesOf, type Tunable } from "./tunables.js";
 import { assignParams, type ParamsByVertex } from "./params.js";
 import { validationError, type Split } from "./objective.js";
@@ -199,7 +200,7 @@ export function tune<Tuned extends Model | Model<string>>(
   };
 
   if (axes.some(({ start }) => start === 0)) evaluate(axes.map(({ start }) => start));
-  const descent = minimize(axes);
+  const descent = descendCautiously(axes);
   for (let next = descent.next(); !next.done && history.length < total;) {
     next = descent.next(evaluate(next.value.map((coordinate, i) => axes[i].valueAt(coordinate))));
   }
