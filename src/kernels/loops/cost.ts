@@ -19,7 +19,8 @@ const SINGLE_INSTRUCTIONS: readonly ElementwiseName[] = [
 
 /** About how many instructions an elementwise operation takes. */
 export function instructionsOf(name: ElementwiseName): number {
-  return SINGLE_INSTRUCTIONS.includes(name) ? 1 : name === "div" || name === "sqrt" ? 4 : 24;
+  if (SINGLE_INSTRUCTIONS.includes(name)) return 1;
+  return name === "div" || name === "sqrt" ? 4 : name === "pow" ? 96 : 24;
 }
 
 /** How many elements one vector holds in a loop that computes `parts`. */

@@ -46,6 +46,7 @@ export function workOf(equation: Equation): number {
   if (isView(equation)) return 0;
   if (isElementwise(name)) return elements * instructionsOf(name);
   if (isCore(equation, "contract")) return sizeOf([...extentsOf(inputs, equation.params).values()]);
+  if (isCore(equation, "cumulative")) return 16 * elements;
   if (isCore(equation, "gather")) return 4 * sizeOf(outputs[0].shape);
   if (isCore(equation, "scatter")) return 4 * sizeOf(inputs[1].shape);
   const inner = subprograms(params).reduce((sum, program) => sum + totalWork(program.equations), 0);

@@ -9,6 +9,7 @@ import { bytesOf, invariants, strideAlong, subexpressions } from "../../loops/ex
 import type { Counter, Expression, Load, Operation, Reduce } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
 import { rootsOf, siblingsOf, type Nest } from "../../loops/program.js";
+import { elementKey } from "../../loops/scalarPromotion.js";
 import { forRange, i32, i32x4, i8x16, v128 } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { ElementaryWriter, Vector } from "./algebra.js";
@@ -22,6 +23,9 @@ export interface ModuleContext {
   readonly layout: BufferLayout;
   readonly elementary: ElementaryWriter;
 }
+
+/** The locals that stand for elements of memory, by `elementKey`. Every lane holds the element. */
+export type Promoted = ReadonlyMap<string, wasm.Local<"v128">>;
 
 /** What is known inside some loops. */
 interface Scope {
@@ -46,12 +50,13 @@ export class NestWriter {
 
   /** Writes into a function that has `base` and the enclosing loops' `counters` at hand. */
   constructor(
-    private readonly surroundings: ModuleContext,
+    private readonly context: ModuleContext,
     private readonly fn: wasm.FunctionBuilder,
     private readonly base: Int,
     /** The base for private buffers, which differs between threads. */
     private readonly privateBase: Int,
     counters: ReadonlyMap<Counter, Int>,
+    private readonly promoted?: Promoted,
   ) {
     this.#scope = { code: [], counters, values: new Map(), active: 1 };
   }
@@ -66,7 +71,7 @@ export class NestWriter {
   /** The address of the element that `load` names in one lane, as a value and a constant to add. */
   #address(load: Load, lane = 0): [Int, number] {
     const size = bytesOf(load.dtype);
-    const { layout } = this.surroundings;
+    const { layout } = this.context;
     let pointer = layout.isPrivate(load.buffer) ? this.privateBase : this.base;
     let offset = layout.offsetOf(load.buffer) + size * load.index.offset;
     for (const [term, stride] of load.index.terms) {
@@ -79,6 +84,24 @@ export class NestWriter {
     const rising =
       offset >= 0 && load.index.terms.every(([{ bounds }, stride]) => stride > 0 && bounds && bounds[0] >= 0);
     return rising ? [pointer, offset] : [i32.add(pointer, offset), 0];
+  }
+
+  /** The code of `loop`, between a load of `elements` into locals and their store. Writers use `promoted` meanwhile. */
+  withPromoted(elements: readonly Load[], loop: (promoted: Promoted) => wasm.Statement): wasm.Statement {
+    const locals = this.fn.locals("v128", elements.length);
+    const sizeOf = ({ dtype }: Load) => access[bytesOf(dtype) as 4 | 8];
+    return [
+      elements.map((element, i) => locals[i].set(sizeOf(element).splat(...this.#address(element)))),
+      loop(new Map(elements.map((element, i) => [elementKey(element), locals[i]]))),
+      elements.map((element, i) => {
+        const [pointer, offset] = this.#address(element);
+        return sizeOf(element).store(pointer, locals[i], 0, offset);
+      }),
+    ];
+  }
+
+  #localOf(load: Load): wasm.Local<"v128"> | undefined {
+    return this.promoted?.get(elementKey(load));
   }
 
   nest(nest: Nest): wasm.Statement {
@@ -195,7 +218,7 @@ export class NestWriter {
     if (isElementary(name) && isFloat(dtype)) {
       const { code } = this.#scope;
       const cursor = { fn: this.fn, emit: (statement: wasm.Statement) => code.push(statement) };
-      return this.surroundings.elementary.apply(expansions[name], dtype, operands, cursor);
+      return this.context.elementary.apply(expansions[name], dtype, operands, cursor);
     }
     const table = (this.#tables[dtype] ??= operationsOn(dtype, this.#keep));
     return table[name]!(...(operands as [Vector, Vector, Vector]));
@@ -209,7 +232,7 @@ export class NestWriter {
 
   #load(load: Load): Vector {
     const size = bytesOf(load.dtype) as 4 | 8;
-    if (!this.#varies(load)) return access[size].splat(...this.#address(load));
+    if (!this.#varies(load)) return this.#localOf(load) ?? access[size].splat(...this.#address(load));
     const together = this.#together(load);
     let vector = (together * size === 16 ? v128.load : access[together ? 8 : size].first)(...this.#address(load));
     for (let lane = together || 1; lane < this.#scope.active; lane++) {
@@ -222,6 +245,8 @@ export class NestWriter {
   #store(target: Load, value: Vector): wasm.Statement {
     const size = bytesOf(target.dtype) as 4 | 8;
     const vector = this.#keep(target.dtype === "bool" ? i32x4.neg(value) : value);
+    const local = this.#localOf(target);
+    if (local) return local.set(vector);
     const together = this.#together(target);
     const stores: wasm.Statement[] = [];
     for (let lane = 0; lane < this.#scope.active; lane += (lane === 0 && together) || 1) {

@@ -14,6 +14,7 @@ import {
   type Statement,
 } from "../../loops/program.js";
 import { workOf } from "../../loops/cost.js";
+import { promotableIn } from "../../loops/scalarPromotion.js";
 import { ParallelRunner, type ParallelLoop } from "../../runtime/threads/parallelLoops.js";
 import type { TaskDefinition, Task } from "../../runtime/threads/pool.js";
 import { Team } from "../../runtime/threads/team.js";
@@ -23,7 +24,7 @@ import { ElementaryWriter } from "./algebra.js";
 import { block as labelled, br, br_if, forRange, i32, loop, ModuleBuilder, select, when } from "./assembler/index.js";
 import type * as wasm from "./assembler/index.js";
 import type { WasmMachine } from "./machine.js";
-import { NestWriter, type ModuleContext } from "./nest.js";
+import { NestWriter, type ModuleContext, type Promoted } from "./nest.js";
 import { workerRoutines } from "./routines/index.js";
 
 type Int = wasm.Expression<"i32">;
@@ -61,11 +62,11 @@ class ModuleWriter implements ModuleContext {
     this.elementary = new ElementaryWriter(this.module, machine.fma);
   }
 
-  #placeIn(fn: wasm.FunctionBuilder, given: Arguments): Place {
+  #placeIn(fn: wasm.FunctionBuilder, given: Arguments, promoted?: Promoted): Place {
     return {
       ...given,
       fn,
-      writer: new NestWriter(this, fn, given.base, given.privateBase ?? given.base, given.counters),
+      writer: new NestWriter(this, fn, given.base, given.privateBase ?? given.base, given.counters, promoted),
     };
   }
 
@@ -119,7 +120,9 @@ class ModuleWriter implements ModuleContext {
       const last = i32.add(first, stepsPerCall);
       return [
         end.set(select<"i32">(last, endOf(inner), i32.lt_u(last, endOf(inner)))),
-        forRange(step, first, end, 1, this.#block(this.#placeIn(inner.fn, at(inner, step)), body)),
+        inner.writer.withPromoted(promotableIn(body), (promoted) =>
+          forRange(step, first, end, 1, this.#block(this.#placeIn(inner.fn, at(inner, step), promoted), body)),
+        ),
       ];
     });
     return forRange(from, 0, endOf(place), stepsPerCall, run);
