@@ -19,6 +19,12 @@ test.each([...new Set(runnable.map(({ file }) => file))])("the code in %s runs",
   );
 });
 
+test("the architecture page shows what its code prints", async () => {
+  const page = "docs/architecture.md";
+  const shown = [...readFileSync(join(root, page), "utf8").matchAll(/<!-- output -->\s*```text\n([^]*?)```/g)];
+  expect(shown.map(([, text]) => text).join("")).toBe(await box.run(runnable.filter(({ file }) => file === page)));
+});
+
 test("the code in the manual has no type errors", () => {
   const sources = new Map(
     blocks.map(({ file, line, code }) => [

@@ -15,7 +15,7 @@ export interface Buffer {
   readonly size: number;
   /** The caller writes or reads it, so it lasts for the whole program. */
   readonly external: boolean;
-  /** The buffer whose storage it takes over: that is how a loop updates its carry in place. */
+  /** The buffer that it aliases. An update in place writes a new buffer into the memory of a dead one. */
   replaces?: Buffer;
 }
 
@@ -28,15 +28,15 @@ export interface Index {
 interface Common {
   readonly id: number;
   readonly dtype: DType;
-  /** What it is computed from; for a load, the terms of its index. */
+  /** Its operands. Those of a load are the terms of its index. */
   readonly operands: readonly Expression[];
-  /** The counters that it varies with. */
+  /** Its free counters: those that it depends on and that no reduction inside it binds. */
   readonly counters: readonly Counter[];
-  /** The least and the greatest that it can be, for an int32 of which that is known. */
+  /** For an int32, its range, where range analysis finds one. */
   bounds?: Bounds;
 }
 
-/** Runs from 0 up to `extent`. */
+/** A loop's induction variable, which runs from 0 up to `extent`. */
 export interface Counter extends Common {
   readonly kind: "counter";
   readonly name: string;
@@ -79,7 +79,10 @@ export function fixedIndex(offset: number): Index {
   return { offset, terms: [] };
 }
 
-/** An int32 expression as an index. Sums and multiples are taken apart, so that what is contiguous can be seen to be. */
+/**
+ * An int32 expression as an affine index. Sums and multiples become terms and strides, which exposes contiguous
+ * access.
+ */
 export function indexOf(term: Expression): Index {
   if (term.kind === "constant") return fixedIndex(term.value);
   if (term.kind === "operation" && term.bounds) {
@@ -115,13 +118,13 @@ export function rangeOf({ offset, terms }: Index): Bounds {
   return [least, greatest];
 }
 
-/** How far a load moves for each step of `counter`; `undefined` if it jumps about. */
+/** The stride of a load along `counter`, or `undefined` if the access is not affine in it. */
 export function strideAlong({ index }: Load, counter: Counter): number | undefined {
   if (index.terms.some(([term]) => term !== counter && term.counters.includes(counter))) return undefined;
   return index.terms.find(([term]) => term === counter)?.[1] ?? 0;
 }
 
-/** Every expression under `roots` once, operands first. The operands of one that `opens` rejects are left out. */
+/** Every expression under `roots` once, in post-order. It does not descend into one for which `opens` is false. */
 export function subexpressions(
   roots: readonly Expression[],
   opens?: (expression: Expression) => boolean,
@@ -136,7 +139,9 @@ export function subexpressions(
   return found;
 }
 
-/** The largest parts of `roots` that the `bound` counters determine: what is computed before the next loop starts. */
+/**
+ * The largest parts of `roots` that depend only on the `bound` counters, and so can be hoisted out of the next loop.
+ */
 export function invariants(roots: readonly Expression[], bound: readonly Counter[]): Expression[] {
   const determined = ({ counters }: Expression): boolean => counters.every((counter) => bound.includes(counter));
   return [...subexpressions(roots, (expression) => !determined(expression))].filter(determined);
@@ -225,7 +230,7 @@ export class ExpressionFactory {
     );
   }
 
-  /** The result of a clamp, a wrap or a comparison, where the bounds of its operands settle it. */
+  /** Folds a `min`, a `max`, a `mod` or a comparison whose result follows from the ranges of its operands. */
   #settled(name: Operation, [a, b]: Expression[]): Expression | undefined {
     if (!a.bounds || !b?.bounds) return undefined;
     const [[low, high], [least, most]] = [a.bounds, b.bounds];
@@ -245,7 +250,7 @@ export class ExpressionFactory {
     });
   }
 
-  /** An index as a number to compute with. */
+  /** An index as an int32 expression. */
   valueOf({ offset, terms }: Index): Expression {
     const parts = terms.map(([term, stride]) => this.apply("mul", term, this.constant(stride, "int32")));
     if (offset || !parts.length) parts.push(this.constant(offset, "int32"));

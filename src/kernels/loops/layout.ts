@@ -14,7 +14,7 @@ export interface BufferLayout {
   readonly slotBytes: number;
 }
 
-/** The first and last statement, by position in the text, during which a buffer holds something that is needed. */
+/** The first and the last statement, numbered in program order, at which a buffer is live. */
 interface LiveRange {
   first: number;
   last: number;
@@ -58,7 +58,8 @@ function liveRangesOf(program: LoopProgram): Map<Buffer, LiveRange> {
   for (const [buffer, range] of ranges) {
     range.isPrivate =
       !buffer.external && threaded.some(({ first, last }) => range.first >= first && range.last <= last);
-    // What crosses the edge of a loop is needed throughout it, and what the prelude leaves is needed by every run.
+    // A buffer that is live into or out of a loop is live throughout it, and one that the prelude fills is live in
+    // every run.
     for (const { first, last } of repeated) {
       const crosses = (range.first < first || range.last > last) && range.first <= last && range.last >= first;
       if (crosses) Object.assign(range, { first: Math.min(first, range.first), last: Math.max(last, range.last) });

@@ -1,4 +1,5 @@
-// The loop program: what is left of the IR once arrays have become buffers. Every backend prints it.
+// The loop program: the low-level IR, in which arrays have become buffers and operations loop nests. Every backend
+// prints it.
 import type { ConcreteArray } from "../../trace/array.js";
 import type { FloatType } from "../../trace/dtype.js";
 import type { Equation } from "../../trace/ir/program.js";
@@ -18,8 +19,9 @@ export interface Store {
 }
 
 /**
- * Nested loops, outermost first. An iteration computes the values in order, where a load of an earlier store's target
- * gives that store's value, and then writes them all.
+ * A perfect loop nest, outermost counter first. An iteration computes the values of all its stores in order, and then
+ * writes them.
+ * A load of an earlier store's target gives that store's value.
  */
 export interface Nest {
   readonly kind: "nest";
@@ -64,14 +66,14 @@ export interface Loop {
   readonly blocks: readonly [body: Block];
 }
 
-/** Runs its first block, and while that leaves `test` true, the second and then the first again. */
+/** A `while` loop. The first block computes `test`, and the second is the body. */
 export interface While {
   readonly kind: "while";
   readonly test: Load;
   readonly blocks: readonly [condition: Block, body: Block];
 }
 
-/** Runs block number `test`. */
+/** A `switch`: it runs the block whose position is the value of `test`. */
 export interface Branch {
   readonly kind: "branch";
   readonly test: Load;
@@ -84,9 +86,9 @@ export type Block = Statement[];
 export interface LoopProgram {
   readonly inputs: readonly Buffer[];
   readonly outputs: readonly Buffer[];
-  /** Arrays that stood in the program itself. */
+  /** The arrays that are embedded in the program, and their buffers. */
   readonly constants: ReadonlyMap<ConcreteArray, Buffer>;
-  /** What depends on the stable inputs alone. It runs again only when one of them changes. */
+  /** The work that depends only on the stable inputs, such as weights. It runs again only when one of them changes. */
   readonly prelude: Block;
   readonly main: Block;
 }
@@ -196,5 +198,5 @@ export function accessesOf(statement: Statement): Accesses {
   return accesses;
 }
 
-/** A printed program. Its buffers lie at `base`, and `count` is the number of steps of a counted loop. */
+/** The functions of a compiled program. `base` is the address of its frame, and `count` the steps of a counted loop. */
 export type EntryPoints = Record<"prelude" | "main", (base: number, count: number) => void>;

@@ -54,7 +54,7 @@ export class Builder {
     this.blocks[depth].push(statement);
   }
 
-  /** The statements that `fill` leaves in a new innermost block. */
+  /** Opens a new innermost block, runs `fill`, and returns the statements that it emitted there. */
   block(fill: () => void): Block {
     this.blocks.push([]);
     fill();
@@ -99,7 +99,7 @@ export class Builder {
       this.emit(depth, nest);
   }
 
-  /** `combiner` over the elements of a space of `shape`, which is not empty. */
+  /** The expression that reduces `element` over all the coordinates of `shape`, which must not be empty. */
   reduce(combiner: Combiner, shape: Shape, element: (coordinates: Index[]) => Expression): Expression {
     const axis = shape.findIndex((extent) => extent > MAX_ELEMENTS);
     if (axis >= 0) {
@@ -131,7 +131,7 @@ export class Builder {
     return target;
   }
 
-  /** `value` in row-major memory: as it is, or else copied there once. */
+  /** `value` in row-major memory. It is copied there, once, if it is not there already. */
   dense(value: Value): Stored {
     if (value.view && mergedStride(value as Stored) === 1) return value as Stored;
     if (!this.#copies.has(value)) this.#copies.set(value, this.write(this.allocate(value, value.depth), value));
@@ -146,7 +146,7 @@ export class Builder {
     return viewOf(this.factory, value.shape, { ...view, strides: value.shape.map(() => 0) }, value.depth);
   }
 
-  /** `value` in a form whose elements may be read many times. */
+  /** `value` in a form that may be read many times: it is stored first unless its elements cost nothing to compute. */
   cheap(value: Value): Value {
     return value.cost || value.cuts ? this.dense(value) : value;
   }
@@ -161,7 +161,7 @@ export class Builder {
   }
 }
 
-/** What lowering one equation has at hand. */
+/** What a lowering rule is given for one equation. */
 export interface LoweringContext {
   readonly builder: Builder;
   readonly operands: readonly Value[];
@@ -171,7 +171,9 @@ export interface LoweringContext {
   readonly types: readonly ArrayType[];
   /** The outermost block that the equation can go in. */
   readonly depth: number;
-  /** Row-major memory for a result: where it is finally wanted if that is known, which saves a copy. */
+  /**
+   * Row-major memory for a result. Where the result is an output, this is the output's own buffer, which saves a copy.
+   */
   destination(result?: number): Stored;
 }
 

@@ -1,17 +1,10 @@
 // From the IR to a loop program.
 import { Literal, type ConcreteArray, type NDArray } from "../../trace/array.js";
-import { walk, type Atom, type Equation, type Program } from "../../trace/ir/program.js";
+import { walk, type Equation, type Program } from "../../trace/ir/program.js";
 import { splitList } from "../../trace/lists.js";
-import {
-  core,
-  isCore,
-  type CoreName,
-  type CoreParams,
-  type ElementwiseName,
-  type ScanParams,
-} from "../../trace/ops.js";
+import { core, type CoreName, type CoreParams, type ElementwiseName, type ScanParams } from "../../trace/ops.js";
 import { runningTotals } from "../../trace/primitives/cumulative.js";
-import { range, sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
+import { sizeOf, stridesOf, type ArrayType } from "../../trace/shape.js";
 import { build } from "../../trace/trace.js";
 import { instructionsOf } from "../loops/cost.js";
 import { storageOf } from "../loops/expression.js";
@@ -19,38 +12,22 @@ import { markTransients } from "../loops/fusion.js";
 import type { LoopProgram } from "../loops/program.js";
 import { schedule } from "../loops/schedule.js";
 import { localizeUpdates } from "../passes/localizeUpdates.js";
-import { countUses } from "../passes/overwrites.js";
 import { partition } from "../passes/partition.js";
-import { countPieces, fitsInPieces, unionOf } from "./pieces.js";
+import { simplify } from "../passes/simplify.js";
 import { arrayRules } from "./arrays.js";
 import { Builder, type Rule, type LoweringContext } from "./builder.js";
 import { controlRules, emitScan, type LowerBody } from "./control.js";
 import { Donations, storageFilledBy } from "./donation.js";
 import { indexingRules } from "./indexing.js";
-import { coreName, isElementwise, sharedVariables } from "./sharing.js";
+import { coreName, isElementwise } from "../passes/classify.js";
 import { factorizationRules } from "./factorizations.js";
 import { contract, contractByElements } from "./products.js";
 import { argsort } from "./sorting.js";
 import { sparseProduct } from "./sparse.js";
-import { reduceInLoops, reductionRules, UNROLLED } from "./reductions.js";
-import { simplify } from "../passes/simplify.js";
+import { reduceInLoops, reductionRules } from "./reductions.js";
+import { allocatePlanes, destinationsOf, mustStore, sharedVariables, suitsPlanes, takesPieces } from "./storage.js";
 import type { Target } from "./target.js";
-import {
-  footprintOf,
-  mapped,
-  ORIGIN,
-  reshaped,
-  transposed,
-  uniformOf,
-  viewOf,
-  type Stored,
-  type Value,
-} from "./value.js";
-
-/** A longer chain of operations is cut by a store, which bounds the depth of expressions. */
-const LONGEST_CHAIN = 64;
-/** The elements of an array that crowds the first-level cache. */
-const LARGE_ARRAY = 4096;
+import { footprintOf, mapped, ORIGIN, uniformOf, viewOf, type Stored, type Value } from "./value.js";
 
 function constantOf(builder: Builder, array: ConcreteArray): Value {
   if (array instanceof Literal) return uniformOf([], builder.constant(array.value, array.dtype), 0);
@@ -63,7 +40,7 @@ function constantOf(builder: Builder, array: ConcreteArray): Value {
   );
 }
 
-/** What has no rule is evaluated by the host, on copies of its operands. */
+/** Lowers a primitive that has no rule to a call of its `evaluate` in JavaScript, on copies of the operands. */
 function onHost({ builder, operands, types, depth, destination }: LoweringContext, equation: Equation): Value[] {
   const { capabilities, refuse } = builder.target;
   if (!capabilities.hostCalls) refuse!((equation.params as { name?: string }).name ?? equation.primitive.name);
@@ -75,61 +52,6 @@ function onHost({ builder, operands, types, depth, destination }: LoweringContex
     args: [...reads, ...results.map((y) => ({ writes: builder.start(y) }))],
   });
   return results;
-}
-
-/** Where each variable is finally wanted, if that is known: an output in its target, and so too what it is a reshape of. */
-function destinationsOf(
-  { factory }: Builder,
-  program: Program,
-  targets: readonly (Stored | undefined)[],
-): Map<Atom, Stored | undefined> {
-  const wanted = new Map(program.outputs.map((atom, i) => [atom, targets[i]] as const).reverse());
-  // A chain of updates works in one place.
-  const updated = new Set<Atom>(program.equations.flatMap((each) => (isCore(each, "scatter") ? each.outputs : [])));
-  const uses = updated.size > 1 ? countUses(program) : undefined;
-  const isIntermediateUpdate = (atom: Atom): boolean => updated.has(atom) && uses?.get(atom) === 1;
-  for (const equation of program.equations.toReversed()) {
-    const [[source], target] = [equation.inputs, isCore(equation, "reshape") && wanted.get(equation.outputs[0])];
-    if (target && !wanted.has(source)) wanted.set(source, reshaped(factory, target, source.shape) as Stored);
-    if (isCore(equation, "scatter") && isIntermediateUpdate(source))
-      wanted.set(source, wanted.get(equation.outputs[0]));
-  }
-  return wanted;
-}
-
-/** The primitives, besides elementwise ones, whose rules can take an operand that is in pieces. */
-// prettier-ignore
-const PIECEWISE: readonly CoreName[] = [
-  "convert", "reshape", "transpose", "slice", "embed", "concatenate", "reduceSum", "reduceMax", "reduceMin",
-];
-
-function takesPieces(name: CoreName | undefined, { shape }: ArrayType, operands: readonly Value[]): boolean {
-  if (!isElementwise(name)) return PIECEWISE.includes(name!);
-  return fitsInPieces(
-    shape,
-    unionOf(
-      shape,
-      operands.map(({ cuts }) => cuts),
-    ),
-  );
-}
-
-/** Whether a value must be stored now, rather than be computed by each of its users. */
-function mustStore({ shape, cost, cuts, footprint = Infinity }: Value, shared: boolean): boolean {
-  // Rematerialization: an operation or two that read no more than the result holds cost less than storing it.
-  const isRecomputed = cost <= 2 && footprint <= 1.25 * sizeOf(shape) && sizeOf(shape) >= LARGE_ARRAY;
-  return (shared && cost > 0 && !isRecomputed) || cost > LONGEST_CHAIN || cost * countPieces(cuts) > 8 * LONGEST_CHAIN;
-}
-
-/** Whether a value holds a short vector for each of many pairs, as `[n, n, 3]` does. No row-major array is read for it. */
-function suitsPlanes({ shape, flat }: Value, { vectorBytes }: Target): boolean {
-  return vectorBytes > 0 && !flat && shape.length > 2 && shape.at(-1)! <= UNROLLED && sizeOf(shape) >= LARGE_ARRAY;
-}
-
-/** Memory with the last axis outermost, a structure of arrays, in which vectors run along a long axis. */
-function allocatePlanes(builder: Builder, { shape, dtype }: ArrayType, depth: number): Stored {
-  const planes = builder.allocate({ shape: [shape.at(-1)!, ...shape.slice(0, -1)], dtype }, depth);
-  return transposed(builder.factory, planes, [...range(shape.length - 1, 1), 0]);
 }
 
 function lowerElementwise({ builder, operands, types: [type], depth }: LoweringContext, name: ElementwiseName): Value {

@@ -7,7 +7,7 @@ import { range, sizeOf, type Shape } from "../../trace/shape.js";
 import { fixedIndex, type Expression, type Index } from "../loops/expression.js";
 import { normalized, piecesOf } from "./pieces.js";
 import type { Builder, Rule, LoweringContext } from "./builder.js";
-import { footprintOf, offsetBy, remembering, reshaped, transposed, uniformOf, type Value } from "./value.js";
+import { footprintOf, offsetBy, memoized, reshaped, transposed, uniformOf, type Value } from "./value.js";
 
 /** Combines the trailing axes of `terms`, which are not empty, into the one result of `context`. */
 export type ReduceTrailing = (context: LoweringContext, combiner: Combiner, terms: Value) => Value;
@@ -33,7 +33,7 @@ function unrolled({ factory }: Builder, combiner: Combiner, terms: Value, shape:
     cost: places.length + terms.cost,
     cuts,
     footprint: terms.footprint,
-    at: remembering(at),
+    at: memoized(at),
     flat,
   };
 }

@@ -1,4 +1,5 @@
-// An array during lowering is a rule for its elements. Composing such rules is what fuses operations.
+// During lowering an array is a lazy value: a function from coordinates to the expression for that element. Operations
+// compose these functions, and that is what fuses them.
 import { isFloat } from "../../trace/dtype.js";
 import { range, sameShape, sizeOf, stridesOf, type ArrayType, type Shape } from "../../trace/shape.js";
 import { combine, fixedIndex, indexKey } from "../loops/expression.js";
@@ -13,19 +14,24 @@ export interface View {
 }
 
 export interface Value extends ArrayType {
-  /** The outermost block in which it is known: 0 is the prelude, 1 the main block, and each loop adds one. */
+  /**
+   * The depth of the outermost block in which it is available: 0 is the prelude, 1 the main block, and each loop adds
+   * one.
+   */
   readonly depth: number;
-  /** The operations that each element still takes. */
+  /** The length of the chain of operations that computes one element. It is 0 for an array in memory. */
   readonly cost: number;
   at(coordinates: readonly Index[]): Expression;
-  /** The element at a row-major position, if that takes no division. One loop then covers all the axes. */
+  /**
+   * The element at a row-major position, if finding it takes no division. A single loop can then cover all the axes.
+   */
   readonly flat?: (position: Index) => Expression;
   readonly view?: View;
   /** The one element, if all are the same. */
   readonly uniform?: Expression;
-  /** For integers that follow from the coordinates alone, the length of that computation. */
+  /** For integers that are computed from the coordinates alone, such as an iota, the length of that computation. */
   readonly positional?: number;
-  /** If present, `at` takes only coordinates that stay within one piece. */
+  /** Where the pieces of a concatenation begin. The coordinates given to `at` must stay within one piece. */
   readonly cuts?: Cuts;
   /** If it is cheap arithmetic on arrays in memory, how many of their elements it reads in all. */
   readonly footprint?: number;
@@ -33,7 +39,9 @@ export interface Value extends ArrayType {
 
 export type Stored = Value & { readonly view: View };
 
-/** So much arithmetic on coordinates counts as free. It is never stored, so indices stay open to simplification. */
+/**
+ * Up to this many operations on coordinates count as free. They are never stored, so indices can still be simplified.
+ */
 const FREE_STEPS = 12;
 
 export const ORIGIN = fixedIndex(0);
@@ -50,7 +58,7 @@ export function isSameView(a: View, b: View): boolean {
   return a.buffer === b.buffer && indexKey(a.start) === indexKey(b.start) && sameShape(a.strides, b.strides);
 }
 
-/** The one stride that steps through the given axes in row-major order, if there is such. */
+/** The single stride with which the given axes can be walked in row-major order, if there is one. */
 export function mergedStride(
   { shape, view }: Stored,
   axes: readonly number[] = range(shape.length),
@@ -83,8 +91,8 @@ export function uniformOf(shape: Shape, uniform: Expression, depth: number): Val
   return { shape, dtype: uniform.dtype, depth, cost: 0, at: () => uniform, flat: () => uniform, uniform, footprint: 0 };
 }
 
-/** Asking twice for one element must not walk its operands twice, or shared operands take exponential time. */
-export function remembering(rule: Value["at"]): Value["at"] {
+/** Memoizes `rule`. Without that, values that share operands would take exponential time to lower. */
+export function memoized(rule: Value["at"]): Value["at"] {
   const answers = new Map<string, Expression>();
   return (coordinates) => {
     const key = coordinates.map(indexKey).join();
@@ -93,7 +101,7 @@ export function remembering(rule: Value["at"]): Value["at"] {
   };
 }
 
-/** `f` of the matching elements of arrays of one shape, and of scalars. */
+/** The elementwise application of `f` to arrays of one shape, or scalars. */
 export function mapped(
   type: ArrayType,
   operands: readonly Value[],
@@ -102,8 +110,8 @@ export function mapped(
 ): Value {
   if (operands.every(({ uniform }) => uniform?.kind === "constant"))
     return uniformOf(type.shape, f(...operands.map((x) => x.uniform!)), depth);
-  const at = remembering((coordinates) => f(...operands.map((x) => x.at(x.shape.length ? coordinates : []))));
-  const flat = remembering(([position]) => f(...operands.map((x) => (x.shape.length ? x.flat!(position) : x.at([])))));
+  const at = memoized((coordinates) => f(...operands.map((x) => x.at(x.shape.length ? coordinates : []))));
+  const flat = memoized(([position]) => f(...operands.map((x) => (x.shape.length ? x.flat!(position) : x.at([])))));
   const steps = 1 + Math.max(...operands.map((x) => x.positional ?? (x.uniform ? 0 : Infinity)));
   const positional = !isFloat(type.dtype) && steps <= FREE_STEPS ? steps : undefined;
   return {
@@ -121,7 +129,7 @@ export function mapped(
   };
 }
 
-/** Where one axis of an operand is read: at `start + step · (the result's coordinate on axis)`. */
+/** How a view finds its coordinate on one axis of its operand: `start + step · (its own coordinate on axis)`. */
 export interface Source {
   readonly axis: number;
   readonly start?: number;

@@ -4,7 +4,7 @@ import { localizeSelects } from "../../trace/ir/conditionalUpdates.js";
 import { hasEffects, Program, subprograms, Variable, type Atom, type Equation } from "../../trace/ir/program.js";
 import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
 import { isCore } from "../../trace/ops.js";
-import { coreName } from "../lowering/sharing.js";
+import { coreName } from "./classify.js";
 import { hasUpdates, overwrittenBy } from "./overwrites.js";
 import { mapSubprograms } from "./simplify.js";
 import { accumulateSparseSums } from "./sparseSums.js";

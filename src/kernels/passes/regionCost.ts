@@ -7,7 +7,7 @@ import { instructionsOf } from "../loops/cost.js";
 import { bytesOf } from "../loops/expression.js";
 import { MIN_PARALLEL_WORK, partSize } from "../loops/parallel.js";
 import { LONG_SUM } from "../loops/reductionLoops.js";
-import { coreName, isElementwise } from "../lowering/sharing.js";
+import { coreName, isElementwise } from "./classify.js";
 import type { Region } from "./regions.js";
 
 /** Enough tiles for the threads of a large processor, and the bytes of one array that suit the first-level cache. */

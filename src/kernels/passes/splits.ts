@@ -5,7 +5,7 @@ import { axisOrder, indexShape } from "../../trace/primitives/places.js";
 import { combiners, extentsOf, keptAxes, type Combiner } from "../../trace/primitives/reductions.js";
 import { range, sameShape, sizeOf, type Shape } from "../../trace/shape.js";
 import { LARGE_MEMBER } from "../lowering/products.js";
-import { coreName, isElementwise } from "../lowering/sharing.js";
+import { coreName, isElementwise } from "./classify.js";
 
 /** What a tile holds of an array: a range of one axis, or a partial result that is still to be combined with others. */
 export type Sharding = number | Combiner;

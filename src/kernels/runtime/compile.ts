@@ -16,7 +16,10 @@ export interface Executable {
 
 export interface CompileOptions {
   readonly backend?: Backend;
-  /** So many leading inputs are weights: they stay in memory, with what is computed from them alone, until they change. */
+  /**
+   * The number of leading inputs that are weights. They stay in memory until they change, and so does the prelude's
+   * work on them.
+   */
   readonly stable?: number;
   /** Whether to keep the memory between calls. Default `true`. */
   readonly resident?: boolean;

@@ -31,7 +31,7 @@ export function kernelFor(backend: CpuBackend, key: string, lower: () => LoopPro
     const program = lower();
     const layout = layOut(program);
     const { heap } = backend.machine();
-    // A frame that cannot exist is refused before its addresses are printed.
+    // Allocating a frame of 4 GB or more throws the heap's error, before addresses that overflow are printed.
     if (layout.bytes >= 2 ** 32) heap.allocate(layout.bytes);
     const instance = backend.instantiate!(program, layout);
     const loads = [...program.prelude, ...program.main].flatMap((statement) => accessesOf(statement).reads);

@@ -1,4 +1,4 @@
-// A loop program as JavaScript. Every name in it is made here, from numbers.
+// Prints a loop program as JavaScript. Every name is generated from numbers, so no user's text becomes code.
 import { castNumber, type DType } from "../../../trace/dtype.js";
 import { keyOf } from "../../../trace/identity.js";
 import { elementwiseRules } from "../../../trace/primitives/elementwise.js";

@@ -27,7 +27,7 @@ export interface ModuleContext {
 /** The locals that stand for elements of memory, by `elementKey`. Every lane holds the element. */
 export type Promoted = ReadonlyMap<string, wasm.Local<"v128">>;
 
-/** What is known inside some loops. */
+/** The counters and the computed values that are in scope at one point of a nest. */
 interface Scope {
   readonly code: wasm.Statement[];
   /** The value of each counter; for the one that runs across the lanes, its value in lane 0. */
@@ -224,7 +224,7 @@ export class NestWriter {
     return table[name]!(...(operands as [Vector, Vector, Vector]));
   }
 
-  /** How many of the active lanes one access of 8 or 16 bytes can move. */
+  /** How many of the active lanes lie side by side in memory, so that one access of 8 or 16 bytes moves them. */
   #together(load: Load): number {
     const [{ across, active }, size] = [this.#scope, bytesOf(load.dtype)];
     return across && strideAlong(load, across) === 1 && active > 1 ? (active * size === 16 ? active : 2) : 0;
@@ -261,7 +261,7 @@ export class NestWriter {
     return stores;
   }
 
-  /** Each lane reduces for itself if the reduction varies across them. Otherwise they share the work. */
+  /** If the reduction varies across the lanes, each lane reduces for itself. Otherwise the lanes share its terms. */
   #reduce(reduce: Reduce): Vector {
     const { counter } = reduce;
     const siblings = siblingsOf(this.#nest, reduce);

@@ -1,6 +1,6 @@
 // A loop program as a WebAssembly module.
-// An engine first runs a function unoptimized, and swaps in better code only between calls. So whatever takes long is
-// a function that is called many times: the body of each loop, and each part of a large nest.
+// An engine first runs a function unoptimized, and switches to optimized code only between calls. So long work is
+// divided into many calls: the body of each loop is a function of its own.
 import { calleeOf } from "../../runtime/link.js";
 import type { Counter, Load } from "../../loops/expression.js";
 import type { BufferLayout } from "../../loops/layout.js";
@@ -33,7 +33,7 @@ type Int = wasm.Expression<"i32">;
 const CALL_WORK = 16384;
 
 /** The function being written. Its parameters are `base`, `count` and the counters of the enclosing loops. */
-interface Place {
+interface FunctionContext {
   readonly fn: wasm.FunctionBuilder;
   readonly base: Int;
   readonly count: Int;
@@ -43,7 +43,7 @@ interface Place {
   readonly writer: NestWriter;
 }
 
-type Arguments = Omit<Place, "fn" | "writer">;
+type Arguments = Omit<FunctionContext, "fn" | "writer">;
 
 class ModuleWriter implements ModuleContext {
   readonly module: ModuleBuilder;
@@ -62,7 +62,7 @@ class ModuleWriter implements ModuleContext {
     this.elementary = new ElementaryWriter(this.module, machine.fma);
   }
 
-  #placeIn(fn: wasm.FunctionBuilder, given: Arguments, promoted?: Promoted): Place {
+  #placeIn(fn: wasm.FunctionBuilder, given: Arguments, promoted?: Promoted): FunctionContext {
     return {
       ...given,
       fn,
@@ -77,7 +77,11 @@ class ModuleWriter implements ModuleContext {
   }
 
   /** Defines a function that has the `given` arguments and `extras` more, and calls it. */
-  #define(given: Arguments, extras: Int[], body: (place: Place, ...extras: Int[]) => wasm.Statement): wasm.Statement {
+  #define(
+    given: Arguments,
+    extras: Int[],
+    body: (place: FunctionContext, ...extras: Int[]) => wasm.Statement,
+  ): wasm.Statement {
     const { counters, privateBase } = given;
     const args = [given.base, given.count, ...counters.values(), ...extras, ...(privateBase ? [privateBase] : [])];
     const callee = this.module.function({ params: args.length }, (fn, base, count, ...rest) => {
@@ -93,14 +97,14 @@ class ModuleWriter implements ModuleContext {
     return this.#define(given, [], (place) => this.#block(place, block));
   }
 
-  #block(place: Place, block: Block): wasm.Statement {
+  #block(place: FunctionContext, block: Block): wasm.Statement {
     const parts = splitIntoFunctions(block);
     return parts.length > 1
       ? parts.map((part) => this.#outline(place, part))
       : block.map((statement) => this.#statement(place, statement));
   }
 
-  #loop(place: Place, { counter, reverse, counted, blocks: [body] }: Loop): wasm.Statement {
+  #loop(place: FunctionContext, { counter, reverse, counted, blocks: [body] }: Loop): wasm.Statement {
     const endOf = ({ count }: Arguments): Int => (counted ? count : i32.const(counter.extent));
     const at = (outer: Arguments, step: Int): Arguments => ({
       ...outer,
@@ -129,7 +133,7 @@ class ModuleWriter implements ModuleContext {
   }
 
   /** Defines the function for a range of a parallel loop's steps, and hands the loop to the import that divides it. */
-  #parallelLoop({ base, count, counters }: Place, loop: Loop): wasm.Statement {
+  #parallelLoop({ base, count, counters }: FunctionContext, loop: Loop): wasm.Statement {
     const params = 5 + counters.size;
     const steps = this.module.function({ params }, (fn, from, to, privateBase, ownBase, ownCount, ...rest) => {
       const step = fn.local("i32");
@@ -149,7 +153,7 @@ class ModuleWriter implements ModuleContext {
       this.parallelLoops.push({ extent: loop.counter.extent, work: workOf([loop], 16), steps, params }) - 1;
     const args = [base, count, ...counters.values()];
     const divide = this.module.import(`divide${number}`, { params: args.length });
-    // A kernel that the pool is running has its threads already.
+    // When the pool runs the whole kernel, the threads are in use already, and the loop runs serially.
     return when(
       (this.#pooled ??= this.module.constant("pooled")),
       steps(0, loop.counter.extent, base, ...args),
@@ -165,7 +169,7 @@ class ModuleWriter implements ModuleContext {
     );
   }
 
-  #statement(place: Place, statement: Statement): wasm.Statement {
+  #statement(place: FunctionContext, statement: Statement): wasm.Statement {
     const pointer = (load: Load): Int => i32.add(...place.writer.address(load));
     switch (statement.kind) {
       case "nest":

@@ -4,7 +4,7 @@ import { startThread, type Thread } from "./host.js";
 import { getThreads } from "./settings.js";
 import { listener, Slot, SPINS } from "./worker.js";
 
-/** A module that every thread has an instance of, and the function of it that jobs call. */
+/** A module that every thread has instantiated, and the exported function that jobs call. */
 export interface Task {
   readonly id: number;
   readonly run: (...args: number[]) => void;
@@ -26,15 +26,15 @@ export interface TaskDefinition {
 
 /** The bytes that each thread has to itself. */
 export const SCRATCH_BYTES = 1 << 20;
-/** Work is counted in multiply-adds of a dense product. A thread is not worth handing less than this. */
+/** Work is counted in multiply-adds of a dense product. Less than this is not worth handing to a thread. */
 export const MIN_WORK_PER_THREAD = 1e5;
 /** The work that takes about as long as starting a worker. */
 const START_WORK = 6e8;
-/** Even a slow core does so much work in a millisecond. */
+/** The work that even a slow core does in a millisecond. */
 const MILLISECOND = 3e6;
-/** A job of less work than this is short: a thread that loses its core costs it more than threads gain. */
+/** A job with less work is short: if the system suspends one of its threads, it loses more than threads gain. */
 const SHORT_WORK = 3 * MILLISECOND;
-/** The work to do alone for each millisecond that a short job was held up. */
+/** After a short job was delayed, this much work is done on one thread for each millisecond of the delay. */
 const SOLO_WORK = 30 * MILLISECOND;
 const CALL_WORDS = 1 << 14;
 
@@ -48,7 +48,7 @@ function unlinked(): never {
 interface WorkerSet {
   readonly control: Int32Array;
   readonly members: { readonly thread: Thread; readonly scratch: Address }[];
-  /** The setting that it was started for. */
+  /** The value of `getThreads()` when these workers were started. */
   readonly threads: number;
 }
 
@@ -66,13 +66,13 @@ export class Pool {
   readonly #patience: number;
   readonly #recipes = new Map<number, TaskDefinition>();
   readonly #tasks = new Map<number, Task>();
-  /** How often a task was added or removed. It also numbers them. */
+  /** The number of times that a task was added or removed, which also gives each task its id. */
   #changes = 0;
   #workerSet: WorkerSet | undefined;
   #work = 0;
   #solo = 0;
 
-  /** `patience` is the milliseconds after which a worker that holds a call is taken for dead. */
+  /** A worker that holds a call for more than `patience` milliseconds is taken to be dead. */
   constructor(heap: Heap, memory: WebAssembly.Memory, patience = 60_000) {
     this.#heap = heap;
     this.#memory = memory;
@@ -192,7 +192,7 @@ export class Pool {
     control[Slot.first] = first;
     control[Slot.task] = task.id;
     control[Slot.arity] = calls[0].length;
-    // A worker sees that the memory has grown only some time after, unless it asks.
+    // A worker learns late that the memory has grown, unless it is told to check.
     control[Slot.pages] = this.#heap.int32.length >>> 14;
     Atomics.store(control, Slot.end, end);
     if (Atomics.load(control, Slot.sleepers)) Atomics.notify(control, Slot.end);
@@ -219,7 +219,7 @@ export class Pool {
     );
   }
 
-  /** Waits until all calls are done, or says that they never will be. */
+  /** Waits until all calls are done. It returns false if that takes longer than `patience` milliseconds. */
   #join(control: Int32Array, end: number, patience: number): boolean {
     for (let spins = 0; spins < SPINS; spins++) if (Atomics.load(control, Slot.done) === end) return true;
     const NAP = 50;

@@ -1,6 +1,8 @@
 /**
- * The words of the block through which a pool and its workers talk. Tasks have consecutive tickets, and a thread claims
- * one by moving `next` on. A job is not replaced until `done` reaches `end`, so its fields hold still for whoever has a claim.
+ * The layout of the shared control block of a pool. The calls of a job have consecutive tickets, and a thread claims
+ * one by
+ * incrementing `next`. A job is not replaced until `done` reaches `end`, so a thread that holds a ticket can read its
+ * fields.
  * Words that different threads write are a cache line apart.
  */
 export const Slot = {
@@ -22,13 +24,16 @@ export const Slot = {
   calls: 48,
 } as const;
 
-/** How often a thread looks again before it sleeps: some hundreds of microseconds, which spans the gaps in a time loop. */
+/**
+ * How often a thread spins before it sleeps. That is some hundreds of microseconds, enough to bridge the steps of a
+ * time loop.
+ */
 export const SPINS = 50_000;
 
 /**
  * A worker's listener. Its first message has `control`, `memory` and `scratch`. Every message has `recipes`: pairs of a
  * task's id and how to make it, or nothing if it is withdrawn.
- * It is text because the source of a function would be at the mercy of the user's bundler.
+ * It is a string because a user's bundler may rewrite the source of a function.
  */
 export const listener = `(() => {
   const { load, add, compareExchange, wait, notify } = Atomics;
