@@ -7,7 +7,7 @@ import { undoable } from "../driver/task.js";
 import type { Vertex } from "../driver/vertex.js";
 import { lower, lowerScan } from "../kernels/lowering/lower.js";
 import { GraphError } from "../trace/errors.js";
-import { np, type NDArray } from "../trace/index.js";
+import { cond, np, type NDArray } from "../trace/index.js";
 import { splitList } from "../trace/lists.js";
 import { stage } from "../trace/stage.js";
 import { flatten, flattenLike, unflatten } from "../trace/tree.js";
@@ -58,9 +58,9 @@ export function stageModel(owner: string, graph: Graph, options: ModelExportOpti
     checkFitted(graph, learners);
   });
   const receivers = receiversOf(owner, graph, options.inputs);
-  const senders = [options.outputs ?? graph.outputs]
-    .flat()
-    .map((one) => (options.outputs ? graph.find(one) : (one as Vertex)));
+  const senders =
+    options.outputs === undefined ? graph.outputs : [options.outputs].flat().map((one) => graph.find(one));
+  if (!senders.length) throw new GraphError(`${owner}: outputs lists no node. List one, or leave the option out.`);
   const supervised = learners.filter((vertex) => vertex.supervised);
   const inputs = receivers.map((vertex) => externalWidth(graph, vertex));
   const targets = supervised.map(({ current }) => current.outputDim);
@@ -74,6 +74,7 @@ export function stageModel(owner: string, graph: Graph, options: ModelExportOpti
     learners.map((vertex) => plastic.get(vertex)),
   ];
   const [state, structure] = flatten(listed(startLearning(graph.state, learners)));
+  const leavesOf = (carry: Carry): NDArray[] => flattenLike(owner, "the next state", listed(carry), structure);
   const carryOf = (leaves: readonly NDArray[]): Carry => {
     const [outs, others, buffers, plastic] = unflatten<[NDArray[], object[], NDArray[], never[]]>(structure, leaves);
     return {
@@ -85,8 +86,7 @@ export function stageModel(owner: string, graph: Graph, options: ModelExportOpti
   const memory = new Memory();
   /** Lowered as a scan of one step, which updates the state in place. */
   const procedure = (widths: number[][], advance: (carry: Carry, ...data: NDArray[]) => Carry): Procedure => {
-    const body = (leaves: NDArray[], data: NDArray[]): NDArray[] =>
-      flattenLike(owner, "the next state", listed(advance(carryOf(leaves), ...data)), structure);
+    const body = (leaves: NDArray[], data: NDArray[]): NDArray[] => leavesOf(advance(carryOf(leaves), ...data));
     const examples = widths.map((parts) => np.zeros([totalOf(parts)], { dtype }));
     const { program, constants } = stage(graph.label, body, [state, examples]);
     const lowered = lowerScan(
@@ -105,7 +105,19 @@ export function stageModel(owner: string, graph: Graph, options: ModelExportOpti
   const learn = (carry: Carry, x: NDArray, y: NDArray): Carry => {
     const wanted = divide(y, supervised, targets);
     const usable = new Map([...wanted].map(([vertex, target]) => [vertex, np.all(target.equal(target))]));
-    return trainingStep(graph, carry, { inputs: divide(x, receivers, inputs), targets: wanted, usable }, false)[0];
+    const row = { inputs: divide(x, receivers, inputs), targets: wanted };
+    if (learners.length > 1 || !usable.size) return trainingStep(graph, carry, { ...row, usable }, false)[0];
+    // Selecting between the old weights and the new, as the driver does, would take memory for both.
+    const branch = (advance: (from: Carry) => Carry) => (leaves: NDArray[]) => leavesOf(advance(carryOf(leaves)));
+    const learning = branch((from) => trainingStep(graph, from, row, false)[0]);
+    return carryOf(
+      cond(
+        usable.get(learners[0])!,
+        learning,
+        branch((from) => step(from, x)),
+        leavesOf(carry),
+      ),
+    );
   };
   return {
     kind: "model",

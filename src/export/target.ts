@@ -65,8 +65,8 @@ export function exportTarget(owner: string): Target {
     rules: { sparseProduct, argsort: lowerAs(([x]) => [bitonicOrder(x)]) },
     refuse(operation) {
       throw new BackendError(
-        `${owner} cannot export ${operation}, which calls back into JavaScript. Write it with np or defineKernel, ` +
-          `or export the part without it.`,
+        `${owner} cannot export ${operation}, which calls back into JavaScript. Export the part without it, ` +
+          `or replace it with traced operations.`,
       );
     },
   };

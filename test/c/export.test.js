@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { ESN, np } from "tracewell";
 import { exportC } from "tracewell/export";
 import { describe, expect, test } from "vitest";
-import { faultOf, functionCases, modelCases, randomCases } from "../export/cases.js";
+import { faultOf, functionCases, modelCases, randomCases, researchCases } from "../export/cases.js";
 import { parseResults, programOf, SANITIZED, STRICT, workspace } from "./compile.js";
 
 const { SEED = 2, PROGRAMS = 150 } = process.env;
@@ -12,6 +12,7 @@ const { SEED = 2, PROGRAMS = 150 } = process.env;
 describe.each([
   ["functions", functionCases],
   ["models", modelCases],
+  ["research programs", researchCases],
   ["random programs", () => randomCases(Number(PROGRAMS), Number(SEED))],
 ])("%s", (_, makeCases) => {
   let cases, files;
@@ -61,6 +62,18 @@ test("C++ calls a model in closed loop, whose object file has no variables and a
   expect(ofKind("bBdDC")).toEqual([]);
   expect(ofKind("U").filter(([name]) => !/^(tanh|memcpy|memset)$/.test(name))).toEqual([]);
   expect(header).toContain(`WAVE_CONSTANT_BYTES ${ofKind("r").reduce((sum, symbol) => sum + Number(symbol[3]), 0)}\n`);
+});
+
+test("on a Cortex-M4, no float32 node computes in double, but for RLS when it learns", () => {
+  const narrow = modelCases().filter(
+    ({ label, expected }) => expected[0].dtype === "float32" && !label.startsWith("RLS learning"),
+  );
+  const { "main.c": _, ...files } = programOf(narrow);
+  const run = workspace({ ...files, "all.c": narrow.map((_, i) => `#include "case${i}.c"\n`).join("") });
+  run("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-std=c99", "-Os", ...STRICT, "-c", "all.c");
+  const needed = run("arm-none-eabi-nm", "-u", "all.o");
+  expect(needed).toContain("tanhf");
+  expect(needed).not.toMatch(/__aeabi_(d|\w+2d)/);
 });
 
 test("the Cortex-M4 example computes in no double, and takes the memory that the manual says", () => {

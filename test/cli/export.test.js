@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { ESN, np, RLS, serialize } from "tracewell";
 import { exportC, exportJavaScript } from "tracewell/export";
 import { expect, test } from "vitest";
@@ -28,6 +29,12 @@ test("export writes the library's text, named after the model's file or the flag
     path("filter.c"),
   ]);
   expect(read(path("filter.h"))).toContain("void filter_learn(");
+});
+
+test("export warns that a forecaster is more than its network", async () => {
+  const saved = join(import.meta.dirname, "saved/v1.safetensors");
+  const { code, stderr } = await tracewell(["export", saved, "--to", "c", "--out", scratch()()]);
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^warning: Only the network/)]);
 });
 
 test("export refuses bad flags and files, and writes nothing", async () => {

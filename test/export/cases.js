@@ -1,6 +1,7 @@
 // What is exported in the tests of both languages, with the interpreter's results.
 import fc from "fast-check";
 import * as tracewell from "tracewell";
+import { programs } from "../../bench/suite/index.js";
 import { elementwise } from "../../src/trace/ops.js";
 import { elementwiseRules } from "../../src/trace/primitives/elementwise.js";
 import { Draw, disagreement, realize, recipes } from "../programs.js";
@@ -22,6 +23,24 @@ export function randomCases(count, seed) {
     return functionCase(JSON.stringify(recipe), i % 3 ? f : grad(loss), args, i % 3 ? tolerance : 30 * tolerance);
   });
 }
+
+/** The benchmark's research programs at a small size. Their `jit` is replaced, to get at each function. */
+export function researchCases() {
+  return Object.entries(programs).map(([name, program]) => {
+    const asCase =
+      (f) =>
+      (...args) => ({ item: () => functionCase(name, f, args, 1e-8) });
+    return program({ ...tracewell, jit: asCase }, "float64", { small: true })();
+  });
+}
+
+const stencil = tracewell.defineKernel({
+  body(k, u, jumps) {
+    const [i] = k.index;
+    const far = k.sum(6, (j) => u.at(i.add(jumps.at(j))).mul(u.padded(i.sub(jumps.at(j.add(2))))));
+    return np.tanh(u.wrapped(i.mul(jumps.at(i))).add(far));
+  },
+});
 
 const FLOATS = [NaN, -Infinity, -3e9, -100, -2.5, -1, -0.5, -0, 0, 1e-30, 0.5, 1, 1.5, 3, 2 ** 31, Infinity];
 const EDGES = {
@@ -81,6 +100,11 @@ export function functionCases() {
   const weights = draw.array([6, 6]);
   return [
     ...edgeCases(),
+    functionCase(
+      "a kernel and its gradient",
+      (u, jumps) => [stencil(u, jumps), grad((v) => stencil(v, jumps).sum())(u)],
+      [draw.array([11]), wild],
+    ),
     functionCase("indices out of range", lookUp, [draw.array([7, 3]), wild]),
     functionCase(
       "sorting",
@@ -108,14 +132,14 @@ const STEPS = 12;
  * A model's case: rows of inputs, and what a copy of the model makes of them. With `learn`, every third step does not
  * learn and one target is missing. `feed` turns a row into the model's input.
  */
-function modelCase(label, make, { width = 2, targets = 0, feed = (row) => row, ...options } = {}) {
+function modelCase(label, make, { width = 2, targets = 0, skips = true, feed = (row) => row, ...options } = {}) {
   const [subject, copy] = [make(), make()];
   const draw = new Draw(3);
   const rows = Array.from({ length: STEPS }, (_, t) => ({
     input: [...draw.array([width]).toTypedArray()],
     target: options.learn && t % 3 ? [...draw.array([targets]).toTypedArray()] : undefined,
   }));
-  if (targets) rows[4].target[0] = NaN;
+  if (targets && skips) rows[4].target[0] = NaN;
   const previous = tracewell.getBackend();
   tracewell.setBackend("interpreter");
   const outputs = rows.map(({ input, target }) => {
@@ -229,6 +253,14 @@ export function modelCases() {
     }),
     modelCase("chosen outputs", chain("float64"), { outputs: ["readout", "pool"] }),
     modelCase("learning in mixed precision", chain("float32"), { learn: true, targets: 2 }),
+    modelCase("a custom kernel", () =>
+      trained(link(new Reservoir(units), new tracewell.F({ f: (u) => stencil(u, np.arange(9).astype("int32")) }))),
+    ),
+    modelCase("two learners", () => link(new tracewell.IPReservoir(units), new tracewell.LMS()).initialize(x, y), {
+      learn: true,
+      targets: 2,
+      skips: false,
+    }),
     modelCase("a custom node", () => trained(new Counter())),
   ];
 }

@@ -70,6 +70,12 @@ test("float32 C has no double, and sparse weights take six bytes each", () => {
   expect(source.match(/^static (?!const|inline).*/gm)).toBeNull();
 });
 
+test("a learner's weights are updated in place", () => {
+  const wide = np.ones([2, 100]);
+  const { header } = exportC(new tracewell.RLS().initialize(wide, x.slice([0, 2])), { learn: true });
+  expect(Number(/MODEL_STATE_BYTES (\d+)/.exec(header)[1])).toBeLessThan(17 * 100 ** 2);
+});
+
 test("work on the weights alone is done at export", () => {
   const weights = np.array([1, 2, 3]);
   const f = (u) => tracewell.scan((sum, w) => [sum.add(np.exp(w)), null], u, np.log(weights))[0].mul(np.tanh(weights));
@@ -103,6 +109,7 @@ test.each([exportC, exportJavaScript])("%o says what cannot be exported", (expor
     [[fitted(), { learn: true }], GraphError, /no node that learns online/],
     [[fitted(), { inputs: [] }], GraphError, /each node that takes data/],
     [[fitted(), { outputs: "nobody" }], GraphError, /has no node "nobody"/],
+    [[fitted(), { outputs: [] }], GraphError, /outputs lists no node/],
     [[fitted(), { args: [1] }], OptionError, /args is for a function/],
     [[np.sin], OptionError, /needs example arguments/],
     [[np.sin, { args: [1], learn: true }], OptionError, /learn is for a model/],

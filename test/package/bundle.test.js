@@ -134,6 +134,22 @@ describe.each(Object.keys(bundlers))("%s", (bundler) => {
     expect(complaints).toEqual([]);
   });
 
+  test("a page exports a model, and runs the exported module", async () => {
+    const { code } = await bundle(`import { EuSN } from "tracewell";
+      import { exportC, exportJavaScript } from "tracewell/export";
+      const node = new EuSN({ units: 20, inputDim: 1, inputConnectivity: 1, seed: 1 });
+      const url = URL.createObjectURL(new Blob([exportJavaScript(node)], { type: "text/javascript" }));
+      globalThis.header = exportC(node).header;
+      globalThis.outputs = import(/* @vite-ignore */ url).then(({ create }) => [create().step(0.5)[3], node.step(0.5).get(3).item()]);`);
+    const browser = await launch([]);
+    onTestFinished(() => browser.close());
+    const { page, complaints } = await open(browser, code);
+    const [header, [exported, own]] = await page.evaluate(async () => [globalThis.header, await globalThis.outputs]);
+    expect(header).toContain("void model_step(");
+    expect(exported / own).toBeCloseTo(1, 12);
+    expect(complaints).toEqual([]);
+  });
+
   test("without a document, plots need the condition worker", async () => {
     const source = `import { plotActivity } from "tracewell/plot";
       try { console.log(JSON.stringify(plotActivity([1, 2, 3]))); } catch (error) { console.log(JSON.stringify(error.message)); }`;
