@@ -196,7 +196,7 @@ export const builtIn = {
       {},
     ]),
   ),
-  F: { f: (u) => np.sin(u).cumsum(0) },
+  F: { f: (u) => np.sin(u).add(u.sum()) },
   NVAR: { delay: 3, order: 2, strides: 2 },
   Ridge: { ridge: 1e-3 },
   RidgeCV: {},
