@@ -108,7 +108,7 @@ test("the gradient of sum(inv(A))", () =>
 
 test.each([
   [() => inv(np.ones([2, 3])), /inv takes a square matrix but got shape \[2, 3\]/],
-  [() => qr(np.ones([2, 3, 3])), /Use vmap/],
+  [() => qr(np.ones([3])), /takes a matrix, or a stack of them/],
   [() => solve(np.eye(2), [1, 2, 3]), /2 rows on the right but got shape \[3\]/],
   [() => norm(np.eye(2), { ord: 2 }), /takes ord for vectors/],
   [() => np.einsum("ij,jk", np.eye(2), np.eye(3)), /a letter has two lengths/],

@@ -7,6 +7,7 @@ import { subprograms } from "../../src/trace/ir/program.js";
 import * as ops from "../../src/trace/ops.js";
 import { erfinv, threefry } from "../../src/trace/primitives/bits.js";
 import { elementwiseRules } from "../../src/trace/primitives/elementwise.js";
+import { blockedQr } from "../../src/trace/primitives/qr.js";
 import { build, bind, replay, traceFlat } from "../../src/trace/trace.js";
 import { Draw } from "../programs.js";
 import {
@@ -240,6 +241,12 @@ const generators = {
     return [np.linalg.solve, np.roll(dominant(v, n, float), v.integer(n), 0), v.array([n, s.size(1)], float)];
   },
   eigh: (s, v, float) => [np.linalg.eigh, dominant(v, s.size(), float)],
+  svd: (s, v, float) => [s.pick([np.linalg.svd, np.linalg.svdvals]), v.array([s.size(), s.size()], float)],
+  qr(s, v, float) {
+    const [n, vectors] = [s.size(1), s.flip()];
+    const tall = np.concatenate([dominant(v, n, float), v.array([s.size(), n], float)]);
+    return [(a) => bind(blockedQr, [a], { vectors }), tall];
+  },
   eigvals: (s, v, float) => [(a) => Object.values(np.linalg.eigvals(a)), dominant(v, s.size(), float)],
   argsort: (s, v, float) => [(x) => np.argsort(x, 0), v.array(s.shape(1 + s.integer(3)), anyType(s, float))],
   threefry(s, v) {

@@ -40,9 +40,15 @@ function constantOf(builder: Builder, array: ConcreteArray): Value {
   );
 }
 
-/** Lowers a primitive that has no rule to a call of its `evaluate` in JavaScript, on copies of the operands. */
-function onHost({ builder, operands, types, depth, destination }: LoweringContext, equation: Equation): Value[] {
+/**
+ * Lowers a primitive that has no rule to a call of its `evaluate` in JavaScript, on copies of the operands. A target that
+ * cannot make that call gets the primitive's fallback.
+ */
+function onHost(context: LoweringContext, equation: Equation): Value | Value[] {
+  const { builder, operands, types, depth, destination } = context;
   const { capabilities, refuse } = builder.target;
+  const { fallback } = equation.primitive;
+  if (!capabilities.hostCalls && fallback) return lowerAs(fallback)(context, equation.params);
   if (!capabilities.hostCalls) refuse!((equation.params as { name?: string }).name ?? equation.primitive.name);
   const reads = operands.map((x) => ({ reads: builder.start(builder.dense(x)) }));
   const results = types.map((_, i) => destination(i));

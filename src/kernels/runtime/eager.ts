@@ -26,7 +26,7 @@ function workOf(equation: Equation): number {
     return DISPATCH_COST + sizeOf([...inputs[0].shape, ...inputs[3].shape.slice(1)]) / 8;
   if (isCore(equation, "cholesky") || isCore(equation, "solveLower") || isCore(equation, "lu"))
     return (elements * inputs[0].shape[0]) / 8;
-  return DISPATCH_COST + inner + elements;
+  return DISPATCH_COST + inner + (equation.primitive.work?.(inputs) ?? elements);
 }
 
 function totalWork({ equations }: Program): number {

@@ -6,11 +6,12 @@ import { download, upload } from "./transfer.js";
 /** What generated code calls, with sizes and addresses. */
 export type Callee = (...args: number[]) => void;
 
-function evaluator({ heap }: Machine, { equation: { primitive, params, inputs, outputs } }: HostCall): Callee {
+function evaluator(machine: Machine, { equation: { primitive, params, inputs, outputs } }: HostCall): Callee {
+  const { heap } = machine;
   return (...addresses) => {
     const [from, to] = splitList(addresses, inputs.length);
     const operands = inputs.map((type, i) => download(heap, from[i], type));
-    primitive.evaluate(operands, params, outputs).forEach((result, i) => upload(heap, to[i], result));
+    primitive.evaluate(operands, params, outputs, machine).forEach((result, i) => upload(heap, to[i], result));
   };
 }
 

@@ -2,6 +2,7 @@
 import type { ConcreteArray, NDArray } from "../array.js";
 import type { DType } from "../dtype.js";
 import type { Flags } from "../lists.js";
+import type { BlasMachine } from "../numerics/matrix.js";
 import type { ArrayType, Shape } from "../shape.js";
 
 /** A value in a program. It is assigned once, as an input or as the result of an equation. */
@@ -42,8 +43,8 @@ export interface Primitive<Params = unknown> {
   readonly name: string;
   /** Abstract evaluation: returns the types of the results, and throws if the operands' types are invalid. */
   infer(inputs: readonly ArrayType[], params: Params): ArrayType[];
-  /** The reference implementation, which every backend must agree with. */
-  evaluate(inputs: readonly NDArray[], params: Params, outputs: readonly ArrayType[]): NDArray[];
+  /** The reference implementation, which every backend must agree with. A kernel that calls it lends its `machine`. */
+  evaluate(inputs: readonly NDArray[], params: Params, outputs: readonly ArrayType[], machine?: BlasMachine): NDArray[];
   /** The forward-mode rule: returns the results and their tangents. At least one input tangent is nonzero. */
   jvp(primals: readonly NDArray[], tangents: readonly Tangent[], params: Params): [NDArray[], Tangent[]];
   /**
@@ -75,6 +76,8 @@ export interface Primitive<Params = unknown> {
   fallback?(inputs: readonly NDArray[], params: Params): NDArray[];
   /** Whether the operation is expensive enough that an eager call may be compiled instead of interpreted. */
   readonly worthCompiling?: boolean;
+  /** What `evaluate` costs, in elements of an elementwise operation, if that is far more than its arrays hold. */
+  work?(inputs: readonly ArrayType[]): number;
   /** Whether it has side effects, in which case it is never eliminated, deduplicated or hoisted out of a loop. */
   readonly effectful?: boolean;
   /**

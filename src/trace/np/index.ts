@@ -20,6 +20,6 @@ export {
   variance as var,
 } from "./reductions.js";
 export { einsum } from "./einsum.js";
-export * as linalg from "./linalg.js";
+export * as linalg from "./linalg/index.js";
 export { diag, trace, tril, triu } from "./matrices.js";
 export * from "./sequences.js";

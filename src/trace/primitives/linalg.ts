@@ -1,13 +1,8 @@
-// The general solve, and the eigenproblems. Kernels call back to the eigenproblems.
-import { dataOf, wrap, type NDArray } from "../array.js";
-import { TraceError } from "../errors.js";
-import { batchByLoop } from "../ir/batch.js";
+// The general solve, by LU factors.
+import { dataOf, type NDArray } from "../array.js";
 import { Variable, type Primitive } from "../ir/program.js";
-import { eigenvalues } from "../numerics/eigenvalues.js";
-import { symmetricEigen } from "../numerics/symmetric.js";
 import * as ops from "../ops.js";
-import type { CoreParams, NoParams } from "../ops.js";
-import type { Shape } from "../shape.js";
+import type { CoreParams } from "../ops.js";
 import { bind } from "../trace.js";
 import { nonlinear, single } from "./define.js";
 import { asColumns, flipped, mapMembers } from "./triangular.js";
@@ -74,57 +69,3 @@ export const solveFactored: Primitive<Side> = single<Side>({
       : asColumns(inputs[4], (columns) => solve(inputs.with(4, columns)));
   },
 });
-
-/** An eigenproblem, which is solved in float64 and has a vector and one more array as results. */
-function spectral(
-  name: string,
-  second: (n: number) => Shape,
-  solve: (a: Float64Array, n: number) => Float64Array[],
-  jvp: Primitive<NoParams>["jvp"],
-): Primitive<NoParams> {
-  return {
-    name,
-    infer: ([{ shape, dtype }]) => [[shape[0]], second(shape[0])].map((extents) => ({ shape: extents, dtype })),
-    evaluate: ([a], _, types) =>
-      solve(Float64Array.from(dataOf(a)), a.shape[0]).map((data, i) =>
-        wrap(a.dtype === "float32" ? Float32Array.from(data) : data, types[i].shape),
-      ),
-    jvp,
-    transpose: nonlinear,
-    batch: batchByLoop,
-  };
-}
-
-/** Its operand and its tangent are symmetric. */
-export const eigh: Primitive<NoParams> = spectral(
-  "eigh",
-  (n) => [n, n],
-  symmetricEigen,
-  ([a], [t]) => {
-    const [values, vectors] = bind(eigh, [a], {});
-    const turned = ops.times(vectors, ops.times(t!, vectors), true);
-    const diagonal = ops.identity(values.size, "bool");
-    const gaps = ops.sub(ops.broadcast(values, a.shape), flipped(ops.broadcast(values, a.shape)));
-    const mixing = ops.select(diagonal, 0, ops.div(turned, ops.select(diagonal, 1, gaps)));
-    return [
-      [values, vectors],
-      [ops.reduce("reduceSum", ops.select(diagonal, turned, 0), [0]), ops.times(vectors, mixing)],
-    ];
-  },
-);
-
-export const eigvals = spectral(
-  "eigvals",
-  (n) => [n],
-  (a, n) => {
-    const { real, imag } = eigenvalues(a, n);
-    const modulus = real.map((x, i) => Math.hypot(x, imag[i]));
-    const order = [...real.keys()].sort((i, j) => modulus[j] - modulus[i]);
-    return [real, imag].map((part) => Float64Array.from(order, (i) => part[i]));
-  },
-  () => {
-    throw new TraceError(
-      "np.linalg.eigvals has no derivative. Use stopGradient on its argument, or eigh if it is symmetric.",
-    );
-  },
-);
