@@ -11,7 +11,7 @@ export default defineConfig({
   resolve: { alias },
   test: {
     include: ["test/**/*.test.{js,ts}"],
-    exclude: ["test/{browser,c,redis,package}/**"],
+    exclude: ["test/{browser,c,native,redis,package}/**"],
     setupFiles: ["test/setup.js"],
     testTimeout: 60_000,
     isolate: false,

@@ -8,6 +8,7 @@ export const entries = {
   plot: "src/plot/index.ts",
   export: "src/export/index.ts",
   gpu: "src/gpu.ts",
+  native: "src/native.ts",
   node: "src/node.ts",
   np: "src/np.ts",
   cli: "src/cli/main.ts",

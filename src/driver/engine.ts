@@ -1,4 +1,4 @@
-import { getBackend, type Backend } from "../kernels/backends/select.js";
+import { getBackend, isNativeBackend, type Backend } from "../kernels/backends/select.js";
 import type { SequenceSource } from "../kernels/streaming/sequenceSource.js";
 import { scanChunks, type Chunk } from "../kernels/streaming/scanChunks.js";
 import type { CarryCheckpoints } from "../kernels/streaming/carryCheckpoints.js";
@@ -33,7 +33,7 @@ export interface AsyncBackend {
 const LANES = 16;
 
 export function engineOf(backend: Backend | AsyncBackend = getBackend()): Engine {
-  if (typeof backend === "object") return backend.engine;
+  if (typeof backend === "object" && !isNativeBackend(backend)) return backend.engine;
   const scan: Engine["scan"] = (step, init, sources, checkpoints) =>
     scanChunks(step as never, init, sources, { backend, checkpoints }) as never;
   return { lanes: LANES, scan, fitter: (vertex, fitContext) => fitterOf(vertex, { ...fitContext, backend }) };

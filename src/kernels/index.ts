@@ -1,6 +1,6 @@
 import "./runtime/eager.js";
 
-export { getBackend, setBackend, type Backend } from "./backends/select.js";
+export { getBackend, setBackend, type Backend, type BackendName, type NativeBackend } from "./backends/select.js";
 export type { KernelBuilder, KernelInput, Scalar } from "./kernelBuilder.js";
 export { defineKernel, type KernelDefinition } from "./defineKernel.js";
 export { jit, type JitOptions } from "./jit.js";

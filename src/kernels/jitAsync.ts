@@ -13,7 +13,7 @@ import {
 } from "../trace/transforms/static.js";
 import { flatten, unflatten, type Arrays } from "../trace/tree.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { isBackend, type Backend } from "./backends/select.js";
+import { isBackend, isNativeBackend, type Backend } from "./backends/select.js";
 import { jit } from "./jit.js";
 import { TraceCache } from "./runtime/traceCache.js";
 
@@ -47,7 +47,7 @@ export function jitAsync<Args extends unknown[], Result, const N extends Argnums
   const { backend, staticArgnums } = checkOptions(owner, options, { backend: isAnyBackend, staticArgnums: isArgnums });
   const traces = new TraceCache<Promise<Arrays<Result>>>(owner);
   const call: (...args: StaticOperands<Args, N>) => Arrays<Result> | Promise<Arrays<Result>> =
-    typeof backend !== "object"
+    typeof backend !== "object" || isNativeBackend(backend)
       ? jit(f, { backend, staticArgnums })
       : (...args) => {
           const [bound, dynamic, fixed] = bindStatic(owner, f, args, staticArgnums);

@@ -25,7 +25,7 @@ export const SIMD128_COSTS: Costs = { streamed: 10, unit: 60, freshByte: 100, st
 /** A loop program that is ready to run. */
 export interface Instance extends EntryPoints {
   /** Present if other threads can run `main`. */
-  readonly team?: () => Team;
+  readonly team?: () => Pick<Team, "sizeFor" | "run" | "dismiss">;
 }
 
 /** A backend that runs on the CPU, in memory that JavaScript can read. */

@@ -7,16 +7,46 @@ import { interpreter } from "./interpreter.js";
 import { js } from "./js/index.js";
 import { wasm } from "./wasm/index.js";
 
-/** What runs programs on the CPU: WebAssembly SIMD, generated JavaScript loops, or the reference interpreter. */
-export type Backend = "wasm" | "js" | "interpreter";
+/** WebAssembly SIMD, generated JavaScript loops, or the reference interpreter. */
+type BuiltIn = "wasm" | "js" | "interpreter";
+
+/** What `nativeBackend()` of `tracewell/native` gives. */
+export interface NativeBackend {
+  readonly name: "native";
+  /** The path of its C compiler. */
+  readonly compiler: string;
+  readonly instructionSet: "avx512" | "avx2" | "neon";
+  /** The folder that holds its compiled code. */
+  readonly cache: string;
+  /** @internal */
+  readonly cpu: CpuBackend;
+}
+
+/** `"native"` stands for the native backend that `setBackend` was last given. */
+export type BackendName = BuiltIn | "native";
+
+/** What runs programs on the CPU. */
+export type Backend = BackendName | NativeBackend;
 
 /** The backends that have names, fastest first. */
-const backends: Readonly<Record<Backend, CpuBackend>> = { wasm, js, interpreter };
+const backends: Readonly<Record<BuiltIn, CpuBackend>> = { wasm, js, interpreter };
 
-export const isBackend = is.oneOf(...Object.keys(backends));
+let native: NativeBackend | undefined;
 
-const resolved = new Map<Backend, CpuBackend>();
-let chosen: Backend = "wasm";
+export function isNativeBackend(value: unknown): value is NativeBackend {
+  return (value as NativeBackend | null | undefined)?.cpu !== undefined;
+}
+
+export const isBackend = is.either(
+  is.oneOf(...Object.keys(backends)),
+  is.rule(
+    'what nativeBackend() of "tracewell/native" gives',
+    (value) => isNativeBackend(value) || (value === "native" && native !== undefined),
+  ),
+);
+
+const resolved = new Map<BuiltIn, CpuBackend>();
+let chosen: BackendName = "wasm";
 
 /** Why `backend` cannot run here, or nothing if it can. */
 function obstacleTo(backend: CpuBackend): string | undefined {
@@ -31,6 +61,8 @@ function obstacleTo(backend: CpuBackend): string | undefined {
 
 /** The backend that really serves `wanted`. Where that one cannot run it is the fastest that can, with one warning. */
 export function resolveBackend(wanted: Backend = chosen): CpuBackend {
+  if (typeof wanted === "object") return wanted.cpu;
+  if (wanted === "native") return native!.cpu;
   let backend = resolved.get(wanted);
   if (backend) return backend;
   backend = backends[wanted];
@@ -48,11 +80,12 @@ export function resolveBackend(wanted: Backend = chosen): CpuBackend {
 export function setBackend(backend: Backend): void {
   checkSurplus("setBackend", arguments, 1);
   checkValue("setBackend", "the backend", backend, isBackend);
-  chosen = backend;
+  if (typeof backend === "object") native = backend;
+  chosen = typeof backend === "object" ? backend.name : backend;
 }
 
-/** The backend in use: the chosen one, unless it cannot run here. */
-export function getBackend(): Backend {
+/** The name of the backend in use: the chosen one, unless it cannot run here. */
+export function getBackend(): BackendName {
   checkSurplus("getBackend", arguments, 0);
-  return resolveBackend().name as Backend;
+  return chosen === "native" ? chosen : (resolveBackend().name as BuiltIn);
 }
