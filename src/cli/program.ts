@@ -2,6 +2,7 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import type { ExportFlags } from "./export.js";
+import type { BackendName } from "../index.js";
 import type { ForecastFlags, PredictFlags } from "./forecast.js";
 import type { Terminal } from "./terminal.js";
 import { reason } from "./words.js";
@@ -25,6 +26,18 @@ function withSharedFlags(command: Command): Command {
     .option("--out <file>", "write the forecast as CSV")
     .option("--json", "print the result as JSON, and nothing else")
     .option("--sensitivity", "also print how much each recent value moves the forecast")
+    .addOption(
+      new Option("--backend <name>", "what runs the model; native needs gcc or clang, and the package koffi").choices([
+        "wasm",
+        "native",
+        "js",
+        "interpreter",
+      ]),
+    )
+    .hook("preAction", async () => {
+      const { backend } = command.opts<{ backend?: BackendName }>();
+      if (backend) await (await import("./backend.js")).chooseBackend(backend);
+    })
     .optionsGroup("Reading the file (by default, each is found from the file):")
     .option("--time <column>", "the column of dates")
     .option("--no-time", "read no dates: each row is one step")

@@ -9,7 +9,7 @@ export function pages() {
   return ["README.md", "CONTRIBUTING.md", ...docs.map((name) => `docs/${name}`)];
 }
 
-/** Every TypeScript or JavaScript block of the manual. `needs` is "browser" or "redis" where a comment above says so. */
+/** Every TypeScript or JavaScript block of the manual. `needs` is "browser", "native" or "redis" where a comment above says so. */
 export function codeBlocks() {
   return pages().flatMap((file) => {
     const text = readFileSync(join(root, file), "utf8");
