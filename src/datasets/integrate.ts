@@ -1,20 +1,12 @@
 import type { NDArray } from "../trace/array.js";
 import { OptionError } from "../trace/errors.js";
+import { DORMAND_PRINCE } from "../trace/ode/rungeKutta.js";
 import { diverged, generate } from "./generate.js";
 
 /** Writes the time derivative of `state` into `rate`. */
 export type Field = (state: Float64Array, rate: Float64Array) => void;
 
-/** The Dormand-Prince pair of orders 5 and 4. The last stage is the step's result, and the next step's first. */
-const STAGES = [
-  [1 / 5],
-  [3 / 40, 9 / 40],
-  [44 / 45, -56 / 15, 32 / 9],
-  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-];
-const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
+const { rows: STAGES, error: ERROR } = DORMAND_PRINCE;
 
 const TOLERANCE = 1e-11;
 /** A solution counts as diverged if one row needs more solver steps than this, per unit of time for long rows. */
@@ -35,7 +27,7 @@ export function integrate(
   const size = x0.length;
   const rates = ERROR.map(() => new Float64Array(size));
   const next = new Float64Array(size);
-  const weighted = (weights: number[], i: number): number => {
+  const weighted = (weights: readonly number[], i: number): number => {
     let sum = 0;
     for (let stage = 0; stage < weights.length; stage++) sum += weights[stage] * rates[stage][i];
     return sum;

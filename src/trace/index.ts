@@ -7,6 +7,7 @@ export { setDebugNaNs } from "./debug.js";
 export type { DType, TypedArray } from "./dtype.js";
 export * from "./errors.js";
 export * as np from "./np/index.js";
+export { odeint, type OdeintOptions } from "./ode/odeint.js";
 export * as random from "./random.js";
 export type { ArrayType, Shape } from "./shape.js";
 export { SparseMatrix, type Matrix } from "./sparse.js";

@@ -24,8 +24,23 @@ import type { WhileParams } from "../ops.js";
 import { bind, build, replay } from "../trace.js";
 import { checkOperands, sameTypes } from "./define.js";
 
+/**
+ * The key of a parameter that lets reverse mode go through a loop: its transpose rule. Only a loop whose trip count has
+ * a bound can have one.
+ */
+export const transposeRule = Symbol("transposeRule");
+
+type ReversibleParams = WhileParams & { readonly [transposeRule]?: Primitive<WhileParams>["transpose"] };
+
+/** The part of a condition or body that needs no `unknown` input, without residuals and the outputs in `force`. */
+export function knownPart(program: Program, unknown: Flags, force: Flags): Program {
+  const { known, residuals } = partialEval(program, unknown, force);
+  const results = known.outputs.map((_, i) => i < known.outputs.length - residuals);
+  return eliminateDeadCode(known, results).program;
+}
+
 /** Propagates flags through the body until the carries' flags reach a fixpoint. */
-function carryFixpoint(
+export function carryFixpoint(
   flags: Flags,
   params: WhileParams,
   propagate: (inputs: Flags) => Flags,
@@ -72,6 +87,7 @@ export const whileLoop: Primitive<WhileParams> = {
     const tangentValues = primals.flatMap((primal, i) => (nonzero[i] ? [ops.instantiate(tangents[i], primal)] : []));
     const unread = tangentValues.map((dot) => new Variable(dot));
     const results = bind(whileLoop, withTangents([...primals, ...tangentValues]), {
+      ...params,
       constants: params.constants + added,
       condition: new Program(withTangents([...condition.inputs, ...unread]), condition.equations, condition.outputs),
       body: new Program(withTangents(program.inputs), program.equations, program.outputs),
@@ -85,22 +101,17 @@ export const whileLoop: Primitive<WhileParams> = {
     const [unknown, carried] = carryFixpoint(unknownInputs, params, (flags) => partialEval(params.body, flags).unknown);
     const whole = staged.emit(whileLoop, inputs, params);
     if (partialEval(params.condition, unknown).unknown[0]) return [whole, whole.map(() => true)];
-    const knownPart = (program: Program, force: Flags): Program => {
-      const { known: part, residuals } = partialEval(program, unknown, force);
-      return eliminateDeadCode(
-        part,
-        part.outputs.map((_, i) => i < part.outputs.length - residuals),
-      ).program;
-    };
     const results = known.emit(whileLoop, pick(inputs, unknown, false), {
+      ...params,
       constants: params.constants - count(unknown) + count(carried),
-      condition: knownPart(params.condition, []),
-      body: knownPart(params.body, carried),
+      condition: knownPart(params.condition, unknown, []),
+      body: knownPart(params.body, unknown, carried),
     });
     return [mergeLists(carried, pick(whole, carried), results), carried];
   },
 
-  transpose() {
+  transpose(cotangents, inputs, params: ReversibleParams) {
+    if (params[transposeRule]) return params[transposeRule](cotangents, inputs, params);
     throw new TraceError(
       "Reverse mode cannot go through whileLoop, or foriLoop with traced bounds: it must keep every step, and their " +
         "number is not known beforehand. Use scan, foriLoop with numbers as bounds, or forward mode (jvp, jacfwd).",
@@ -149,6 +160,7 @@ export const whileLoop: Primitive<WhileParams> = {
       inputs: pick(inputs, kept),
       outputs: pick(outputs, carries),
       params: {
+        ...params,
         constants: count(constants),
         condition: keepInputs(test.program, kept),
         body: keepInputs(eliminateDeadCode(params.body, carries).program, kept),
