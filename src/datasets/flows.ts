@@ -1,15 +1,15 @@
 import { countUpTo } from "../driver/limits.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
-import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkValue, is } from "../trace/options.js";
 import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
-import { isState } from "./generate.js";
+import { isState, readOptions, type Numbers } from "./generate.js";
 import { integrate } from "./integrate.js";
 
 /** What every flow takes beside its own parameters. */
 export interface FlowOptions {
   /** The first row. */
-  x0?: readonly number[];
+  x0?: Numbers;
   /** The time between rows. It does not affect accuracy: the solver takes steps of its own. */
   h?: number;
 }
@@ -26,7 +26,7 @@ export function lorenz(
   options?: FlowOptions & { rho?: number; sigma?: number; beta?: number },
 ): NDArray {
   checkSurplus("lorenz", arguments, 2);
-  const given = checkOptions("lorenz", options, { ...flowRules, rho: number, sigma: number, beta: number });
+  const given = readOptions("lorenz", options, { ...flowRules, rho: number, sigma: number, beta: number });
   const { rho = 28, sigma = 10, beta = 8 / 3, x0 = [1, 1, 1], h = 0.03 } = given;
   return integrate("lorenz", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
     rate[0] = sigma * (y - x);
@@ -41,7 +41,7 @@ export function lorenz(
  */
 export function rossler(steps: number, options?: FlowOptions & { a?: number; b?: number; c?: number }): NDArray {
   checkSurplus("rossler", arguments, 2);
-  const given = checkOptions("rossler", options, { ...flowRules, a: number, b: number, c: number });
+  const given = readOptions("rossler", options, { ...flowRules, a: number, b: number, c: number });
   const { a = 0.2, b = 0.2, c = 5.7, x0 = [-0.1, 0, 0.02], h = 0.1 } = given;
   return integrate("rossler", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
     rate[0] = -y - z;
@@ -56,7 +56,7 @@ export function rossler(steps: number, options?: FlowOptions & { a?: number; b?:
  */
 export function multiscroll(steps: number, options?: FlowOptions & { a?: number; b?: number; c?: number }): NDArray {
   checkSurplus("multiscroll", arguments, 2);
-  const given = checkOptions("multiscroll", options, { ...flowRules, a: number, b: number, c: number });
+  const given = readOptions("multiscroll", options, { ...flowRules, a: number, b: number, c: number });
   const { a = 40, b = 3, c = 28, x0 = [-0.1, 0.5, -0.6], h = 0.01 } = given;
   return integrate("multiscroll", steps, { x0, h }, ({ 0: x, 1: y, 2: z }, rate) => {
     rate[0] = a * (y - x);
@@ -76,7 +76,7 @@ export function doublescroll(
 ): NDArray {
   checkSurplus("doublescroll", arguments, 2);
   const rules = { ...flowRules, r1: is.positive, r2: is.positive, r4: number, ir: number, beta: number };
-  const given = checkOptions("doublescroll", options, rules);
+  const given = readOptions("doublescroll", options, rules);
   const { r1 = 1.2, r2 = 3.44, r4 = 0.193, ir = 4.5e-5, beta = 11.6 } = given;
   const { x0 = [0.37926545, 0.058339, -0.08167691], h = 0.25 } = given;
   return integrate("doublescroll", steps, { x0, h }, ({ 0: v1, 1: v2, 2: current }, rate) => {
@@ -97,7 +97,7 @@ export function rabinovichFabrikant(
   options?: FlowOptions & { alpha?: number; gamma?: number },
 ): NDArray {
   checkSurplus("rabinovichFabrikant", arguments, 2);
-  const given = checkOptions("rabinovichFabrikant", options, { ...flowRules, alpha: number, gamma: number });
+  const given = readOptions("rabinovichFabrikant", options, { ...flowRules, alpha: number, gamma: number });
   const { alpha = 1.1, gamma = 0.89, x0 = [-1, 0, 0.5], h = 0.05 } = given;
   const wayOut = "Many of its orbits escape. For a long chaotic series, use alpha 1.1 and gamma 0.87.";
   return integrate("rabinovichFabrikant", steps, { x0, h, wayOut }, ({ 0: x, 1: y, 2: z }, rate) => {
@@ -117,7 +117,7 @@ export function lorenz96(
 ): NDArray {
   checkSurplus("lorenz96", arguments, 2);
   const rules = { ...flowRules, x0: is.anything, N: countUpTo(1e6, 4), F: number, dF: number, warmup: is.count(0) };
-  const given = checkOptions("lorenz96", options, rules);
+  const given = readOptions("lorenz96", options, rules);
   const { N = 36, F = 8, dF = 0.01, h = 0.01, warmup } = given;
   if (given.x0 && "dF" in given) warnOfNoEffect("lorenz96", "dF", "with x0");
   const x0 = given.x0 ?? Array.from(allocate("float64", N, "lorenz96: a state"), (_, i) => (i ? F : F + dF));

@@ -1,13 +1,37 @@
-import { type NDArray, wrap } from "../trace/array.js";
-import { allocate } from "../trace/dtype.js";
+import { NDArray, wrap } from "../trace/array.js";
+import { allocate, type TypedArray } from "../trace/dtype.js";
 import { MemoryError, NumericalError, OptionError } from "../trace/errors.js";
-import { checkValue, is, type Rule } from "../trace/options.js";
+import { checkOptions, checkValue, is, type Rule, type Rules } from "../trace/options.js";
 
 /** Datasets that draw random numbers are the same on every run unless they get a seed. */
 export const DEFAULT_SEED = 5555;
 
 /** 2 GB of float64. The system would grant more, and kill the process while it is filled. */
 const MAX_VALUES = 2 ** 28;
+
+/** Numbers in a list, a typed array or a vector. */
+export type Numbers = readonly number[] | TypedArray | NDArray;
+
+type Listed<Value> = Value extends NDArray | TypedArray ? never : Value;
+type WithLists<Options> = { [Key in keyof Options]: Key extends "x0" | "freqs" ? Listed<Options[Key]> : Options[Key] };
+
+/** `checkOptions`, after an array given as `x0` or `freqs` has become a list, or a number if it is a scalar. */
+export function readOptions<Options extends object>(
+  owner: string,
+  options: Options | undefined,
+  rules: NoInfer<Rules<Options>>,
+): WithLists<Options> {
+  const lists = Object.entries(options ?? {}).flatMap(([name, value]: [string, unknown]) => {
+    if (name !== "x0" && name !== "freqs") return [];
+    if (value instanceof NDArray) return [[name, value.toArray()]];
+    return ArrayBuffer.isView(value) ? [[name, Array.from(value as TypedArray)]] : [];
+  });
+  return checkOptions(
+    owner,
+    lists.length ? { ...options, ...Object.fromEntries(lists) } : options,
+    rules,
+  ) as WithLists<Options>;
+}
 
 /** The rule for a state of `size` variables. */
 export function isState(size: number): Rule {

@@ -2,6 +2,18 @@ import "../trace/index.js";
 
 export { mackeyGlass, type MackeyGlassOptions, narma, type NarmaOptions } from "./delayed.js";
 export {
+  doublescrollField,
+  henonStep,
+  logisticStep,
+  lorenz96Field,
+  lorenzField,
+  multiscrollField,
+  rabinovichFabrikantField,
+  rosslerField,
+  type Coefficients,
+  type Dynamics,
+} from "./dynamics.js";
+export {
   doublescroll,
   type FlowOptions,
   lorenz,

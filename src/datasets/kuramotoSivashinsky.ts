@@ -1,10 +1,10 @@
 import { countUpTo } from "../driver/limits.js";
 import type { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
-import { checkOptions, checkValue, is } from "../trace/options.js";
+import { checkValue, is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { type ComplexList, fourierTransform } from "./fourier.js";
-import { generate, isState } from "./generate.js";
+import { generate, isState, readOptions, type Numbers } from "./generate.js";
 
 /** The options of `kuramotoSivashinsky`. */
 export interface KuramotoSivashinskyOptions {
@@ -13,7 +13,7 @@ export interface KuramotoSivashinskyOptions {
   /** The domain has length `2πM`. Default 16. */
   M?: number;
   /** The first row. Default: `cos(x/M)(1 + sin(x/M))`. */
-  x0?: readonly number[];
+  x0?: Numbers;
   /** The time step of the solver, and between rows. Default 0.25. */
   h?: number;
   /** The number of rows to drop at the start. Default 0. */
@@ -54,7 +54,7 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
     (value) => countUpTo(1e6, 2).accepts(value) && Number(value) % 2 === 0,
   );
   const rules = { N: even, M: is.positive, x0: is.anything, h: is.positive, warmup: is.count(0) };
-  const given = checkOptions(owner, options, rules);
+  const given = readOptions(owner, options, rules);
   const { N = 128, M = 16, h = 0.25, warmup } = given;
   const zeros = allocate("float64", N, `${owner}: a state`) as Float64Array;
   const angles = zeros.map((_, i) => (2 * Math.PI * (i + 1)) / N);

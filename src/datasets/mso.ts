@@ -1,8 +1,8 @@
 import { dataOf, type NDArray, wrap } from "../trace/array.js";
 import { DataError, OptionError } from "../trace/errors.js";
-import { checkOptions, is } from "../trace/options.js";
+import { is } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { generate } from "./generate.js";
+import { generate, readOptions, type Numbers } from "./generate.js";
 
 /** The options of `mso2` and `mso8`. */
 export interface MsoOptions {
@@ -32,9 +32,9 @@ function oscillators(
 const rules = { normalize: is.boolean };
 
 /** Superimposed oscillators, `[steps, 1]`: the sum of `sin(f·t)` over `freqs`, for `t` = 0, 1, 2, …. */
-export function mso(steps: number, options: MsoOptions & { freqs: readonly number[] }): NDArray {
+export function mso(steps: number, options: MsoOptions & { freqs: Numbers }): NDArray {
   checkSurplus("mso", arguments, 2);
-  const given = checkOptions("mso", options, { ...rules, freqs: is.listOf(is.number) });
+  const given = readOptions("mso", options, { ...rules, freqs: is.listOf(is.number) });
   if (!given.freqs?.length) throw new OptionError("mso needs frequencies, as in mso(1000, { freqs: [0.2, 0.311] }).");
   return oscillators("mso", steps, given.freqs, given);
 }
@@ -42,12 +42,12 @@ export function mso(steps: number, options: MsoOptions & { freqs: readonly numbe
 /** `mso` with the frequencies 0.2 and 0.311. */
 export function mso2(steps: number, options?: MsoOptions): NDArray {
   checkSurplus("mso2", arguments, 2);
-  return oscillators("mso2", steps, [0.2, 0.311], checkOptions("mso2", options, rules));
+  return oscillators("mso2", steps, [0.2, 0.311], readOptions("mso2", options, rules));
 }
 
 /** `mso` with the frequencies 0.2, 0.311, 0.42, 0.51, 0.63, 0.74, 0.85 and 0.97. */
 export function mso8(steps: number, options?: MsoOptions): NDArray {
   checkSurplus("mso8", arguments, 2);
   const freqs = [0.2, 0.311, 0.42, 0.51, 0.63, 0.74, 0.85, 0.97];
-  return oscillators("mso8", steps, freqs, checkOptions("mso8", options, rules));
+  return oscillators("mso8", steps, freqs, readOptions("mso8", options, rules));
 }
