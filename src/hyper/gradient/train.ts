@@ -13,10 +13,11 @@ import { runnableRule, type Data, type PerNode } from "../../driver/runnable.js"
 import { isFloat } from "../../trace/dtype.js";
 import { NumericalError, OptionError } from "../../trace/errors.js";
 import { Generator } from "../../trace/generator.js";
-import { cond, np, scan, stopGradient, tree, valueAndGrad, type NDArray } from "../../trace/index.js";
+import { cond, np, scan, stopGradient, tree, valueAndGrad, vmap, type NDArray } from "../../trace/index.js";
 import { checkOptions, checkValue, is, suggest, type Rules } from "../../trace/options.js";
 import { isMap } from "../../trace/realm.js";
 import { checkSurplus } from "../../trace/warnings.js";
+import { stackWindows } from "./batches.js";
 import { readTrainingSeries, windowsOf, type Window } from "./windows.js";
 import { selectTree, withParams, type ParamsByVertex } from "./params.js";
 import { adam, clipByGlobalNorm, globalNorm, isOptimizer, type Optimizer } from "../../optimize/optimizers.js";
@@ -24,6 +25,8 @@ import { adam, clipByGlobalNorm, globalNorm, isOptimizer, type Optimizer } from 
 export interface TrainProgress {
   /** The mean loss over the epoch that has just ended. */
   readonly loss: number;
+  /** The mean loss on `validation`, if that was given. */
+  readonly validationLoss?: number;
   readonly done: number;
   readonly total: number;
 }
@@ -37,6 +40,12 @@ export interface TrainOptions {
   readonly epochs?: number;
   /** The steps in one update, and so the farthest that a gradient reaches back. Default 50. */
   readonly window?: number;
+  /** How many series run side by side in one update. Default 1. */
+  readonly batchSize?: number;
+  /** Data to score after each epoch. The model keeps the parameters of the epoch that scores best. Default: none. */
+  readonly validation?: { readonly x: Data | null; readonly y: Data };
+  /** Stop after so many epochs without a new least loss on `validation`. Default: no limit. */
+  readonly patience?: number;
   /** How many steps at the start of each series drive the model without being scored. Default 0. */
   readonly warmup?: number;
   /** The longest that a gradient may be, all parameters together, or null for no limit. Default 1. */
@@ -54,6 +63,8 @@ export interface TrainResult<Trained> {
   readonly model: Trained;
   /** The mean loss over each epoch. */
   readonly history: readonly number[];
+  /** The loss on `validation` after each epoch, if that was given. */
+  readonly validationHistory?: readonly number[];
 }
 
 const names = is.listOf(is.string);
@@ -63,6 +74,15 @@ const rules: Rules<TrainOptions> = {
   optimizer: isOptimizer,
   epochs: countUpTo(LIMITS.epochs),
   window: is.count(),
+  batchSize: is.count(),
+  validation: is.rule(
+    "{ x, y }",
+    (value) =>
+      Object.keys(value ?? {})
+        .sort()
+        .join() === "x,y",
+  ),
+  patience: is.count(),
   warmup: is.count(0),
   clip: is.either(is.positive, is.oneOf(null)),
   loss: is.function,
@@ -114,7 +134,10 @@ type TrainState = readonly [params: ParamsByVertex, optimizerState: unknown];
  */
 type Update = (trainState: TrainState, state: GraphState, window: Window) => [TrainState, GraphState, NDArray, NDArray];
 
-function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: TrainOptions): Update {
+/** Runs a window, or a batch of them, with these parameters. Returns the summed loss and the graph's next state. */
+type WindowLoss = (params: ParamsByVertex, state: GraphState, rows: Window["rows"]) => [NDArray, GraphState];
+
+function windowLoss(graph: Graph, loss: TrainOptions["loss"], isBatched: boolean): WindowLoss {
   const termOf = (counts: NDArray, target: NDArray, out: NDArray): NDArray => {
     // A step that is not scored may have no target, so the user's loss must not run on it.
     if (loss)
@@ -134,12 +157,41 @@ function compileUpdate(graph: Graph, optimizer: Optimizer, { clip = 1, loss }: T
     );
     return [selectTree(advances, next, state), terms.reduce((sum, term) => sum.add(term))];
   };
+  const run = (state: unknown, rows: unknown): [unknown, NDArray] =>
+    scan<unknown, unknown, NDArray>(step as never, state, rows);
+  return (params, state, rows) =>
+    withParams(graph, params, () => {
+      const [last, terms] = (isBatched ? vmap(run) : run)(state, rows);
+      return [terms.sum(), last as GraphState];
+    });
+}
+
+/** The mean loss on some series, as a function of the parameters. */
+function compileValidation(
+  score: WindowLoss,
+  start: GraphState,
+  series: Window[][],
+): (params: ParamsByVertex) => number {
+  const compiled = (jit as (f: unknown) => unknown)(score) as WindowLoss;
+  return (params) => {
+    let [sum, count] = [0, 0];
+    for (const windows of series) {
+      let state = start;
+      for (const { rows, scored } of windows) {
+        const [total, next] = compiled(params, state, rows);
+        [state, sum, count] = [next, sum + total.item(), count + scored];
+      }
+    }
+    return sum / count;
+  };
+}
+
+function compileUpdate(score: WindowLoss, optimizer: Optimizer, { clip = 1 }: TrainOptions): Update {
   const update: Update = ([params, optimizerState], state, { rows, scored }) => {
-    const objective = (values: unknown): [NDArray, unknown] =>
-      withParams(graph, values as ParamsByVertex, () => {
-        const [last, terms] = scan<unknown, unknown, NDArray>(step as never, state, rows);
-        return [terms.sum().div(np.maximum(scored, 1)), last];
-      });
+    const objective = (values: unknown): [NDArray, unknown] => {
+      const [total, last] = score(values as ParamsByVertex, state, rows);
+      return [total.div(np.maximum(scored, 1)), last];
+    };
     const [[value, last], gradient] = valueAndGrad(objective, { hasAux: true })(params);
     const clipped = (clip === null ? gradient : clipByGlobalNorm(gradient, clip)) as ParamsByVertex;
     const result = optimizer.update(params, clipped, optimizerState);
@@ -170,22 +222,32 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
   checkValue("train", "the first argument", model, runnableRule);
   const given = checkOptions("train", options, rules);
   const { optimizer = adam(), epochs = 10, window = 50, warmup = 0, seed = 0, onProgress } = given;
+  const { validation, patience = Infinity } = given;
+  if (given.patience && !validation)
+    throw new OptionError("train: patience needs data to score. Add validation: { x, y }.");
   const graph = model._graph;
   checkAvailable(graph);
   return undoable(graph, () => {
     const series = windowsOf(readTrainingSeries(graph, x, y), window, warmup);
     const params = choose(graph, given.params);
     checkFitted(graph, [...params.keys()]);
-    const update = compileUpdate(graph, optimizer, given);
+    const size = Math.min(given.batchSize ?? 1, series.length);
+    const update = compileUpdate(windowLoss(graph, given.loss, size > 1), optimizer, given);
     const [start, generator] = [graph.state, new Generator(seed)];
-    const history: number[] = [];
+    const heldOut = validation && windowsOf(readTrainingSeries(graph, validation.x, validation.y), window, warmup);
+    const validate = heldOut && compileValidation(windowLoss(graph, given.loss, false), start, heldOut);
+    const starts = size > 1 ? mapState((leaf) => np.broadcastTo(leaf, [size, ...leaf.shape]), start) : start;
+    const [history, validationHistory]: number[][] = [[], []];
     let trainState: TrainState = [params, optimizer.init(params)];
-    let end = start;
-    while (history.length < epochs) {
-      let [sum, count] = [0, 0];
-      for (const i of shuffled(series.length, generator)) {
-        let state = start;
-        for (const part of series[i]) {
+    let best = { params, end: start, loss: Infinity, epoch: 0 };
+    while (history.length < epochs && history.length - best.epoch < patience) {
+      let [sum, count, end] = [0, 0, start];
+      const order = shuffled(series.length, generator);
+      for (let from = 0; from < order.length; from += size) {
+        const batch = order.slice(from, from + size);
+        const members = batch.map((i) => series[i]);
+        let state = starts;
+        for (const part of size > 1 ? stackWindows(members, size) : members[0]) {
           const [next, after, loss, norm] = update(trainState, state, part);
           state = after;
           // Without a target there is no gradient, but momentum would still move the parameters.
@@ -193,16 +255,28 @@ export function train<Trained extends AnyNode | Model | Model<string>>(
           checkFinite(Number(loss.item()), Number(norm.item()), history.length + 1);
           [trainState, sum, count] = [next, sum + Number(loss.item()) * part.scored, count + part.scored];
         }
-        if (i === series.length - 1) end = state;
+        const last = batch.indexOf(series.length - 1);
+        if (last >= 0) end = size > 1 ? mapState((leaf) => leaf.get(last), state) : state;
       }
-      history.push(sum / count);
-      onProgress?.({ loss: sum / count, done: history.length, total: epochs });
+      const done = history.push(sum / count);
+      const validationLoss = validate?.(trainState[0]);
+      if (validationLoss !== undefined) {
+        checkFinite(validationLoss, 0, done);
+        validationHistory.push(validationLoss);
+      }
+      if (validationLoss === undefined || validationLoss < best.loss) {
+        best = { params: trainState[0], end, loss: validationLoss ?? Infinity, epoch: done };
+      }
+      onProgress?.({ loss: sum / count, ...(validate && { validationLoss }), done, total: epochs });
     }
-    for (const [vertex, values] of trainState[0]) storeLearned(vertex, { params: values });
-    graph.state = end;
-    return { model, history };
+    for (const [vertex, values] of best.params) storeLearned(vertex, { params: values });
+    graph.state = best.end;
+    return { model, history, ...(validate && { validationHistory }) };
   });
 }
+
+const mapState = (f: (leaf: NDArray) => NDArray, state: GraphState): GraphState =>
+  tree.map(f, state as unknown) as GraphState;
 
 function checkFinite(loss: number, norm: number, epoch: number): void {
   if (Number.isFinite(loss + norm)) return;
