@@ -102,7 +102,7 @@ function compileObjective(f: Objective, reuse: boolean): Compiled {
  * kernel; the search around it reads their values, so `minimize` itself cannot be traced.
  */
 export function minimize<X, Args extends unknown[] = []>(
-  f: (x: Arrays<X>, ...args: NoInfer<Extract<Arrays<Args>, unknown[]>>) => NDArray,
+  f: (x: Arrays<X>, ...args: Extract<Arrays<Args>, unknown[]>) => NDArray,
   x0: X,
   options?: MinimizeOptions<NoInfer<X>, [...Args]>,
 ): MinimizeResult<X> {

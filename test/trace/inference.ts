@@ -107,3 +107,19 @@ tw.customJvp(head, (n: number, [x]: NDArray[], [t]: NDArray[]) => [head(x, n), h
   1,
   2,
 );
+
+// A transform's result can be given a declared type.
+const square = (v: NDArray): NDArray => v.mul(v).sum();
+export const both: (v: NDArray) => [NDArray, NDArray] = tw.valueAndGrad(square);
+export const slope: (v: NDArray) => NDArray = tw.grad(square);
+export const fastBoth: (v: NDArray) => [NDArray, NDArray] = jit(tw.valueAndGrad(square));
+export const ofParams: (p: Params, y: NDArray) => [NDArray, Params] = tw.valueAndGrad(loss);
+export const slopes: (v: NDArray) => NDArray = tw.vmap(tw.grad(square));
+export const curvature: (v: NDArray) => NDArray = tw.hessian(square);
+export const columns: (v: NDArray) => NDArray = tw.jacfwd(square);
+export const inline: (v: NDArray) => [NDArray, NDArray] = tw.valueAndGrad((v) => v.sum());
+export const andExtras: (v: NDArray) => [[NDArray, NDArray], NDArray] = tw.valueAndGrad(
+  (v: NDArray): [NDArray, NDArray] => [v.sum(), v],
+  { hasAux: true },
+);
+export const passed: (state: unknown) => unknown = jit((state: unknown) => state);

@@ -208,11 +208,11 @@ function gradient(
 export function grad<Args extends unknown[] = NDArray[], const N extends Argnums = 0>(
   f: (...args: Args) => NDArray,
   options?: DerivativeOptions<N, false>,
-): (...args: Given<Args, N>) => Arrays<Chosen<Args, N>>;
+): (...args: Given<Args, N>) => Arrays<Chosen<Args, NoInfer<N>>>;
 export function grad<Args extends unknown[] = NDArray[], Aux = unknown, const N extends Argnums = 0>(
   f: (...args: Args) => readonly [NDArray, Aux],
   options: DerivativeOptions<N, true>,
-): (...args: Given<Args, N>) => [Arrays<Chosen<Args, N>>, Arrays<Aux>];
+): (...args: Given<Args, N>) => [Arrays<Chosen<Args, NoInfer<N>>>, Arrays<Aux>];
 export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
   checkSurplus("grad", arguments, 2);
   const checked = checkDerivativeOptions("grad", f, options);
@@ -226,11 +226,11 @@ export function grad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
 export function valueAndGrad<Args extends unknown[] = NDArray[], const N extends Argnums = 0>(
   f: (...args: Args) => NDArray,
   options?: DerivativeOptions<N, false>,
-): (...args: Given<Args, N>) => [NDArray, Arrays<Chosen<Args, N>>];
+): (...args: Given<Args, N>) => [NDArray, Arrays<Chosen<Args, NoInfer<N>>>];
 export function valueAndGrad<Args extends unknown[] = NDArray[], Aux = unknown, const N extends Argnums = 0>(
   f: (...args: Args) => readonly [NDArray, Aux],
   options: DerivativeOptions<N, true>,
-): (...args: Given<Args, N>) => [[NDArray, Arrays<Aux>], Arrays<Chosen<Args, N>>];
+): (...args: Given<Args, N>) => [[NDArray, Arrays<Aux>], Arrays<Chosen<Args, NoInfer<N>>>];
 export function valueAndGrad(f: AnyFunction, options?: DerivativeOptions): AnyFunction {
   checkSurplus("valueAndGrad", arguments, 2);
   const checked = checkDerivativeOptions("valueAndGrad", f, options);

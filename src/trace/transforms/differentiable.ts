@@ -23,10 +23,15 @@ export interface DerivativeOptions<N extends Argnums = Argnums, HasAux extends b
   allowInt?: boolean;
 }
 
-/** The arguments that `N` picks from `Args`. */
+/**
+ * The arguments that `N` picks from `Args`. In a result, write `NoInfer<N>`: otherwise a type that is declared for the
+ * result widens `N` to all of `Argnums`.
+ */
 export type Chosen<Args extends readonly unknown[], N extends Argnums> = N extends number
   ? Args[N]
-  : { -readonly [I in keyof N]: Args[N[I] & number] };
+  : N extends readonly [...infer Positions]
+    ? { [I in keyof Positions]: Args[Positions[I] & number] }
+    : never;
 
 /** `Args`, where those that `N` picks may hold numbers for scalars. The others reach the function as they are. */
 export type Given<Args extends readonly unknown[], N extends Argnums> = {

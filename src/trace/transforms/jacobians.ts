@@ -29,11 +29,11 @@ interface JacobianTransform<Twice extends boolean> {
   <Args extends unknown[] = NDArray[], Result = NDArray, const N extends Argnums = 0>(
     f: (...args: Args) => Result,
     options?: DerivativeOptions<N, false>,
-  ): (...args: Given<Args, N>) => Derivative<Result, Chosen<Args, N>, Twice>;
+  ): (...args: Given<Args, N>) => Derivative<Result, Chosen<Args, NoInfer<N>>, Twice>;
   <Args extends unknown[] = NDArray[], Result = NDArray, Aux = unknown, const N extends Argnums = 0>(
     f: (...args: Args) => readonly [Result, Aux],
     options: DerivativeOptions<N, true>,
-  ): (...args: Given<Args, N>) => [Derivative<Result, Chosen<Args, N>, Twice>, Arrays<Aux>];
+  ): (...args: Given<Args, N>) => [Derivative<Result, Chosen<Args, NoInfer<N>>, Twice>, Arrays<Aux>];
 }
 
 type Derivative<Result, Argument, Twice> = Jacobian<
