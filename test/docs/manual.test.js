@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import ts from "typescript";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -25,13 +25,17 @@ test("the architecture page shows what its code prints", async () => {
   expect(shown.map(([, text]) => text).join("")).toBe(await box.run(runnable.filter(({ file }) => file === page)));
 });
 
-test("the code in the manual has no type errors", () => {
+test("the code in the manual and the examples has no type errors", () => {
   const sources = new Map(
     blocks.map(({ file, line, code }) => [
       join(root, `${file}.line-${line}.ts`).replaceAll("\\", "/"),
       `${code}\nexport {};`,
     ]),
   );
+  for (const name of readdirSync(join(root, "examples")).filter((file) => file.endsWith(".ts"))) {
+    const path = join(root, "examples", name).replaceAll("\\", "/");
+    sources.set(path, readFileSync(path, "utf8"));
+  }
   const paths = Object.entries(entries).map(([name, source]) => [
     name === "index" ? "tracewell" : `tracewell/${name}`,
     [join(root, source)],
