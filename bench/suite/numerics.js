@@ -70,3 +70,14 @@ export function dustSpectra({ np, vmap }, { size, uniform }) {
     uniform([n], 1, 2),
   ];
 }
+
+/** The gradient through an adaptive Dormand-Prince solve of the Lotka-Volterra equations. Its twin uses Diffrax. */
+export function odeGradient({ grad, np, odeint }, { dtype, size }) {
+  const tolerance = size(dtype === "float32" ? 1e-6 : 1e-8, 1e-13);
+  const total = ([a, b, c, d], start, times) => {
+    const field = ([x, y]) => np.stack([x.mul(a.sub(b.mul(y))), y.mul(d.mul(x).sub(c))]);
+    return odeint(field, start, times, { rtol: tolerance, atol: tolerance }).square().sum();
+  };
+  const times = np.linspace(0, size(10, 1), size(101, 3)).astype(dtype);
+  return [grad(total), np.array([1.5, 1, 3, 1], { dtype }), np.ones([2], { dtype }), times];
+}

@@ -559,6 +559,26 @@ def dust_spectra(given):
     return vmap(luminosity, (None, 0, 0)), nu, given.uniform([n], 0.5, 3), given.uniform([n], 1, 2)
 
 
+@program
+def ode_gradient(given):
+    import diffrax  # Here, so that the other programs do not pay for it in time and memory.
+
+    tolerance = given.size(1e-6 if given.dtype == "float32" else 1e-8, 1e-13)
+
+    def field(_, y, p):
+        return np.stack([y[0] * (p[0] - p[1] * y[1]), y[1] * (p[3] * y[0] - p[2])])
+
+    def total(p, start, times):
+        problem = diffrax.ODETerm(field), diffrax.Dopri5(), times[0], times[-1], None, start, p
+        controller = diffrax.PIDController(rtol=tolerance, atol=tolerance)
+        return (
+            diffrax.diffeqsolve(*problem, saveat=diffrax.SaveAt(ts=times), stepsize_controller=controller).ys ** 2
+        ).sum()
+
+    times = np.linspace(0, given.size(10, 1), given.size(101, 3))
+    return grad(total), np.array([1.5, 1, 3, 1]), np.ones(2), times
+
+
 def updating(full, differentiate, given):
     n = given.size(full, 8)
 
