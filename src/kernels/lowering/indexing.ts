@@ -3,12 +3,12 @@ import type { CoreParams, ScatterParams } from "../../trace/ops.js";
 import { sumsInFloat64 } from "../../trace/primitives/indexing.js";
 import { axisOrder, indexShape } from "../../trace/primitives/places.js";
 import { neutral } from "../../trace/primitives/reductions.js";
-import { sizeOf } from "../../trace/shape.js";
-import { indexOf, type Expression, type Index } from "../loops/expression.js";
+import { sizeOf, type Shape } from "../../trace/shape.js";
+import { combine, indexOf, type Expression, type Index, type Load } from "../loops/expression.js";
 import { windowed } from "./arrays.js";
 import type { Builder, Rule } from "./builder.js";
 import { aliasOf } from "./donation.js";
-import { mapped, transposed, type Stored, type Value } from "./value.js";
+import { mapped, transposed, viewOf, type Stored, type Value, type View } from "./value.js";
 
 /** The indices of the point at the leading `coordinates`, one for each indexed axis. */
 export function pointAt(indices: readonly Value[], coordinates: readonly Index[]): Expression[] {
@@ -59,6 +59,21 @@ function update(
   return array;
 }
 
+/** The view that `at` reads from memory, if each coordinate moves its address by a fixed stride, as in sliding windows. */
+function asView({ factory }: Builder, x: Stored, shape: Shape, at: Value["at"]): View | undefined {
+  const counters = shape.map((extent, axis) => factory.counter(`view${axis}`, extent));
+  const load = at(counters.map(indexOf)) as Load;
+  const terms = new Map(load.index.terms);
+  const strides = counters.map((counter) => terms.get(counter) ?? 0);
+  const start = combine(
+    load.index,
+    counters.map(indexOf),
+    strides.map((stride) => -stride),
+  );
+  const isAffine = start.terms.every(([term]) => x.view.start.terms.some(([outer]) => outer === term));
+  return isAffine ? { buffer: x.view.buffer, start, strides } : undefined;
+}
+
 export const indexingRules = {
   gather({ builder, operands: [operand, ...indices], types: [{ shape, dtype }], depth }) {
     const [{ factory }, x, rank] = [builder, builder.cheap(operand), indexShape(indices).length];
@@ -68,6 +83,9 @@ export const indexingRules = {
     };
     const at: Value["at"] = (coordinates) =>
       x.at([...pointAt(indices, coordinates).map(clamped), ...coordinates.slice(rank)]);
+    const isPositional = x.view && indices.every(({ positional }) => positional !== undefined);
+    const view = isPositional && asView(builder, x as Stored, shape, at);
+    if (view) return viewOf(factory, shape, view, depth);
     return { shape, dtype, depth, cost: Math.max(...indices.map(({ cost }) => cost)) + 1, at };
   },
 
