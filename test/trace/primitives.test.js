@@ -6,8 +6,10 @@ import { checkpoint, cond, customJvp, customVjp, jvp, np, scan, whileLoop } from
 import { subprograms } from "../../src/trace/ir/program.js";
 import * as ops from "../../src/trace/ops.js";
 import { erfinv, threefry } from "../../src/trace/primitives/bits.js";
+import { convolve } from "../../src/trace/primitives/convolution.js";
 import { elementwiseRules } from "../../src/trace/primitives/elementwise.js";
 import { blockedQr } from "../../src/trace/primitives/qr.js";
+import { fft } from "../../src/trace/primitives/fft.js";
 import { build, bind, replay, traceFlat } from "../../src/trace/trace.js";
 import { Draw } from "../programs.js";
 import {
@@ -249,6 +251,27 @@ const generators = {
   },
   eigvals: (s, v, float) => [(a) => Object.values(np.linalg.eigvals(a)), dominant(v, s.size(), float)],
   argsort: (s, v, float) => [(x) => np.argsort(x, 0), v.array(s.shape(1 + s.integer(3)), anyType(s, float))],
+  fft(s, v, float) {
+    const [kind, n] = [s.pick(["complex", "real", "hermitian"]), 1 + s.integer(20)];
+    const shape = [kind === "hermitian" ? (n >> 1) + 1 : n, ...s.shape(s.integer(2))];
+    return [
+      (...xs) => bind(fft, xs, { kind, n }),
+      ...(kind === "real" ? [0] : [0, 1]).map(() => v.array(shape, float)),
+    ];
+  },
+  convolution(s, v, float) {
+    const rank = 1 + s.integer(2);
+    const [sizes, taps, strides, dilations] = [3, 3, 2, 2].map((most) =>
+      Array.from({ length: rank }, () => 1 + s.integer(most)),
+    );
+    const [groups, batch, channels, features] = [2, 2, 2, 5].map((most) => 1 + s.integer(most));
+    const extents = sizes.map((size, i) => (size - 1) * strides[i] + (taps[i] - 1) * dilations[i] + 1 + s.integer(2));
+    return [
+      (x, kernels) => convolve(x, kernels, { sizes, strides, dilations }),
+      v.array([groups, batch, channels, ...extents], float),
+      v.array([groups, features, channels, ...taps], float),
+    ];
+  },
   threefry(s, v) {
     const shape = s.shape();
     return [
