@@ -17,6 +17,7 @@ export const contenders = {
   "custom node float32": { contender: "tracewell", dtype: "float32", task: "driveCustom" },
   "ReservoirPy JAX": { contender: "jax", dtype: "float32" },
   "ReservoirPy NumPy": { contender: "numpy", dtype: "float64" },
+  "NumPy float64": { contender: "numpy", dtype: "float64" },
   "JAX float32": { contender: "jax", dtype: "float32" },
   "JAX float64": { contender: "jax", dtype: "float64" },
   "jax-js float32": { contender: "jaxjs", dtype: "float32" },
@@ -124,6 +125,13 @@ export const workloads = [
       ["custom node float32", "Tracewell float32"],
     ],
   },
+  ...[4096, 4099].map((n) => ({
+    name: `rfft, ${n.toLocaleString("en")} points`,
+    quick: true,
+    data: () => ({ X: uniform(n) }),
+    job: { task: "rfft", calls: 2000 },
+    ratios: [["Tracewell float64", "NumPy float64"]],
+  })),
   {
     name: "stencil, 10,000 points",
     quick: true,

@@ -67,6 +67,13 @@ await serve({
   drive: () => drive(reservoir()),
   driveCustom: () => drive(reservoir(Leaky)),
 
+  rfft() {
+    const { X } = load();
+    const transform = jit((x) => np.fft.rfft(x));
+    const { seconds } = perSample(Array(job.calls).fill(X), (x) => void transform(x));
+    return { seconds, check: transform(X).abs().sum().item() };
+  },
+
   stencil() {
     const diffuse = defineKernel({
       body: ({ index: [i] }, x) =>
