@@ -30,6 +30,12 @@ const [SAFETY, MIN_FACTOR, MAX_FACTOR] = [0.9, 0.2, 10];
 /** A step is too small if it hardly changes the time, or has been rejected so often. */
 const [MIN_RELATIVE_STEP, MAX_REJECTIONS] = [1e-15, 64];
 
+/**
+ * A negligible error says nothing about the derivatives, which move even where the state rests, as at an equilibrium.
+ * Steps then grow no further than to cover the whole span in `RESTING_STEPS`.
+ */
+const [NEGLIGIBLE_ERROR, RESTING_STEPS] = [1e-4, 64];
+
 const frozen = (x: NDArray): NDArray => elementwise("stopGradient", x);
 const scalar = (value: number): NDArray => full({ shape: [], dtype: "float64" }, value);
 
@@ -141,6 +147,11 @@ export function dopri5(
   { maxSteps, ...tolerances }: Tolerances & { maxSteps: number },
 ): Stepper<Carry> {
   const span = frozen(end.sub(t0));
+  const restingSize = np.abs(span).div(Math.min(RESTING_STEPS, maxSteps / 4));
+  const nextSize = (h: NDArray, error: NDArray): NDArray => {
+    const limit = np.where(np.less(error, NEGLIGIBLE_ERROR), np.maximum(np.abs(h), restingSize), Infinity);
+    return np.clip(resized(h, error), limit.neg(), limit);
+  };
   const step = (carry: Carry): Carry => {
     const { t, y, rate, proposal, steps } = carry;
     const left = frozen(end.sub(t));
@@ -153,7 +164,7 @@ export function dopri5(
       t: np.where(failed, t, reached),
       y: after,
       rate: slope,
-      proposal: resized(h, error),
+      proposal: nextSize(h, error),
       steps: steps.add(1),
       status: np.where(failed, Status.stepTooSmall, carry.status),
       latest: { t, h, y, rate, quartic },

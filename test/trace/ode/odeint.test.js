@@ -61,6 +61,10 @@ test("a trial step that leaves the field's domain does not spoil the gradient", 
   expectNear(grad(drained)(1), 0.005, 5e-3);
 });
 
+test("the gradient is right at an equilibrium, where the state shows no error", () => {
+  expectNear(grad((y0) => odeint((y) => y.neg(), y0, [0, 5]).get(1))(0), Math.exp(-5), 1e-9);
+});
+
 test("a failure gives its time, under every transform", () => {
   const end = (options) => (y0) => odeint((y) => y.mul(y), y0, [0, 2], options).get(1);
   for (const f of [end(), jit(end()), grad(end())]) expect(() => f(1)).toThrow(/cannot go past t = (1|0\.99999)/);
