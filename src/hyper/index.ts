@@ -5,8 +5,18 @@ export { parseSearchLog } from "./search/log.js";
 export { redis, type RedisOptions } from "./search/redis/executor.js";
 export { startWorker, type SearchWorker, type SearchWorkerOptions } from "./search/redis/worker.js";
 export { search, type SearchOptions, type SearchProgress } from "./search/search.js";
-export { choice, integer, logUniform, uniform } from "./search/space.js";
-export type { Choice, Dimension, Params, ParamsOf, ParamValue, Range, Space } from "./search/space.js";
+export { choice, integer, logNormal, logUniform, normal, uniform } from "./search/space.js";
+export type {
+  Bell,
+  Choice,
+  Dimension,
+  Params,
+  ParamsOf,
+  ParamValue,
+  Range,
+  Space,
+  StepOptions,
+} from "./search/space.js";
 export { threads } from "./search/threads.js";
 export type { Job, Objective, Score, SearchResult, Trial } from "./search/trial.js";
 export { timeSplits, validationLoss } from "./search/validation.js";

@@ -36,6 +36,14 @@ function logScale([low, high]: readonly number[], count: number): Plot.ScaleOpti
   return { ...axis, tickFormat, type: "log", domain: [low, high], ticks: ticks.length > 1 ? ticks : [low, high] };
 }
 
+/** The least and the greatest value tried, for a parameter without bounds. They are moved apart if they are equal. */
+function extentOf(name: string, trials: readonly Trial[]): { low: number; high: number } {
+  const tried = trials.map(({ params }) => params[name] as number).sort((a, b) => a - b);
+  const [low, high] = [tried[0], tried.at(-1)!];
+  const margin = low < high ? 0 : Math.abs(low) / 2 || 1;
+  return { low: low - margin, high: high + margin };
+}
+
 /** The horizontal scale of one parameter, and where a trial lies on it. */
 function parameterAxis(
   name: string,
@@ -101,7 +109,10 @@ export function plotSearch(result: SearchReport, options?: FigureOptions): strin
   const record = scored.map(({ id, loss }) => [id, (least = Math.min(least, loss))]);
   const [order] = parameterAxis("", { kind: "integer", high: result.trials.at(-1)!.id || 1 }, panelWidth);
   const charts = [
-    ...varied.map(([name, dimension]) => chartOf(name, ...parameterAxis(name, dimension, panelWidth - 72))),
+    ...varied.map(([name, dimension]) => {
+      const bounded = dimension.values ? dimension : { ...extentOf(name, result.trials), ...dimension };
+      return chartOf(name, ...parameterAxis(name, bounded, panelWidth - 72));
+    }),
     chartOf("trial", order, ({ id }) => id, Plot.line(record, { curve: "step-after", stroke: BEST, strokeWidth: 1.4 })),
   ];
   const notes = [

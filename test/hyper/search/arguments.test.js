@@ -42,8 +42,8 @@ test("a grid computes each of its values once", async () => {
 });
 
 test.each([
-  [/uniform takes 2.*log/, () => uniform(1, 2, { log: true })],
-  [/logUniform takes 2/, () => logUniform(1, 2, 10)],
+  [/uniform has no option "log"/, () => uniform(1, 2, { log: true })],
+  [/logUniform takes its options in one object/, () => logUniform(1, 2, 10)],
   [/integer takes 3/, () => integer(1, 9, {}, 2)],
   [/choice takes 1/, () => choice([1, 2], [0.9, 0.1])],
   [/inProcess takes no/, () => inProcess({ count: 2 })],
@@ -52,7 +52,7 @@ test.each([
   [/not a database number/, () => redis({ url: `${url}/mine` })],
   [/timeSplits takes 2/, () => timeSplits(9, {}, 2)],
   [/search takes 3/, () => search(loss, space, { trials: 1 }, { seed: 1 })],
-  [/ignores \{ step \} in the space's "x"/, () => search(loss, { x: { ...space.x, step: 0.1 } }, { trials: 1 })],
+  [/ignores \{ log \} in the space's "x"/, () => search(loss, { x: { ...space.x, log: true } }, { trials: 1 })],
 ])("what is ignored is named: %s", async (message, call) => {
   expect(await warningsOf(call)).toEqual([expect.stringMatching(message)]);
 });
