@@ -1,5 +1,6 @@
 import "../trace/index.js";
 
+export { fromAeonClassification } from "./aeon.js";
 export { mackeyGlass, type MackeyGlassOptions, narma, type NarmaOptions } from "./delayed.js";
 export {
   doublescrollField,
