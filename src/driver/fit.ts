@@ -136,7 +136,11 @@ function* train(
   const fits: ActiveFit[] = [];
   try {
     for (const vertex of vertices.filter(({ offline }) => offline)) {
-      const fitContext = { rows: countUsable(vertex, usable.get(vertex)!), rowCost: rowCost(graph, episodes[0]) };
+      const fitContext = {
+        rows: countUsable(vertex, usable.get(vertex)!),
+        lengths: usable.get(vertex)!.map((steps) => lengthOf(runsOf(steps))),
+        rowCost: rowCost(graph, episodes[0]),
+      };
       fits.push({
         vertex,
         fitter: context.engine.fitter(vertex, fitContext),

@@ -79,6 +79,8 @@ export interface Declared {
 /** What a `Fitter` is told before it gets its first row. */
 export interface FitContext {
   readonly rows: number;
+  /** How many of the rows each series gives. */
+  readonly lengths: readonly number[];
   /** The approximate number of multiply-adds that recomputing one row takes. It is the price of another pass. */
   readonly rowCost: number;
   /** Where to solve. Default: on the backend that `setBackend` chose. */

@@ -60,8 +60,8 @@ export const bernoulli: InitializerFactory<DegreeOptions & { p?: number }> = def
   (request) => randomWeights(request, signs(request.options.p ?? 0.5)),
 );
 
-/** The options of `randomSparse`. */
-export interface RandomSparseOptions extends DegreeOptions {
+/** A distribution of weights: `loc + scale · z`, for `z` from `dist`. */
+export interface DistributionOptions {
   /** A distribution by its SciPy name, or a function that makes one weight from seeded numbers. Default "uniform". */
   dist?:
     "uniform" | "norm" | "expon" | "laplace" | "cauchy" | ((random: { uniform(): number; normal(): number }) => number);
@@ -71,20 +71,25 @@ export interface RandomSparseOptions extends DegreeOptions {
   scale?: number;
 }
 
+/** The options of `randomSparse`. */
+export interface RandomSparseOptions extends DegreeOptions, DistributionOptions {}
+
+export const distributionRules = {
+  dist: is.either(is.oneOf(...Object.keys(standardSamplers)), is.function),
+  loc: is.number,
+  scale: is.nonNegative,
+};
+
+export function samplerOf({ dist = "uniform", loc = 0, scale = 1 }: DistributionOptions): Sampler {
+  const sample = typeof dist === "string" ? standardSamplers[dist] : dist;
+  return (generator) => loc + scale * sample(generator);
+}
+
 /** Weights `loc + scale · z`, for `z` from the standard form of `dist`. As in SciPy, "uniform" is from 0 to 1. */
 export const randomSparse: InitializerFactory<RandomSparseOptions> = defineInitializer(
   "randomSparse",
-  {
-    ...degreeRules,
-    dist: is.either(is.oneOf(...Object.keys(standardSamplers)), is.function),
-    loc: is.number,
-    scale: is.nonNegative,
-  },
-  (request) => {
-    const { dist = "uniform", loc = 0, scale = 1 } = request.options;
-    const sample = typeof dist === "string" ? standardSamplers[dist] : dist;
-    return randomWeights(request, (generator) => loc + scale * sample(generator));
-  },
+  { ...degreeRules, ...distributionRules },
+  (request) => randomWeights(request, samplerOf(request.options)),
 );
 
 /**

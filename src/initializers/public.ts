@@ -1,8 +1,12 @@
 export { bernoulli, fastSpectralInitialization, normal, ones, randomSparse, uniform, zeros } from "./distributions.js";
+export { dale, type DaleOptions } from "./dale.js";
+export { blockInput, minimalInput, type BlockInputOptions, type MinimalInputOptions } from "./inputs.js";
+export { topology, type Motif, type TopologyOptions } from "./motifs.js";
 export { cluster, line, orthogonal, ring, smallWorld } from "./topologies.js";
 export type { Initializer, InitializerContext, InitializerFactory } from "./define.js";
-export type { RandomSparseOptions } from "./distributions.js";
+export type { DistributionOptions, RandomSparseOptions } from "./distributions.js";
 export type { WeightFunction, WeightSpec } from "./initialize.js";
 export type { DegreeOptions } from "./scatter.js";
+export type { Signs } from "./signs.js";
 export type { ChainOptions, ClusterOptions, SmallWorldOptions } from "./topologies.js";
 export type { MatrixLike } from "./weights.js";

@@ -5,6 +5,7 @@ import { np, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 import type { Initial, State } from "../driver/vertex.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
+import { pushRow } from "./base/history.js";
 import { Node, type NodeOptions } from "./base/node.js";
 import { required } from "./base/options.js";
 
@@ -75,7 +76,7 @@ export class NVAR extends Node<object, NVAROptions> {
   _step(state: State, x: NDArray): State {
     const { delay, order, strides } = this.options;
     const [length, width] = state.store.shape;
-    const store = np.concatenate([x.reshape([1, width]), np.slice(state.store, [0, length - 1])], 0);
+    const store = pushRow(state.store, x);
     const linear = np.slice(store, [0, length, strides]).reshape([delay * width]);
     const monomials = factors(String(this), linear.size, order)
       .map((indices) => np.take(linear, indices, 0))

@@ -200,11 +200,18 @@ export const builtIn = {
   NVAR: { delay: 3, order: 2, strides: 2 },
   Ridge: { ridge: 1e-3 },
   RidgeCV: {},
+  ContinuousReservoir: units,
+  ResidualReservoir: units,
+  HAGReservoir: { units: 8, target: 0.9, spread: 0.1, weightIncrement: 0.1, minWindow: 4, seed: 3 },
+  Delay: { delay: [0, 3] },
+  Scaler: {},
+  SpikeEncoder: { offset: 0.4, seed: 3 },
+  SpikeFilter: { tau: 3 },
+  Square: { mode: "preceding" },
 };
 
 function trained(node) {
-  if (node instanceof Ridge || node instanceof tracewell.RidgeCV || node._learn)
-    node.fit(x, node.supervised ? y : undefined);
+  if (node._fitter || node._learn) node.fit(x, node.supervised ? y : undefined);
   node.run(x);
   return node;
 }

@@ -59,7 +59,7 @@ export const nodeRules: Rules<NodeOptions> = {
 const isDefinition = (value: unknown): boolean => isRecord(value) && "kind" in value && "rules" in value;
 
 /** The reservoirs whose output is their activation, or a weighted mean of it and the last output. */
-const BOUNDED_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir"];
+const BOUNDED_KINDS = ["Reservoir", "IPReservoir", "LocalPlasticityReservoir", "HAGReservoir"];
 
 /** @internal Refuses to keep values that would outlive their trace, or make every later output NaN. */
 export function checkConcrete<Tree>(label: string, what: string, tree: Tree): Tree {

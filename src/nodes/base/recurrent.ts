@@ -1,5 +1,4 @@
 import { dataOf } from "../../trace/array.js";
-import type { FloatType } from "../../trace/dtype.js";
 import { OptionError } from "../../trace/errors.js";
 import { np, SparseMatrix, type NDArray } from "../../trace/index.js";
 import { is, type Rules } from "../../trace/options.js";
@@ -113,7 +112,7 @@ export function recurrent<Options extends RecurrentOptions>(
 }
 
 /** Each of a reservoir's weights has its own stream of the seed, so that changing one leaves the others. */
-const streams = ["Win", "W", "bias", "O", "noise"];
+const streams = ["Win", "W", "bias", "O", "noise", "plasticity"];
 
 /** The base of all reservoirs: units with recurrent weights `W` and input weights `Win`. */
 export abstract class Recurrent<Params extends RecurrentParams, Options extends RecurrentOptions> extends Node<
@@ -125,10 +124,10 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
   }
 
   override _trainingNoise(): TrainingNoise | undefined {
-    const { inputNoise, stateNoise, seed } = this.options;
+    const { inputNoise, stateNoise } = this.options;
     if (!inputNoise && !stateNoise) return undefined;
     const state = { [this._noisyEntry()]: stateNoise };
-    return { seed: deriveSeed(seed!, streams.indexOf("noise")), input: inputNoise, state };
+    return { seed: this._seedOf("noise"), input: inputNoise, state };
   }
 
   /** @internal The entry of the state that gets `stateNoise`. */
@@ -136,11 +135,15 @@ export abstract class Recurrent<Params extends RecurrentParams, Options extends 
     return "out";
   }
 
+  /** @internal The seed of one of the `streams`. */
+  protected _seedOf(stream: string): number {
+    return deriveSeed(this.options.seed!, streams.indexOf(stream));
+  }
+
   /** @internal */
   protected _draw(name: string, spec: WeightSpec, shape: readonly number[], context: object = {}): Matrix {
-    const { dtype, seed } = this.options as { dtype: FloatType; seed: number };
-    const stream = deriveSeed(seed, streams.indexOf(name));
-    return this._defer(shape, () => initialize(String(this), name, spec, shape, { ...context, dtype, seed: stream }));
+    const drawn = { ...context, dtype: this.options.dtype, seed: this._seedOf(name) };
+    return this._defer(shape, () => initialize(String(this), name, spec, shape, drawn));
   }
 
   /** @internal `W` and `Win`, from the options or else from these initializers. */
