@@ -28,6 +28,15 @@ const builders = {
   intrinsic: () => into(new tw.IPReservoir({ ...pool, learningRate: 0.01 })),
   local: () => into(new tw.LocalPlasticityReservoir({ ...pool, localRule: "anti-hebbian" })),
   single: () => into(new tw.Reservoir({ ...pool, dtype: "float32" })),
+  noisy: () => new tw.ESN({ ...pool, ridge: 0.1, inputNoise: [0.1, 0.2], stateNoise: 0.01 }),
+  shuffled: () => tw.link(new tw.Reservoir(pool), new tw.RidgeCV({ folds: 2, shuffle: true, seed: 4 })),
+  grown: () => into(new tw.HAGReservoir({ units: 8, target: 0.5, spread: 0.1, weightIncrement: 0.1, minWindow: 3 })),
+  ...Object.fromEntries(
+    ["auto", "iterative", "cholesky", "qr", "svd"].map((solver) => [
+      solver,
+      () => new tw.Ridge({ ridge: 0.1, solver }),
+    ]),
+  ),
   eusn: () => into(new tw.EuSN({ ...pool, name: "euler" })),
   custom: () => into(new Custom()),
   activation: () => into(new tw.Reservoir({ ...pool, activation: tw.np.sin })),
@@ -49,6 +58,6 @@ const results = JSON.parse(fs.readFileSync(0, "utf8")).map(({ file, build, calls
     syncBuiltinESMExports();
   }
   if (saveAs) save(model, saveAs, { ...code, metadata: { from: "Tracewell" } });
-  return { esn: model instanceof tw.ESN, y: model.run(run) };
+  return { esn: model instanceof tw.ESN, solver: model.options?.solver, y: model.run(run) };
 });
 console.log(JSON.stringify(results, (_, value) => (value instanceof tw.NDArray ? value.toArray() : value)));

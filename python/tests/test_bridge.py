@@ -19,6 +19,7 @@ from graphs import outputs, plain, plastic, series, trained
 ROOT = Path(__file__).parents[2]
 DIST = os.environ.get("TRACEWELL_DIST", ROOT / "dist")
 SEEDS = range(40)
+SHARED_SOLVERS = ("cholesky", "qr", "svd")
 
 X, Y, NEXT = series(np.random.default_rng(0), [40, 40, 8])
 
@@ -121,6 +122,29 @@ def test_a_ridge_of_any_solver_crosses_over(tmp_path: Path, solver: str) -> None
     assert_close(in_node({"file": saved(model, tmp_path / "model"), "run": NEXT})[0]["y"], model.run(NEXT))
 
 
+@pytest.mark.skipif(__version__ == "0.4.2", reason="It has one solver.")
+def test_a_ridge_takes_its_solver_to_tracewell(tmp_path: Path) -> None:
+    paths = [saved(nodes.Ridge(0.1, solver=name).fit(X, Y), tmp_path / name) for name in ("normal", *SHARED_SOLVERS)]
+    results = in_node(*({"file": path, "run": NEXT} for path in paths))
+    assert [result["solver"] for result in results] == ["auto", *SHARED_SOLVERS]
+
+
+@pytest.mark.skipif(__version__ == "0.4.2", reason="It has no HAGReservoir.")
+@pytest.mark.parametrize(
+    "more", [{"intrinsic_coef": 0.5}, {"homeostasis": "variance", "max_partners": 2, "max_window": 6}]
+)
+def test_a_grown_reservoir_goes_there_and_back(tmp_path: Path, more: dict[str, Any]) -> None:
+    pool = nodes.HAGReservoir(8, target=0.5, spread=0.1, weight_increment=0.1, min_window=3, seed=1, **more).fit(X)
+    path = saved(pool, tmp_path / "pool")
+    [result] = in_node({"file": path, "saveAs": path, "run": NEXT})
+    loaded, expected = tracewell.load(path), pool.run(NEXT)
+    assert_close(result["y"], expected)
+    assert_close(loaded.run(NEXT), expected, 1e-12)
+    for name in ("homeostasis", "target", "max_window", "max_partners", "n_added", "n_pruned"):
+        assert getattr(loaded, name) == getattr(pool, name)
+    assert loaded.fit(X).n_added > 0
+
+
 def test_each_side_removes_the_abandoned_drafts_of_the_other(tmp_path: Path) -> None:
     node = nodes.Tanh()
     node.run(X)
@@ -167,6 +191,7 @@ def test_a_buffer_that_fit_left_reversed_is_pointed_out(recwarn: pytest.Warnings
 
 
 SUPPORTED = {"single": 1e-4} | dict.fromkeys(["esn", "deep", "delayed", "nvar", "spiking", "intrinsic", "local"], 1e-9)
+SUPPORTED |= dict.fromkeys(["shuffled", "auto", "iterative", *SHARED_SOLVERS], 1e-9)
 REFUSED = {
     "eusn": 'EuSN "euler" has no counterpart',
     "custom": "Custom has no counterpart",
@@ -176,13 +201,14 @@ REFUSED = {
 }
 if __version__ == "0.4.2":
     REFUSED |= dict.fromkeys(["loop", "ring", "skip"], "is delayed, and ReservoirPy 0.4.2")
+    REFUSED["grown"] = "HAGReservoir has no counterpart"
 else:
-    SUPPORTED |= dict.fromkeys(["loop", "ring", "skip"], 1e-9)
+    SUPPORTED |= dict.fromkeys(["grown", "loop", "ring", "skip"], 1e-9)
 
 
 @pytest.fixture(scope="module")
 def from_tracewell(tmp_path_factory: pytest.TempPathFactory) -> dict[str, tuple[Path, Any]]:
-    paths = {name: tmp_path_factory.mktemp(name) / "model" for name in [*SUPPORTED, *REFUSED]}
+    paths = {name: tmp_path_factory.mktemp(name) / "model" for name in [*SUPPORTED, *REFUSED, "noisy"]}
     jobs = ({"build": name, "calls": [["fit", X, Y]], "saveAs": path, "run": NEXT} for name, path in paths.items())
     return {name: (paths[name], result["y"]) for name, result in zip(paths, in_node(*jobs), strict=True)}
 
@@ -192,6 +218,18 @@ def test_a_model_trained_in_tracewell_runs_here(from_tracewell: dict[str, tuple[
     path, there = from_tracewell[name]
     assert_close(there, tracewell.load(path).run(NEXT), SUPPORTED[name])
     assert tracewell.read_metadata(path.read_bytes()) == {"from": "Tracewell"}
+
+
+@pytest.mark.skipif(__version__ == "0.4.2", reason="It has one solver.")
+def test_a_ridge_brings_its_solver_from_tracewell(from_tracewell: dict[str, tuple[Path, Any]]) -> None:
+    solvers = [tracewell.load(from_tracewell[name][0]).solver for name in ("auto", "iterative", *SHARED_SOLVERS)]
+    assert solvers == ["normal", "normal", *SHARED_SOLVERS]
+
+
+def test_noise_is_left_behind_with_a_warning(from_tracewell: dict[str, tuple[Path, Any]]) -> None:
+    path, there = from_tracewell["noisy"]
+    with pytest.warns(UserWarning, match="inputNoise and stateNoise"):
+        assert_close(there, tracewell.load(path).run(NEXT))
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -2,12 +2,13 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from reservoirpy import Node, activationsfunc, nodes
+from reservoirpy import Node, __version__, activationsfunc, nodes
 from scipy import sparse
 
 from ._container import FormatError, insist
@@ -36,6 +37,10 @@ class Kind:
 POOL = ("W", "Win", "bias")
 LINEAR = ("Wout", "bias")
 CHARGED = ("internal", "out")
+HAG_RULE = (
+    *("homeostasis", "target", "spread", "weightIncrement", "minWindow", "maxWindow", "useFullInstance"),
+    *("maxPartners", "intrinsicSaturation", "intrinsicCoef"),
+)
 KINDS = {
     "Reservoir": Kind(POOL, ("lr",), ("activation",)),
     "ES2N": Kind((*POOL, "O"), ("proximity",), ("activation",)),
@@ -53,12 +58,19 @@ KINDS = {
     "Softmax": Kind(rates=("beta",)),
     **{name: Kind() for name in ("Identity", "Input", "Output", "ReLU", "Sigmoid", "Softplus", "Tanh")},
 }
+if __version__ != "0.4.2":
+    KINDS["HAGReservoir"] = Kind(POOL, ("lr",), ("activation", *HAG_RULE))
+    KINDS["Ridge"] = Kind(LINEAR, settings=("ridge", "fitBias", "solver"))
+
+# The solvers that both libraries have. For the others, each side takes its default.
+SOLVERS = ("cholesky", "qr", "svd")
+WHOLE = ("delay", "order", "strides", "epochs", "minWindow", "maxWindow")
 
 # Tracewell refuses other values of these options, which ReservoirPy does not check.
 RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     **dict.fromkeys(("lr", "proximity"), ("from 0 to 1", lambda value: (value >= 0) & (value <= 1))),
-    **dict.fromkeys(("ridge", "eta", "learningRate"), ("of 0 or more", lambda value: value >= 0)),
-    **dict.fromkeys(("alpha", "sigma", "epochs"), ("above 0", lambda value: value > 0)),
+    **dict.fromkeys(("ridge", "eta", "learningRate", "intrinsicCoef"), ("of 0 or more", lambda value: value >= 0)),
+    **dict.fromkeys(("alpha", "sigma", "epochs", "spread"), ("above 0", lambda value: value > 0)),
     "forgetting": ("above 0 and up to 1", lambda value: (value > 0) & (value <= 1)),
     "order": ("up to 256", lambda value: value <= 256),
 }
@@ -99,8 +111,14 @@ def _option(node: Node, name: str) -> Any:
         ]
         insist(known, f"{describe(node)} has a function of its own as activation. Use one of {', '.join(ACTIVATIONS)}.")
         return known[0]
-    if name in ("fitBias", "synapseNormalization"):
+    if name in ("fitBias", "synapseNormalization", "useFullInstance"):
         return bool(value)
+    if name == "solver":
+        return value if value in SOLVERS else "auto"
+    if name == "homeostasis":
+        return value
+    if name == "maxPartners":
+        return {"number": "Infinity"} if value == math.inf else max(0, math.ceil(value))
     array = np.asarray(value, np.float64)
     expected, holds = RANGES.get(name, ("that is finite", np.isfinite))
     shapes = [(), (node.output_dim,)] if name in PER_UNIT else [()]
@@ -108,7 +126,16 @@ def _option(node: Node, name: str) -> Any:
         array.shape in shapes and np.all(np.isfinite(array) & holds(array)),
         f"{describe(node)}: Tracewell needs {_snake(name)} to be one number {expected}, but it is {value}.",
     )
-    return int(array) if name in ("delay", "order", "strides", "epochs") else array.tolist()
+    return int(array) if name in WHOLE else array.tolist()
+
+
+def _setting(options: Json, name: str) -> Any:
+    """An option of the file, as ReservoirPy takes it."""
+    if name == "solver":
+        return options["solver"] if options.get("solver") in SOLVERS else "normal"
+    if name == "maxWindow":
+        return options.get(name, options["minWindow"])
+    return math.inf if options[name] == {"number": "Infinity"} else options[name]
 
 
 def _array(node: Node, name: str) -> Any:
@@ -166,6 +193,9 @@ def encode_node(node: Node, path: str, tensors: Tensors) -> Json:
     if "W" in params:
         # Tracewell could not draw these weights from a seed, so the options that rebuild the node give them outright.
         options |= {key: params[key] for key in kind.weights} | {"seed": 0}
+    if options.get("homeostasis") == "mean":
+        # They do nothing then, and Tracewell would warn of that.
+        del options["intrinsicSaturation"], options["intrinsicCoef"]
     if node.name is not None:
         options["name"] = node.name
     state = _state(node, kind)
@@ -180,6 +210,8 @@ def encode_node(node: Node, path: str, tensors: Tensors) -> Json:
         "initial": record("initial", {key: np.zeros_like(value) for key, value in state.items()}),
         "report": None,
     }
+    if name == "HAGReservoir":
+        values["report"] = {"record": {"added": int(node.n_added), "pruned": int(node.n_pruned)}}
     return {"kind": name, "custom": False, "options": options, "values": values}
 
 
@@ -211,7 +243,8 @@ def decode_node(entry: Json, tensors: Tensors) -> Node:
 
     # The state comes first: it shows that the file backs the sizes that it states.
     state = {key: array("state", key, (outputs,)) for key in kind.state if key != "store"}
-    arguments = {key: options[key] for key in kind.settings} | {key: param(key) for key in kind.weights + kind.rates}
+    arguments = {key: _setting(options, key) for key in kind.settings}
+    arguments |= {key: param(key) for key in kind.weights + kind.rates}
     learned = {key: param(key) for key in kind.learned}
     learned |= {key: array("learner", key, _shape(key, inputs, outputs))[()] for key in kind.learner}
     if name == "NVAR":
@@ -225,6 +258,13 @@ def decode_node(entry: Json, tensors: Tensors) -> Node:
         insist(inputs == outputs, f"{title} cannot have {inputs} inputs and {outputs} outputs.")
     if not values["fitted"]:
         learned |= dict.fromkeys(LINEAR)
+    if name == "HAGReservoir" and values["report"]:
+        learned |= {f"n_{key}": int(values["report"]["record"][key]) for key in ("added", "pruned")}
+    if noises := [key for key in ("inputNoise", "stateNoise") if options.get(key)]:
+        warnings.warn(
+            f"{title} has {' and '.join(noises)}, which ReservoirPy lacks. It runs the same, but fits without noise.",
+            stacklevel=2,
+        )
 
     node = getattr(nodes, name)(**{_snake(key): value for key, value in arguments.items()}, name=options.get("name"))
     node.initialize(np.zeros(inputs))
