@@ -17,7 +17,11 @@ export const contenders = {
   "custom node float32": { contender: "tracewell", dtype: "float32", task: "driveCustom" },
   "ReservoirPy JAX": { contender: "jax", dtype: "float32" },
   "ReservoirPy NumPy": { contender: "numpy", dtype: "float64" },
+<<<<<<< HEAD
   "NumPy float64": { contender: "numpy", dtype: "float64" },
+=======
+  NumPy: { contender: "numpy", dtype: "float64" },
+>>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
   "JAX float32": { contender: "jax", dtype: "float32" },
   "JAX float64": { contender: "jax", dtype: "float64" },
   "jax-js float32": { contender: "jaxjs", dtype: "float32" },
@@ -80,6 +84,17 @@ const gradients = [100, 500].map((units) => ({
   ratios: [["Tracewell float32", "JAX float32"]],
 }));
 
+const factorizations = ["svd", "eigh", "qr", "solve"].map((operation) => ({
+  name: `linalg, ${operation} of 500 × 500`,
+  quick: true,
+  data() {
+    const A = normal(1, 500, 500);
+    return { A: operation === "eigh" ? A.add(A.T) : A, b: uniform(500) };
+  },
+  job: { task: "linalg", operation },
+  ratios: [["Tracewell float64", "NumPy"]],
+}));
+
 /** These have no peer: their figure is the memory. */
 const memory = (name, steps, job) => ({
   name,
@@ -114,6 +129,7 @@ export const workloads = [
     ],
   },
   ...gradients,
+  ...factorizations,
   {
     name: "reservoir alone, 1,000 units",
     quick: true,

@@ -102,6 +102,23 @@ def gradient(job: Job) -> Figures:
         "first": times[0],
         "check": float(jnp.linalg.norm(slopes["W"])),
     }
+<<<<<<< HEAD
+=======
+
+
+def linalg(job: Job) -> Figures:
+    """Timed as `repeated` in harness.js does."""
+    data, f = load(job), getattr(np.linalg, job["operation"])
+    times = []
+    for _ in range(31):
+        start = time.perf_counter()
+        results = (
+            [f(data["A"], data["b"])] if job["operation"] == "solve" else f(data["A"])
+        )
+        times.append(time.perf_counter() - start)
+    check = sum(float(np.abs(x).sum()) for x in results)
+    return {"first": times[0], "seconds": float(np.median(times[1:])), "check": check}
+>>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
 
 
 def program(job: Job) -> Figures:
@@ -131,8 +148,13 @@ if __name__ == "__main__":
     figures = {
         "fit": fit,
         "step": step,
+<<<<<<< HEAD
         "rfft": rfft,
         "gradient": gradient,
+=======
+        "gradient": gradient,
+        "linalg": linalg,
+>>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
         "program": program,
     }[given["task"]](given)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (

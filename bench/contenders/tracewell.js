@@ -64,6 +64,13 @@ await serve({
     return { ...figures, check: np.linalg.norm(slopes.W).item() };
   },
 
+  linalg() {
+    const { A, b } = load();
+    const f = jit(np.linalg[job.operation]);
+    const [figures, results] = repeated(() => (job.operation === "solve" ? f(A, b) : f(A)), 30);
+    return { ...figures, check: [results].flat().reduce((sum, x) => sum + x.abs().sum().item(), 0) };
+  },
+
   drive: () => drive(reservoir()),
   driveCustom: () => drive(reservoir(Leaky)),
 

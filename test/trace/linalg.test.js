@@ -110,7 +110,7 @@ test.each([
   [() => inv(np.ones([2, 3])), /inv takes a square matrix but got shape \[2, 3\]/],
   [() => qr(np.ones([3])), /takes a matrix, or a stack of them/],
   [() => solve(np.eye(2), [1, 2, 3]), /2 rows on the right but got shape \[3\]/],
-  [() => norm(np.eye(2), { ord: 2 }), /takes ord for vectors/],
+  [() => norm(np.eye(2), { ord: 3 }), /has no ord 3/],
   [() => np.einsum("ij,jk", np.eye(2), np.eye(3)), /a letter has two lengths/],
   [() => np.einsum("ij->k", np.eye(2)), /new or repeated/],
   [() => np.einsum("i", np.eye(2)), /a letter for each axis/],

@@ -1,4 +1,4 @@
-// Eigenvalues, eigenvectors and the spectral radius.
+// Eigenvalues and eigenvectors.
 import type { ArrayLike, NDArray } from "../../array.js";
 import { is } from "../../options.js";
 import * as primitives from "../../primitives/decompositions.js";

@@ -1,6 +1,10 @@
 export { eigh, eigvals, eigvalsh, type EighOptions } from "./eigen.js";
-export { norm, type NormOptions } from "./norms.js";
+export { cond, matrixNorm, norm } from "./norms.js";
+export type { CondOptions, MatrixNormOptions, MatrixOrder, NormOptions } from "./norms.js";
 export { qr, type QrMode } from "./qr.js";
 export { cholesky, inv, solve, solveTriangular, type CholeskyOptions, type TriangularOptions } from "./solve.js";
 export { lstsq, matrixRank, pinv, svd, svdvals } from "./svd.js";
 export type { LstsqOptions, PinvOptions, RankOptions, SvdOptions } from "./svd.js";
+export { det, slogdet } from "./determinant.js";
+export { expm, type ExpmOptions } from "./expm.js";
+export { spectralRadius } from "./spectralRadius.js";

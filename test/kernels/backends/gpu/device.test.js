@@ -99,6 +99,7 @@ describe("what a device cannot do is refused", () => {
     await expect(host.runAsync(wave(3), { backend })).rejects.toThrow(/HostNode "echo".*calls JavaScript.*"wasm"/);
     await expect(estimator.runAsync(wave(3), { backend })).rejects.toThrow(/EstimatorNode.*calls JavaScript/);
     await expect(jitAsync((x) => np.sort(x), { backend })(noise(3))).rejects.toThrow(/argsort/);
+    await expect(jitAsync((x) => np.linalg.pinv(np.diag(x)), { backend })(noise(3))).rejects.toThrow(/svd/);
   });
 
   test("an array beyond what a kernel can index", async () => {
