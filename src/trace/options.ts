@@ -24,6 +24,7 @@ export function describe(value: unknown): string {
     const flat = value.length <= 8 && value.every((item) => typeof item !== "object" || item === null);
     return flat ? `[${value.map(describe).join(", ")}]` : `a list of ${value.length}`;
   }
+  if ("real" in value && "imag" in value) return "a complex array";
   if ("shape" in value && Array.isArray(value.shape)) return `an array of shape [${value.shape.join(", ")}]`;
   const kind = (value.constructor as { name?: string } | undefined)?.name;
   return kind && kind !== "Object" ? `a ${kind}` : "an object";

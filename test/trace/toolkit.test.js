@@ -178,6 +178,7 @@ test.each([
   [() => np.fft.fft2(np.eye(2), { s: [2] }), ShapeError, /as many lengths/],
   [() => np.fft.fftfreq(4, 0), OptionError, /other than 0/],
   [() => np.complex([1, 2], [1, 2, 3]), ShapeError, /cannot broadcast/],
+  [() => np.ones([2]).mul(np.complex(1, 2)), DTypeError, /found a complex array/],
   [() => np.convolve(np.eye(2), [1]), ShapeError, /two vectors/],
   [() => np.correlate([1], [1], "wrap"), OptionError, /"valid"/],
   [() => conv(np.ones([1, 2, 5]), np.ones([1, 3, 2])), ShapeError, /as many channels/],

@@ -33,6 +33,21 @@ function passOfFour([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: num
   }
 }
 
+/** A pass of radix 2, from `[done, 2, rest]` to `[2, done, rest]`. */
+function passOfTwo([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, rest: number): void {
+  const half = done * rest;
+  for (let turn = 0; turn < half; turn += rest) {
+    for (let to = turn, a = 2 * turn; to < turn + rest; to++, a++) {
+      const br = xr[a + rest] * wr[turn] - xi[a + rest] * wi[turn];
+      const bi = xr[a + rest] * wi[turn] + xi[a + rest] * wr[turn];
+      yr[to] = xr[a] + br;
+      yi[to] = xi[a] + bi;
+      yr[to + half] = xr[a] - br;
+      yi[to + half] = xi[a] - bi;
+    }
+  }
+}
+
 /** A pass of any radix, from `[done, radix, rest]` to `[radix, done, rest]`, as plain sums. */
 function pass([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, rest: number, radix: number): void {
   const n = xr.length;
@@ -57,10 +72,10 @@ function pass([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, r
 
 function stockham(x: Parts, radices: readonly number[]): Parts {
   const n = x[0].length;
+  const roots = rootsOf(n);
   let [from, to, done] = [x, zeroParts(n), 1];
   for (const radix of radices) {
-    if (radix === 4) passOfFour(from, to, rootsOf(n), done, n / done / 4);
-    else pass(from, to, rootsOf(n), done, n / done / radix, radix);
+    (radix === 4 ? passOfFour : radix === 2 ? passOfTwo : pass)(from, to, roots, done, n / done / radix, radix);
     [from, to, done] = [to, from, done * radix];
   }
   return from;
@@ -101,4 +116,39 @@ export function transform(x: Parts, outputs = x[0].length): Parts {
   const filter = cached(`filter ${n} ${outputs}`, length, () => chirpFilter(n, n, outputs, length));
   const spectrum = products(transform(products(x, chirp, n, length)), filter, length);
   return products(exchanged(transform(exchanged(spectrum))), chirp, outputs);
+}
+
+/** At least the terms from 0 to `n / 2` of the transform of a real `x`, which it may overwrite. */
+export function transformReal(x: Float64Array): Parts {
+  const [n, half] = [x.length, x.length >> 1];
+  if (n % 2) {
+    const [real, imag] = transform([x, new Float64Array(n)], half + 1);
+    return [real, imag.fill(0, 0, 1)];
+  }
+  const [even, odd] = zeroParts(half);
+  for (let j = 0; j < half; j++) {
+    even[j] = x[2 * j];
+    odd[j] = x[2 * j + 1];
+  }
+  const [[zr, zi], [wr, wi], [real, imag]] = [transform([even, odd]), rootsOf(n), zeroParts(half + 1)];
+  for (let k = 0; k <= half; k++) {
+    const own = k < half ? k : 0;
+    const mirror = k && half - k;
+    const dr = zr[own] - zr[mirror];
+    const di = zi[own] + zi[mirror];
+    real[k] = (zr[own] + zr[mirror] + (dr * wi[k] + di * wr[k])) / 2;
+    imag[k] = (zi[own] - zi[mirror] - (dr * wr[k] - di * wi[k])) / 2;
+  }
+  return [real, imag];
+}
+
+/** `n` times the real sequence whose transform begins with the terms of `x` up to `n / 2`. It overwrites `x`. */
+export function transformHermitian([real, imag]: Parts): Float64Array {
+  const n = real.length;
+  imag[0] = imag[n % 2 ? 0 : n / 2] = 0;
+  for (let k = 1; 2 * k < n; k++) {
+    real[n - k] = real[k];
+    imag[n - k] = -imag[k];
+  }
+  return transform([imag, real])[1];
 }

@@ -84,6 +84,8 @@ function inputCotangent(
 export const convolution: Primitive<ConvolutionParams> = single<ConvolutionParams>({
   name: "convolution",
   worthCompiling: true,
+  // At most, each element meets every tap of every kernel in its group. A plain loop does some tens of those in a unit.
+  work: ([x, { shape }]) => (sizeOf(x.shape) * shape[1] * sizeOf(shape.slice(LEADING))) / 32,
   infer([x, kernels], { sizes, strides, dilations }) {
     const [groups, batch, channels, ...extents] = x.shape;
     const [kernelGroups, features, kernelChannels, ...taps] = kernels.shape;

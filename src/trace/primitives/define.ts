@@ -28,7 +28,7 @@ export function sameTypes(a: readonly ArrayType[], b: readonly ArrayType[]): boo
 /** The rules of a primitive with one result, which is batched whenever an operand is. */
 export interface SingleRules<Params> extends Pick<
   Primitive<Params>,
-  "name" | "worthCompiling" | "expand" | "fallback"
+  "name" | "worthCompiling" | "work" | "expand" | "fallback"
 > {
   infer(inputs: readonly ArrayType[], params: Params): ArrayType;
   /** Writes the result into `out`, which starts as zeros. */

@@ -1,8 +1,7 @@
 import { dataOf, wrap, type NDArray } from "../array.js";
 import { allocate, isFloat } from "../dtype.js";
 import { complexTransform, hermitianTransform, realTransform, withEnds } from "../fourier/passes.js";
-import { zeroParts, type Parts } from "../fourier/plan.js";
-import { exchanged, transform } from "../fourier/reference.js";
+import { transform, transformHermitian, transformReal } from "../fourier/reference.js";
 import { Variable, type Primitive } from "../ir/program.js";
 import { repeat } from "../lists.js";
 import * as ops from "../ops.js";
@@ -28,20 +27,10 @@ function signatureOf({ kind, n }: FftParams): [parts: number, rows: number][] {
   ];
 }
 
-/** The transform of one column, which is given with `n` elements in both parts. */
-function transformColumn([real, imag]: Parts, { kind, n }: FftParams): Parts {
-  if (kind === "complex") return transform([real, imag]);
-  if (kind === "real") {
-    const spectrum = transform([real, imag], (n >> 1) + 1);
-    spectrum[1][0] = spectrum[1][n % 2 ? 0 : n / 2] = 0;
-    return spectrum;
-  }
-  imag[0] = imag[n % 2 ? 0 : n / 2] = 0;
-  for (let k = 1; 2 * k < n; k++) {
-    real[n - k] = real[k];
-    imag[n - k] = -imag[k];
-  }
-  return exchanged(transform([imag, real]));
+/** The transform of one column, whose parts are given with `n` elements each. */
+function transformColumn([real, imag]: Float64Array[], { kind }: FftParams): readonly Float64Array[] {
+  if (kind === "real") return transformReal(real);
+  return kind === "complex" ? transform([real, imag]) : [transformHermitian([real, imag])];
 }
 
 function resultTypes([{ shape, dtype }]: readonly ArrayType[], params: FftParams): ArrayType[] {
@@ -77,7 +66,7 @@ export const fft: Primitive<FftParams> = {
     const [sources, width] = [inputs.map(dataOf), inputs[0].size / given];
     const results = types.map(({ dtype, shape }) => allocate(dtype, sizeOf(shape), "The result of fft"));
     for (let j = 0; j < width; j++) {
-      const column = zeroParts(params.n);
+      const column = sources.map(() => new Float64Array(params.n));
       sources.forEach((source, part) => {
         for (let i = 0, to = column[part]; i < given; i++) to[i] = source[i * width + j];
       });

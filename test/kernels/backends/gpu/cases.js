@@ -56,6 +56,20 @@ const stencil = tw.defineKernel({
 });
 
 export const programs = {
+  "Fourier transforms": same(
+    (x, y) => [np.fft.irfft2(np.fft.rfft2(x).mul(x.sum())), np.fft.fft(y)],
+    () => [noise(3, 8), noise(17)],
+  ),
+  "convolutions and their gradients": same(
+    grad((xs) =>
+      tw.conv(xs[0], xs[1], { strides: 2, padding: "same" }).square().sum().add(np.convolve(xs[2], xs[2]).sum()),
+    ),
+    () => [[noise(2, 2, 5, 4), noise(4, 2, 3, 2), noise(9)]],
+  ),
+  "lookups and associative scans": same(
+    (x) => [np.interp(x, [-1, 0, 0.5], [2, 0, 1]), np.gelu(x, { approximate: false }), tw.associativeScan(np.add, x)],
+    () => [noise(7)],
+  ),
   "many updates, with repeats and indices out of range": async (backend) => {
     const f = (x, rows, values) => [
       ...["set", "add", "min", "max"].map((mode) => x.at(rows, [1, 3])[mode](values)),
