@@ -17,11 +17,7 @@ export const contenders = {
   "custom node float32": { contender: "tracewell", dtype: "float32", task: "driveCustom" },
   "ReservoirPy JAX": { contender: "jax", dtype: "float32" },
   "ReservoirPy NumPy": { contender: "numpy", dtype: "float64" },
-<<<<<<< HEAD
   "NumPy float64": { contender: "numpy", dtype: "float64" },
-=======
-  NumPy: { contender: "numpy", dtype: "float64" },
->>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
   "JAX float32": { contender: "jax", dtype: "float32" },
   "JAX float64": { contender: "jax", dtype: "float64" },
   "jax-js float32": { contender: "jaxjs", dtype: "float32" },
@@ -92,7 +88,7 @@ const factorizations = ["svd", "eigh", "qr", "solve"].map((operation) => ({
     return { A: operation === "eigh" ? A.add(A.T) : A, b: uniform(500) };
   },
   job: { task: "linalg", operation },
-  ratios: [["Tracewell float64", "NumPy"]],
+  ratios: [["Tracewell float64", "NumPy float64"]],
 }));
 
 /** These have no peer: their figure is the memory. */

@@ -102,8 +102,6 @@ def gradient(job: Job) -> Figures:
         "first": times[0],
         "check": float(jnp.linalg.norm(slopes["W"])),
     }
-<<<<<<< HEAD
-=======
 
 
 def linalg(job: Job) -> Figures:
@@ -118,7 +116,6 @@ def linalg(job: Job) -> Figures:
         times.append(time.perf_counter() - start)
     check = sum(float(np.abs(x).sum()) for x in results)
     return {"first": times[0], "seconds": float(np.median(times[1:])), "check": check}
->>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
 
 
 def program(job: Job) -> Figures:
@@ -148,13 +145,9 @@ if __name__ == "__main__":
     figures = {
         "fit": fit,
         "step": step,
-<<<<<<< HEAD
         "rfft": rfft,
         "gradient": gradient,
-=======
-        "gradient": gradient,
         "linalg": linalg,
->>>>>>> 927296e (Add det, slogdet, expm, spectralRadius and matrix norms)
         "program": program,
     }[given["task"]](given)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
