@@ -13,16 +13,11 @@ import numpy as np
 Job = dict[str, Any]
 Figures = dict[str, float]
 
-OPTION_NAMES = {
-    "rcConnectivity": "rc_connectivity",
-    "inputConnectivity": "input_connectivity",
-}
+OPTION_NAMES = {"rcConnectivity": "rc_connectivity", "inputConnectivity": "input_connectivity"}
 
 
 def load(job: Job) -> dict[str, Any]:
-    return {
-        name: np.load(path).astype(job["dtype"]) for name, path in job["data"].items()
-    }
+    return {name: np.load(path).astype(job["dtype"]) for name, path in job["data"].items()}
 
 
 def esn_maker(job: Job) -> Callable[[], Any]:
@@ -34,23 +29,16 @@ def esn_maker(job: Job) -> Callable[[], Any]:
         jax.devices()
     else:
         from reservoirpy import ESN
-    options = {
-        OPTION_NAMES.get(name, name): value for name, value in job["options"].items()
-    }
+    options = {OPTION_NAMES.get(name, name): value for name, value in job["options"].items()}
     return lambda: ESN(**options, seed=job["seed"])
 
 
 def fit(job: Job) -> Figures:
     data, make = load(job), esn_maker(job)
     start = time.perf_counter()
-    predicted = np.asarray(
-        make().fit(data["X"], data["Y"], warmup=job["warmup"]).run(data["Xtest"])
-    )
+    predicted = np.asarray(make().fit(data["X"], data["Y"], warmup=job["warmup"]).run(data["Xtest"]))
     seconds = time.perf_counter() - start
-    return {
-        "seconds": seconds,
-        "error": float(np.sqrt(np.mean((predicted - data["Ytest"]) ** 2))),
-    }
+    return {"seconds": seconds, "error": float(np.sqrt(np.mean((predicted - data["Ytest"]) ** 2)))}
 
 
 def step(job: Job) -> Figures:
@@ -70,10 +58,7 @@ def rfft(job: Job) -> Figures:
         start = time.perf_counter()
         for _ in range(job["calls"]):
             np.fft.rfft(x)
-    return {
-        "seconds": (time.perf_counter() - start) / job["calls"],
-        "check": float(np.abs(np.fft.rfft(x)).sum()),
-    }
+    return {"seconds": (time.perf_counter() - start) / job["calls"], "check": float(np.abs(np.fft.rfft(x)).sum())}
 
 
 def gradient(job: Job) -> Figures:
@@ -88,20 +73,14 @@ def gradient(job: Job) -> Figures:
             h = 0.7 * h + 0.3 * jnp.tanh(params["W"] @ h + params["Win"] @ x)
             return h, h @ params["Wout"]
 
-        return jnp.mean(
-            (jax.lax.scan(cell, jnp.zeros(len(params["W"])), xs)[1] - xs) ** 2
-        )
+        return jnp.mean((jax.lax.scan(cell, jnp.zeros(len(params["W"])), xs)[1] - xs) ** 2)
 
     slope, times = jax.jit(jax.grad(loss)), []
     for _ in range(6):
         start = time.perf_counter()
         slopes = jax.block_until_ready(slope(data, xs))
         times.append(time.perf_counter() - start)
-    return {
-        "seconds": float(np.median(times[1:])),
-        "first": times[0],
-        "check": float(jnp.linalg.norm(slopes["W"])),
-    }
+    return {"seconds": float(np.median(times[1:])), "first": times[0], "check": float(jnp.linalg.norm(slopes["W"]))}
 
 
 def linalg(job: Job) -> Figures:
@@ -110,9 +89,7 @@ def linalg(job: Job) -> Figures:
     times = []
     for _ in range(31):
         start = time.perf_counter()
-        results = (
-            [f(data["A"], data["b"])] if job["operation"] == "solve" else f(data["A"])
-        )
+        results = [f(data["A"], data["b"])] if job["operation"] == "solve" else f(data["A"])
         times.append(time.perf_counter() - start)
     check = sum(float(np.abs(x).sum()) for x in results)
     return {"first": times[0], "seconds": float(np.median(times[1:])), "check": check}
@@ -133,24 +110,13 @@ def program(job: Job) -> Figures:
     (first, check), times = timed(), []
     while sum(times) < 0.4 or (len(times) < 3 and sum(times) < 2):
         times.append(timed()[0])
-    return {
-        "first": first,
-        "seconds": float(np.median(times[len(times) // 2 :])),
-        "check": check,
-    }
+    return {"first": first, "seconds": float(np.median(times[len(times) // 2 :])), "check": check}
 
 
 if __name__ == "__main__":
     given = json.loads(sys.argv[1])
-    figures = {
-        "fit": fit,
-        "step": step,
-        "rfft": rfft,
-        "gradient": gradient,
-        "linalg": linalg,
-        "program": program,
-    }[given["task"]](given)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    figures = {"fit": fit, "step": step, "rfft": rfft, "gradient": gradient, "linalg": linalg, "program": program}[
+        given["task"]
+    ](given)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(json.dumps({**figures, "peak": peak}))
