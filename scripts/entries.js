@@ -5,6 +5,7 @@ export const entries = {
   hyper: "src/hyper/index.ts",
   optimize: "src/optimize/index.ts",
   io: "src/io/index.ts",
+  forecast: "src/forecast/index.ts",
   plot: "src/plot/index.ts",
   export: "src/export/index.ts",
   gpu: "src/gpu.ts",

@@ -1,7 +1,7 @@
 // `tracewell export`: a saved model as source files.
 import { basename, dirname, extname, join } from "node:path";
 import { exportC, exportJavaScript } from "../export/index.js";
-import { deserialize, FormatError, OptionError, readMetadata, type Model } from "../index.js";
+import { deserialize, FormatError, OptionError, readMetadata, setWarnings, type Model } from "../index.js";
 import { readBytes } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
 import type { Terminal } from "./terminal.js";
@@ -19,8 +19,17 @@ const EXTENSIONS = { c: [".c", ".h"], js: [".mjs", ".js"] };
 async function readModel(path: string, terminal: Terminal): Promise<Model> {
   const bytes = await readBytes(path);
   try {
-    const model = deserialize<Model>(bytes);
-    if ((Object(readMetadata(bytes)) as { format?: unknown }).format !== "tracewell forecaster") return model;
+    const { format, version } = Object(readMetadata(bytes)) as Record<string, unknown>;
+    if (format !== "tracewell forecaster") return deserialize<Model>(bytes);
+    if (version !== 1) throw new Error("it holds a forecaster, an ensemble that only tracewell predict can run.");
+    // The warning below says the same in the command's words.
+    const action = setWarnings("ignore", "argument");
+    let model: Model;
+    try {
+      model = deserialize<Model>(bytes);
+    } finally {
+      setWarnings(action, "argument");
+    }
     if (!model.initialized) throw new Error("its forecasts use no network, so there is nothing to export.");
     terminal.warn(
       `warning: Only the network of ${path} is exported. The scaling, trend, seasons and smoothing that ` +

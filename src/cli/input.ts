@@ -9,6 +9,8 @@ export interface Input {
   readonly values: Float64Array;
   readonly time: readonly Date[] | null;
   readonly notes: string[];
+  /** Another column of the same rows. */
+  other(wanted: string): Pick<Input, "name" | "values">;
 }
 
 const MOST_BYTES = 2 ** 30;
@@ -105,5 +107,9 @@ export async function readColumn(
     values: Float64Array.from(np.slice(file.values, null, column).toTypedArray()),
     time: file.time,
     notes: [...unused, ...notes],
+    other(name) {
+      const place = findColumn(file, name);
+      return { name: file.columns[place], values: Float64Array.from(file.values.slice(null, place).toTypedArray()) };
+    },
   };
 }

@@ -16,12 +16,28 @@ function numberFrom(low: number, high: number, kind: "whole number" | "number" =
   };
 }
 
+/** A bound of the forecast, which "none" lifts. */
+function boundOr(lifted: number) {
+  return (text: string): number => {
+    if (text === "none" || Number(text) === lifted) return lifted;
+    if (text.trim() && Number.isFinite(Number(text))) return Number(text);
+    throw new InvalidArgumentError('It must be a number, or "none".');
+  };
+}
+
+function repeatable<Value>(parse: (text: string) => Value) {
+  return (text: string, earlier: Value[] = []): Value[] => [...earlier, parse(text)];
+}
+
+const REPEATABLE = ["--missing", "--period", "--with"];
 const horizon = numberFrom(1, 10_000);
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
 const FILE = "a CSV, TSV, text, JSON or .npy file, or - for standard input";
 
 function withSharedFlags(command: Command): Command {
   return command
+    .option("--min <value>", 'the least forecast, or "none" (default: 0 if no value is negative)', boundOr(-Infinity))
+    .option("--max <value>", 'the greatest forecast, or "none"', boundOr(Infinity))
     .option("--plot <file>", "write a chart as SVG")
     .option("--out <file>", "write the forecast as CSV")
     .option("--json", "print the result as JSON, and nothing else")
@@ -51,17 +67,14 @@ function withSharedFlags(command: Command): Command {
     )
     .option("--header <line>", "the line of the column names, from 1", numberFrom(1, 1e9))
     .option("--no-header", "the file has no column names")
-    .option("--missing <marker>", "one more marker of a missing value; repeatable", (text, earlier?: string[]) => [
-      ...(earlier ?? []),
-      text,
-    ])
+    .option("--missing <marker>", "one more marker of a missing value; repeatable", repeatable(String))
     .option("--encoding <name>", "the text encoding, such as shift_jis");
 }
 
 /** Of two values for one setting the later holds, which should not pass unnoticed. */
 function warnOfOverrides(command: Command, terminal: Terminal): void {
   const given = new Map<string, string>();
-  for (const option of command.options.filter(({ long }) => long !== "--missing")) {
+  for (const option of command.options.filter(({ long }) => !REPEATABLE.includes(long!))) {
     command.on(`option:${option.name()}`, (value?: string) => {
       // An address may hold a password.
       const words = value === undefined || option.long === "--redis" ? option.long : `${option.long} ${value}`;
@@ -76,7 +89,7 @@ function warnOfOverrides(command: Command, terminal: Terminal): void {
 
 function makeProgram(terminal: Terminal): Command {
   const program = new Command("tracewell")
-    .description("Forecast a time series with a reservoir, and test the forecast on the past.")
+    .description("Forecast a time series with reservoirs and classical models, and test the forecast on the past.")
     .version(manifest.version)
     .exitOverride()
     .configureOutput({ writeOut: (text) => terminal.print(text), writeErr: (text) => terminal.warn(text) })
@@ -85,17 +98,24 @@ function makeProgram(terminal: Terminal): Command {
   withSharedFlags(
     program
       .command("forecast")
-      .description("choose a model, backtest it and forecast")
+      .description("fit an ensemble, backtest it and forecast")
       .argument("<file>", FILE)
       .option("-c, --column <name>", "the column to forecast, by name or number; needed if there are several")
       .option("-n, --horizon <steps>", "how many steps to forecast", horizon, 12)
       .option(
         "--level <percent>",
-        "how much of the backtest's errors the interval holds",
+        "how many of the future values the interval should hold",
         numberFrom(1, 99.9, "number"),
         80,
       )
-      .option("--seed <number>", "the seed of the reservoir's weights", numberFrom(0, 2 ** 32 - 1), 0)
+      .option(
+        "--period <steps>",
+        "the length of a season, or 1 for none; repeatable (default: found from the file)",
+        repeatable(numberFrom(1, 1e9, "number")),
+      )
+      .option("--with <column>", "another column whose past helps; repeatable", repeatable(String))
+      .option("--no-reservoirs", "use the classical members of the ensemble alone")
+      .option("--seed <number>", "the seed of the reservoirs' weights", numberFrom(0, 2 ** 32 - 1), 0)
       .option("--save <file>", "write the model as safetensors, for predict"),
   ).action(async (file: string, flags: ForecastFlags) =>
     (await import("./forecast.js")).forecast(file, flags, terminal),

@@ -1,83 +1,6 @@
-// The result of `forecast` and `predict`, as data and as text.
-import { getBackend, NumericalError, type Reservoir, type RidgeCV } from "../index.js";
-import { describeStep, type DatedSeries } from "../io/calendar.js";
-import type { Errors, Scores } from "./forecasting/backtest.js";
-import { predictor, sensitivity, type Forecaster } from "./forecasting/forecaster.js";
-import { fromModelScale, toModelScale } from "./forecasting/outline.js";
-import type { Smoothing } from "./forecasting/smoother.js";
-import { range } from "./forecasting/statistics.js";
-import type { Trained } from "./trained.js";
+// The result of `forecast` and `predict` as text.
+import type { Backtest, Errors, Forecast, ModelSummary } from "../forecast/index.js";
 import { plural } from "./words.js";
-
-interface ModelSummary extends Smoothing {
-  readonly log: boolean;
-  readonly floor: boolean;
-  readonly trend: boolean;
-  readonly seasons: readonly number[];
-  readonly reservoir: Readonly<Record<string, unknown>> | null;
-}
-
-/** What --json prints. */
-export interface Report {
-  readonly column: string;
-  readonly steps: number;
-  readonly step: string | null;
-  readonly horizon: number;
-  readonly forecast: readonly number[];
-  readonly time: readonly string[] | null;
-  readonly interval: { readonly level: number; readonly low: readonly number[]; readonly high: readonly number[] };
-  readonly backtest: Scores;
-  readonly model: ModelSummary;
-  readonly sensitivity?: readonly number[];
-  readonly notes: readonly string[];
-  readonly backend: string;
-}
-
-const SENSITIVE_STEPS = 8;
-
-function summarize({ outline: { log, floor, slope, seasons }, smoothing, network }: Forecaster): ModelSummary {
-  const summary = { log, floor, trend: slope !== 0, seasons: seasons.map(({ period }) => period), ...smoothing };
-  if (!network) return { ...summary, reservoir: null };
-  const { units, lr, sr, inputScaling, seed } = (network.reservoir as Reservoir).options;
-  const ridge = (network.readout as RidgeCV).report?.ridge;
-  return { ...summary, reservoir: { units, lr, sr, inputScaling, ridge, seed } };
-}
-
-export function makeReport(
-  { forecaster, level, widths, backtest }: Trained,
-  series: DatedSeries,
-  options: { column: string; horizon: number; notes: readonly string[]; sensitivity?: boolean },
-): Report {
-  const { column, horizon, notes } = options;
-  const { outline } = forecaster;
-  const { values, calendar, dateOf } = series;
-  const leads = range(1, horizon + 1);
-  const predict = predictor(forecaster, series, horizon);
-  const forecast = leads.map((lead) => predict(values.length - 1, lead));
-  const [low, high] = [-1, 1].map((side) =>
-    forecast.map((value, i) => fromModelScale(outline, toModelScale(outline.log, value) + side * widths[i])),
-  );
-  const lost = high.findIndex((value) => !Number.isFinite(value));
-  if (lost >= 0)
-    throw new NumericalError(`The forecast leaves the range of numbers at step ${lost + 1}. Shorten --horizon.`);
-
-  const instants = dateOf && leads.map((lead) => dateOf(values.length - 1 + lead).toISOString());
-  const wholeDays = instants?.every((instant) => instant.endsWith("T00:00:00.000Z"));
-  return {
-    column,
-    steps: values.length,
-    step: calendar && describeStep(calendar),
-    horizon,
-    forecast,
-    time: instants && instants.map((instant) => instant.replace(wholeDays ? /T.*/ : ".000", "")),
-    interval: { level, low, high },
-    backtest,
-    model: summarize(forecaster),
-    sensitivity: options.sensitivity ? sensitivity(forecaster, series, SENSITIVE_STEPS) : undefined,
-    notes,
-    backend: getBackend(),
-  };
-}
 
 /** Columns of text: the first set to the left, and the others to the right. */
 function table(rows: readonly (readonly string[])[]): string[] {
@@ -94,22 +17,22 @@ function formatter(size: number, error: number): (value: number) => string {
   return (value) => value.toFixed(Math.max(0, 2 - magnitude)).replace(/^-(?=[0.]*$)/, "");
 }
 
-function describeModel({ log, floor, trend, seasons, alpha, beta, echo, reservoir }: ModelSummary): string[] {
+function describeModel(model: ModelSummary): string[] {
+  const { members, reservoirShare, log, floor, seasons, peaks } = model;
+  const percent = (share: number): string => `${Math.round(100 * share)}%`;
   const periods = seasons.map((period) => Number(period.toFixed(2))).join(" and ");
-  const level = alpha === 1 ? "follows the last value" : alpha ? `smoothed (alpha ${alpha})` : "fixed";
-  const settings = Object.entries(reservoir ?? {}).flatMap(([name, value]) =>
-    value === undefined ? [] : `${name} ${value}`,
-  );
+  const shown = members.filter(({ share }) => share >= 0.005).map(({ name, share }) => [name, percent(share)]);
   return [
-    `  scale      standardized${log ? " logarithms" : ""}${floor ? ", never below zero" : ""}`,
-    `  seasons    ${periods ? `${periods} steps` : "none"}`,
-    `  trend      ${[trend && "a straight line", beta && `a local slope (beta ${beta})`].filter(Boolean).join(" and ") || "none"}`,
-    `  level      ${level}${echo ? `, plus ${echo.share} of the miss ${echo.period} steps before` : ""}`,
-    `  reservoir  ${settings.join(", ") || "none: the data before the backtest gave no evidence that one helps"}`,
+    `  scale       ${log ? "percentages" : "amounts"}${floor ? ", never below zero" : ""}`,
+    `  seasons     ${periods ? `${periods} steps` : "none"}`,
+    ...(peaks.length ? [`  peaks       ${peaks.join(", ")}`] : []),
+    ...(model.with.length ? [`  with        ${model.with.join(", ")}`] : []),
+    ...table(shown).map((line, i) => `  ${i ? "       " : "members"}   ${line}`),
+    `  reservoirs  ${percent(reservoirShare)} of the forecast`,
   ];
 }
 
-function verdict({ winner, model, lastValue, seasonal }: Scores): string {
+function verdict({ winner, model, lastValue, seasonal }: Backtest): string {
   const less = (a: Errors, b: Errors): string => `${Math.floor(100 * (1 - a.rmse / b.rmse))}% less error`;
   if (winner === "tie") return "The model does no better than the best baseline: they tie.";
   if (winner === "model") {
@@ -120,7 +43,7 @@ function verdict({ winner, model, lastValue, seasonal }: Scores): string {
 }
 
 /** `saved` is whether the model and its backtest come from an earlier run. */
-export function formatReport(report: Report, saved: boolean): string {
+export function formatReport(report: Forecast, saved: boolean): string {
   const { column, steps, step, forecast, time, interval, backtest, notes } = report;
   const { heldOut, origins, leads, model, lastValue, seasonal } = backtest;
   const show = formatter(Math.max(...forecast.map(Math.abs)), model.rmse);
@@ -146,7 +69,7 @@ export function formatReport(report: Report, saved: boolean): string {
       `  ${verdict(backtest)}`,
     ],
     [
-      `Forecast, with an interval that held ${interval.level}% of the backtest's errors`,
+      `Forecast, with an interval for ${interval.level}% of the values`,
       ...table([
         [time ? "time" : "step", "forecast", "low", "high"],
         ...forecast.map((value, i) => [

@@ -162,10 +162,10 @@ test("a model without a reservoir is saved too, and other files are refused", as
   const { forecast } = await json("forecast", path, "--save", model);
   expect((await json("predict", model, path)).forecast).toEqual(forecast);
 
-  const metadata = readMetadata(readFileSync(model));
+  const metadata = readMetadata(readFileSync(resolve(import.meta.dirname, "saved/v1.safetensors")));
   const refusal = (metadata) => failure("predict", file("other", serialize(new Identity(), { metadata })), path);
   expect(await refusal(undefined)).toMatch(/not written by tracewell forecast/);
-  expect(await refusal({ ...metadata, version: 2 })).toMatch(/Upgrade/);
+  expect(await refusal({ ...metadata, version: 3 })).toMatch(/Upgrade/);
   expect(await refusal({ ...metadata, forecaster: {} })).toMatch(/damaged/);
   expect(await failure("predict", path, model)).toMatch(/Cannot load the model .*in.csv/);
 });

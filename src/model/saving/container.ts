@@ -11,6 +11,9 @@ export interface Contents {
   readonly tensors: ReadonlyMap<string, NDArray>;
 }
 
+/** The `format` in the metadata of a file that holds a forecaster. */
+export const FORECASTER_FORMAT = "tracewell forecaster";
+
 const VERSION = 1;
 /** The limit of safetensors. */
 const MAX_HEADER = 1e8;

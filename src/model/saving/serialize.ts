@@ -8,10 +8,10 @@ import { np } from "../../trace/index.js";
 import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/options.js";
 import { asBytes, isError } from "../../trace/realm.js";
 import { flatten } from "../../trace/tree.js";
-import { checkSurplus, setWarnings } from "../../trace/warnings.js";
+import { checkSurplus, setWarnings, warn } from "../../trace/warnings.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
-import { assertFormat, pack, parse, unpack, type Contents } from "./container.js";
+import { assertFormat, FORECASTER_FORMAT, pack, parse, unpack, type Contents } from "./container.js";
 import { decodeGraph, encodeGraph, isCustom, isModel } from "./graph.js";
 import type { NodeClass } from "./kinds.js";
 import { Decoder, Encoder } from "./values.js";
@@ -46,7 +46,11 @@ function asFormatError<Result>(opening: string, work: () => Result): Result {
   }
 }
 
-function restore({ texts, tensors }: Contents, { nodes = {}, functions = {} }: DeserializeOptions): AnyNode | Model {
+/** @internal */
+export function restore(
+  { texts, tensors }: Contents,
+  { nodes = {}, functions = {} }: DeserializeOptions,
+): AnyNode | Model {
   // Whoever loads a file did not choose its options, so warnings about them would be noise.
   const action = setWarnings("ignore", "argument");
   try {
@@ -127,7 +131,14 @@ export function deserialize<Saved extends AnyNode | AnyModel = Model>(
 ): Saved {
   checkSurplus("deserialize", arguments, 2);
   const code = checkOptions("deserialize", options, codeRules);
-  return reading("deserialize", bytes, (contents) => restore(contents, code) as Saved);
+  const opener = 'Open it with Forecaster.deserialize from "tracewell/forecast", or with tracewell predict.';
+  const [saved, isPart] = reading("deserialize", bytes, (contents) => {
+    const isForecaster = contents.texts.metadata?.startsWith(`{"format":"${FORECASTER_FORMAT}"`);
+    assertFormat(!isForecaster || contents.texts.model, `it holds a forecaster, not a model. ${opener}`);
+    return [restore(contents, code) as Saved, isForecaster] as const;
+  });
+  if (isPart) warn("argument", `This file holds a forecaster, and only its network was loaded. ${opener}`);
+  return saved;
 }
 
 /** The `metadata` that a model was saved with, or `undefined`. It checks the file, but builds no node. */

@@ -1,6 +1,6 @@
 // Exponential smoothing with a damped slope, which follows a level that wanders.
-import { np, scan, type NDArray } from "../../index.js";
-import { mean } from "./statistics.js";
+import { np, scan, type NDArray } from "../../trace/index.js";
+import { mean } from "../statistics.js";
 
 export interface Smoothing {
   /** The share of each surprise that goes to the level: 0 keeps to the outline, and 1 follows the last value. */

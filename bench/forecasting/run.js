@@ -1,0 +1,92 @@
+// The forecaster's accuracy with its defaults, beside statsforecast's. docs/forecasting.md has the method.
+//   node bench/forecasting/run.js [--m3 bench/out/m3.jsonl] [--dysts dysts.json] [--every N] [--from K]
+import { readFileSync } from "node:fs";
+import { parseArgs } from "node:util";
+import { forecast } from "tracewell/forecast";
+
+const { values: flags } = parseArgs({
+  options: {
+    m3: { type: "string" },
+    dysts: { type: "string" },
+    every: { type: "string", default: "1" },
+    from: { type: "string", default: "0" },
+  },
+});
+
+const VARIANTS = { tracewell: {}, "without reservoirs": { reservoirs: false } };
+const [DYSTS_PAST, DYSTS_HORIZON] = [1000, 199];
+
+const sample = (items) => items.filter((_, i) => i % Number(flags.every) === Number(flags.from));
+const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
+const round = (value, digits) => Number(value.toFixed(digits));
+
+function median(values) {
+  const sorted = Float64Array.from(values).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** The mean absolute error, as a share of that of the seasonal naive forecast on the past. */
+function mase({ past, future, period }, values) {
+  const scale = mean(past.slice(period).map((value, t) => Math.abs(value - past[t])));
+  return mean(future.map((value, i) => Math.abs(value - values[i]))) / scale;
+}
+
+function smape(future, values) {
+  return 200 * mean(future.map((value, i) => Math.abs(value - values[i]) / (Math.abs(value) + Math.abs(values[i]))));
+}
+
+function scoreM3(series) {
+  const { past, future, period, frequency, peers } = series;
+  // Dates are all that tells the forecaster the frequency, as in a user's file. The series "other" have none.
+  const time = frequency === "other" ? null : past.map((_, t) => new Date(Date.UTC(1950, (t * 12) / period)));
+  const options = { horizon: future.length };
+  const full = forecast({ values: past, time }, options);
+  const plain = forecast({ values: past, time }, { ...options, reservoirs: false });
+  const { low, high } = full.interval;
+  return {
+    tracewell: mase(series, full.forecast),
+    "without reservoirs": mase(series, plain.forecast),
+    ...Object.fromEntries(Object.entries(peers).map(([name, values]) => [name, mase(series, values)])),
+    "in the interval": mean(future.map((value, i) => Number(low[i] <= value && value <= high[i]))),
+    "reservoirs' share": full.model.reservoirShare,
+  };
+}
+
+function runM3(path) {
+  const all = sample(readFileSync(path, "utf8").trim().split("\n")).map((line) => JSON.parse(line));
+  const scores = all.map(scoreM3);
+  const summarize = (some) => ({
+    series: some.length,
+    ...Object.fromEntries(Object.keys(some[0]).map((key) => [key, round(mean(some.map((one) => one[key])), 3)])),
+  });
+  const frequencies = [...new Set(all.map(({ frequency }) => frequency))];
+  const rows = frequencies.map((name) => [name, summarize(scores.filter((_, i) => all[i].frequency === name))]);
+  console.log("M3: mean MASE");
+  console.table({ ...Object.fromEntries(rows), all: summarize(scores) });
+}
+
+function runDysts(path) {
+  const systems = sample(Object.values(JSON.parse(readFileSync(path, "utf8"))));
+  const rows = Object.entries(VARIANTS).map(([name, options]) => {
+    const scores = systems.map(({ values }) => {
+      const [past, future] = [values.slice(0, DYSTS_PAST), values.slice(-DYSTS_HORIZON)];
+      const result = forecast(past, { horizon: DYSTS_HORIZON, ...options });
+      const [low, high] = [Math.min(...past), Math.max(...past)];
+      const blown = !result.forecast.every((value) => value > 2 * low - high && value < 2 * high - low);
+      return { error: smape(future, result.forecast), blown, share: result.model.reservoirShare };
+    });
+    const row = {
+      systems: systems.length,
+      "median sMAPE": round(median(scores.map(({ error }) => error)), 1),
+      "blown up": scores.filter(({ blown }) => blown).length,
+      "reservoirs' share": round(mean(scores.map(({ share }) => share)), 3),
+    };
+    return [name, row];
+  });
+  console.log("dysts");
+  console.table(Object.fromEntries(rows));
+}
+
+if (!flags.m3 && !flags.dysts) throw new Error("Give --m3 FILE, from peer.py, or --dysts FILE, or both.");
+if (flags.m3) runM3(flags.m3);
+if (flags.dysts) runDysts(flags.dysts);

@@ -1,0 +1,109 @@
+// Which members a series gets, and how much each is trusted before any validation.
+import { deriveSeed } from "../../initializers/seed.js";
+import type { ViewName } from "../patterns/views.js";
+import { autoregression } from "./autoregression.js";
+import { closedLoop } from "./closedLoop.js";
+import { direct } from "./direct.js";
+import type { Method } from "./member.js";
+import type { ReservoirSettings } from "./reservoirs.js";
+import { smoothing } from "./smoothing.js";
+
+export const methods = { smoothing, autoregression, direct, closedLoop };
+
+type Methods = typeof methods;
+export type Kind = keyof Methods;
+type SettingsOf<K extends Kind> = Parameters<Methods[K]["fit"]>[0];
+export type ParamsOf<K extends Kind> = ReturnType<Methods[K]["fit"]>;
+
+/** A member before it is fitted. The view "adjusted" is "ratio" or "additive", whichever suits the series. */
+export type Candidate = {
+  [K in Kind]: {
+    readonly name: string;
+    readonly kind: K;
+    readonly view: ViewName | "adjusted";
+    readonly settings: SettingsOf<K>;
+    readonly prior: number;
+  };
+}[Kind];
+
+/** The method of a kind, for settings and parameters that are known to be its own. */
+export const methodOf = (kind: Kind): Method<unknown, unknown> => methods[kind] as Method<unknown, unknown>;
+
+/** What the roster depends on. */
+export interface Traits {
+  /** How many values the first and smallest fit has. */
+  readonly count: number;
+  readonly positive: boolean;
+  readonly intermittent: boolean;
+  readonly hasCovariates: boolean;
+  readonly reservoirs: boolean;
+  readonly seed: number;
+}
+
+/** The fewest values that a regression, a direct reservoir and a closed loop can learn from. */
+const LEAST = { covariates: 12, regression: 40, direct: 60, closedLoop: 80 };
+
+const DIRECT = [
+  { lr: 1, sr: 0.8, inputScaling: 0.4 },
+  { lr: 0.3, sr: 0.95, inputScaling: 0.2 },
+];
+/** From maps, whose next value has nothing to do with the last, to flows with a hundred steps in a cycle. */
+const DYNAMICS = [
+  { lr: 1, sr: 0.4, inputScaling: 1 },
+  { lr: 0.6, sr: 0.9, inputScaling: 0.7 },
+  { lr: 0.3, sr: 0.9, inputScaling: 0.5 },
+  { lr: 0.15, sr: 0.9, inputScaling: 1 },
+];
+const NOISES = [3e-2, 1e-3, 3e-5];
+
+function classical({ positive, intermittent }: Traits): Candidate[] {
+  const smoother = (name: string, view: Candidate["view"], settings: SettingsOf<"smoothing">, prior = 1): Candidate => {
+    return { name, kind: "smoothing", view, settings, prior };
+  };
+  const recurrence = (name: string, on: "values" | "changes", prior: number): Candidate => {
+    return { name, kind: "autoregression", view: "adjusted", settings: { on }, prior };
+  };
+  return [
+    // Smoothing slowly, zeros and all, estimates the rate of demand without the bias of Croston's method.
+    ...(intermittent ? [smoother("demand rate", "additive", { trend: "none", alpha: [0.02, 0.15] }, 10)] : []),
+    smoother("Theta", "adjusted", { trend: "half" }),
+    smoother("damped trend", "adjusted", { trend: "damped" }),
+    smoother("drift", "adjusted", { trend: "drift", season: "shortest" }),
+    smoother("level", "additive", { trend: "none", season: "longest" }),
+    smoother("Holt-Winters", positive ? "log" : "additive", { trend: "damped", season: "longest" }),
+    ...(positive ? [smoother("growth", "log", { trend: "drift", season: "longest" }, 0.2)] : []),
+    recurrence("autoregression", "values", 0.3),
+    recurrence("autoregression of changes", "changes", 0.5),
+  ];
+}
+
+export function rosterFor(traits: Traits): Candidate[] {
+  const { count, hasCovariates, reservoirs, seed } = traits;
+  const roster = classical(traits);
+  // Few sizes, so that few kernels are compiled.
+  const units = count < 200 ? 50 : count < 400 ? 100 : 200;
+  const draw = (dynamics: (typeof DIRECT)[number], size: number): ReservoirSettings => {
+    return { units: size, ...dynamics, seed: deriveSeed(seed, roster.length) };
+  };
+  const addDirect = (name: string, reservoir: ReservoirSettings | null, prior: number): void => {
+    roster.push({
+      name,
+      kind: "direct",
+      view: hasCovariates ? "additive" : "adjusted",
+      settings: { reservoir },
+      prior,
+    });
+  };
+  if (count >= (hasCovariates ? LEAST.covariates : LEAST.regression))
+    addDirect("regression", null, hasCovariates ? 2 : 0.3);
+  if (!reservoirs) return roster;
+  if (count >= LEAST.direct) for (const one of DIRECT) addDirect("direct reservoirs", draw(one, units / 2), 0.15);
+  if (count < LEAST.closedLoop || traits.intermittent) return roster;
+  for (const dynamics of DYNAMICS) {
+    for (const noise of NOISES) {
+      const settings = { reservoir: draw(dynamics, units), noise };
+      roster.push({ name: "closed-loop reservoirs", kind: "closedLoop", view: "plain", settings, prior: 0.03 });
+    }
+  }
+  return roster;
+}
