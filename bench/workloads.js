@@ -141,7 +141,7 @@ export const workloads = [
     name: `rfft, ${n.toLocaleString("en")} points`,
     quick: true,
     data: () => ({ X: uniform(n) }),
-    job: { task: "rfft", calls: 2000 },
+    job: { task: "rfft" },
     ratios: [["Tracewell float64", "NumPy float64"]],
   })),
   {

@@ -54,11 +54,7 @@ def step(job: Job) -> Figures:
 
 def rfft(job: Job) -> Figures:
     x = load(job)["X"]
-    for _ in range(2):
-        start = time.perf_counter()
-        for _ in range(job["calls"]):
-            np.fft.rfft(x)
-    return {"seconds": (time.perf_counter() - start) / job["calls"], "check": float(np.abs(np.fft.rfft(x)).sum())}
+    return steady(lambda: np.fft.rfft(x)) | {"check": float(np.abs(np.fft.rfft(x)).sum())}
 
 
 def gradient(job: Job) -> Figures:
@@ -96,20 +92,25 @@ def linalg(job: Job) -> Figures:
 
 
 def program(job: Job) -> Figures:
-    """A program of the suite, timed as `steady` in harness.js does."""
+    """A program of the suite."""
     sys.path.insert(0, str(Path(__file__).parent.parent / "suite"))
     from twins import prepare
 
-    call = prepare(job["program"], job["dtype"])
+    return steady(prepare(job["program"], job["dtype"]))
+
+
+def steady(call: Callable[[], Any]) -> Figures:
+    """Times a call as `steady` in harness.js does."""
 
     def timed() -> tuple[float, float]:
         start = time.perf_counter()
         check = call()
         return time.perf_counter() - start, check
 
-    (first, check), times = timed(), []
-    while sum(times) < 0.4 or (len(times) < 3 and sum(times) < 2):
+    (first, check), times, spent = timed(), [], 0.0
+    while spent < 0.4 or (len(times) < 3 and spent < 2):
         times.append(timed()[0])
+        spent += times[-1]
     return {"first": first, "seconds": float(np.median(times[len(times) // 2 :])), "check": check}
 
 

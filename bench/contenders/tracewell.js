@@ -77,8 +77,7 @@ await serve({
   rfft() {
     const { X } = load();
     const transform = jit((x) => np.fft.rfft(x));
-    const { seconds } = perSample(Array(job.calls).fill(X), (x) => void transform(x));
-    return { seconds, check: transform(X).abs().sum().item() };
+    return { ...steady(() => transform(X)), check: transform(X).abs().sum().item() };
   },
 
   stencil() {
