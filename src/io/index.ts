@@ -1,6 +1,7 @@
 import "../trace/index.js";
 
 export { decodeNpy, encodeNpy } from "../trace/npy.js";
-export { readSeries, type SeriesFile } from "./read.js";
+export { readSeries } from "./read.js";
+export type { NamedSeries, SeriesFile, SeriesTable } from "./series.js";
 export type { ReadOptions } from "./table.js";
 export { writeCsv, type CsvOptions } from "./write.js";

@@ -1,4 +1,6 @@
 // What every text format is first turned into: named columns of cells that remember where they came from.
+import { OptionError } from "../trace/errors.js";
+import { describe, suggest } from "../trace/options.js";
 import { warn } from "../trace/warnings.js";
 
 /** What to say when a file cannot speak for itself. By default each is found from the file. */
@@ -15,6 +17,8 @@ export interface ReadOptions {
   dayFirst?: boolean;
   /** The name of the column of dates, or `false` to read no dates and keep the rows in the file's order. */
   time?: string | false;
+  /** The column or columns that tell which series a row belongs to, or `false` if all rows are of one series. */
+  group?: string | readonly string[] | false;
   /** More markers of a missing value, such as `[-999, "void"]`. */
   missing?: readonly (string | number)[];
 }
@@ -35,10 +39,33 @@ export interface Column {
 
 export interface Table {
   readonly columns: readonly Column[];
-  /** For each row, its line or record in the file, from 1. */
+  /** For each row, its place in the file, from 1. It is a column there if time runs across the file. */
   readonly places: readonly number[];
-  readonly unit: "line" | "record";
+  readonly unit: "line" | "record" | "row" | "column";
   readonly delimiter?: string;
+}
+
+export const defaultName = (column: number): string => `column${column + 1}`;
+
+/** The column that an option names. Case counts only where it must. */
+export function columnNamed({ columns }: Table, wanted: string, option: keyof ReadOptions): Column {
+  const column =
+    columns.find(({ name }) => name === wanted) ??
+    columns.find(({ name }) => name.toLowerCase() === wanted.toLowerCase());
+  if (column) return column;
+  const names = columns.map(({ name }) => name);
+  throw new OptionError(`readSeries: ${option} names no column: ${describe(wanted)}. ${suggest(wanted, names)}`);
+}
+
+/** Whether over half of a column's first cells, the empty ones aside, pass `test`. */
+export function mostly({ cells }: Column, test: (cell: Cell) => unknown): boolean {
+  const head = cells.slice(0, 50).filter((cell) => cell !== "");
+  return 2 * head.filter(test).length > head.length;
+}
+
+export function selectRows(table: Table, rows: readonly number[]): Table {
+  const columns = table.columns.map(({ name, cells }) => ({ name, cells: rows.map((row) => cells[row]) }));
+  return { ...table, columns, places: rows.map((row) => table.places[row]) };
 }
 
 const MOST_LISTED = 20;

@@ -1,8 +1,8 @@
 // Splitting text into rows of cells, and finding the character that does it.
 import Papa from "papaparse";
-import { DataError } from "../trace/errors.js";
-import { parseDate } from "./dates.js";
-import { isNumber } from "./numbers.js";
+import { DataError } from "../../trace/errors.js";
+import { parseDate } from "../times/dates.js";
+import { isNumber } from "../values/numbers.js";
 
 export interface Row {
   readonly line: number;

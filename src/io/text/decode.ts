@@ -1,7 +1,7 @@
 // From bytes to text with "\n" line ends.
-import { DataError, OptionError } from "../trace/errors.js";
-import { describe } from "../trace/options.js";
-import { textCodecs } from "../trace/realm.js";
+import { DataError, OptionError } from "../../trace/errors.js";
+import { describe } from "../../trace/options.js";
+import { textCodecs } from "../../trace/realm.js";
 
 /** Files that people bring in the hope that they are text, by their first bytes. */
 const binaryFormats = [

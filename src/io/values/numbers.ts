@@ -1,5 +1,5 @@
 // The ways people write one number, or the lack of one.
-import type { Cell } from "./table.js";
+import type { Cell } from "../table.js";
 
 export type DecimalMark = "." | ",";
 

@@ -1,9 +1,9 @@
 // Finding when each row was measured, and putting the rows in that order.
-import { DataError, OptionError } from "../trace/errors.js";
-import { describe, suggest } from "../trace/options.js";
-import { monthNamed, parseClock, parseDate, startOfDay, type WrittenDate } from "./dates.js";
-import { parseNumber } from "./numbers.js";
-import { listing, locate, type Cell, type Column, type ReadOptions, type Table } from "./table.js";
+import { DataError } from "../../trace/errors.js";
+import { describe } from "../../trace/options.js";
+import { DAY, HOUR, monthNamed, parseClock, parseDate, startOfDay, type WrittenDate } from "./dates.js";
+import { parseNumber } from "../values/numbers.js";
+import { columnNamed, listing, locate, mostly, type Cell, type Column, type ReadOptions, type Table } from "../table.js";
 
 export interface Timeline {
   /** Milliseconds since 1970, one a row. */
@@ -12,8 +12,6 @@ export interface Timeline {
   readonly consumed: readonly Column[];
 }
 
-const DAY = 86_400_000;
-const HOUR = DAY / 24;
 const DATE_NAME = /^(?:date|datum|fecha|day|month|period|ds|date[ _]?time|time[ _]?stamp)$|[ _]date$/i;
 const TIME_NAME = /^(?:time|ts|epoch|unix(?:[ _]?time)?)$/i;
 const HOUR_NAME = /^(?:hour|hr|hh)$/i;
@@ -58,12 +56,6 @@ const encodings: readonly { name: string; low: number; high: number; anyName?: t
 ];
 
 const toNumber = (cell: Cell): number => parseNumber(cell, String(cell).includes(",") ? "," : ".");
-
-/** Whether over half of a column's first cells, the empty ones aside, pass `test`. */
-function mostly({ cells }: Column, test: (cell: Cell) => unknown): boolean {
-  const head = cells.slice(0, 50).filter((cell) => cell !== "");
-  return 2 * head.filter(test).length > head.length;
-}
 
 function isDayFirst(table: Table, column: Column, dates: readonly (WrittenDate | undefined)[]): boolean {
   const quote = (row: number): string => `${describe(column.cells[row])} on ${locate(table, [row])}`;
@@ -250,14 +242,7 @@ export function findTimeline(
   const namedParts = parts.slice(0, [...parts, undefined].indexOf(undefined)) as Column[];
 
   if (options.time !== undefined) {
-    const wanted = options.time;
-    const column =
-      columns.find(({ name }) => name === wanted) ??
-      columns.find(({ name }) => name.toLowerCase() === wanted.toLowerCase());
-    if (!column) {
-      const names = columns.map(({ name }) => name);
-      throw new OptionError(`readSeries: time names no column: ${describe(wanted)}. ${suggest(wanted, names)}`);
-    }
+    const column = columnNamed(table, options.time, "time");
     const dateParts = column === namedParts[0] ? namedParts : [column];
     return (
       fromNumbers(table, column, true, warnings) ??
@@ -292,20 +277,24 @@ export function findTimeline(
   );
 }
 
-/** The rows from oldest to newest, or nothing if they stay as they are. */
-export function timeOrder(table: Table, instants: readonly number[], warnings: string[]): number[] | undefined {
-  const rows = instants.map((_, row) => row);
-  const back = rows.find((row) => instants[row] < instants[row - 1]);
+/** `rows` from oldest to newest, unless they seem to be of several series. */
+export function timeOrder(
+  table: Table,
+  instants: readonly number[],
+  rows: readonly number[],
+  warnings: string[],
+): readonly number[] {
+  const back = rows.find((row, i) => instants[row] < instants[rows[i - 1]]);
   const sorted = back === undefined ? rows : rows.toSorted((a, b) => instants[a] - instants[b]);
   const repeats = sorted.filter((row, i) => instants[row] === instants[sorted[i - 1]]).sort((a, b) => a - b);
   if (repeats.length) warnings.push(`Dates are repeated on ${locate(table, repeats)}.`);
-  if (back === undefined) return undefined;
-  if (!rows.some((row) => instants[row] > instants[row - 1])) {
+  if (back === undefined) return rows;
+  if (!rows.some((row, i) => instants[row] > instants[rows[i - 1]])) {
     warnings.push("The newest row came first, so the rows were reversed.");
-    return rows.reverse();
+    return rows.toReversed();
   }
   // Sorting would shuffle together several series that were saved one after another.
   const outcome = repeats.length ? "The file may hold several series, so its order was kept" : "The rows were sorted";
   warnings.push(`The dates go back on ${locate(table, [back])}. ${outcome}.`);
-  return repeats.length ? undefined : sorted;
+  return repeats.length ? rows : sorted;
 }

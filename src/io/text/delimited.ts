@@ -1,17 +1,18 @@
 // CSV, TSV and space-aligned text as a table.
-import { DataError } from "../trace/errors.js";
-import { describe } from "../trace/options.js";
-import { parseClock } from "./dates.js";
-import { Layout } from "./layout.js";
-import { isNumber, missingTest } from "./numbers.js";
+import { DataError } from "../../trace/errors.js";
+import { describe } from "../../trace/options.js";
+import { parseClock } from "../times/dates.js";
+import { areTimes } from "../layouts/headings.js";
+import { ColumnKinds } from "./columnKinds.js";
+import { isNumber, missingTest } from "../values/numbers.js";
 import { findDelimiter, forEachRow, isEmpty, isValue, rowsOf, SPACES, typicalRows, type Row } from "./rows.js";
-import { mention, type ReadOptions, type Table } from "./table.js";
+import { mention, type ReadOptions, type Table } from "../table.js";
 
 /** A spreadsheet's `#N/A`, `#DIV/0!` or `####` in the first column does not start a comment. */
 const COMMENT = /^[ \t]*(?:#(?!N\/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])|\/\/|% ).*$/gm;
 /** A row that begins with a label such as `#1001`, or one that was commented out. */
 const NUMBERED = /^#\d+[,;\t|]/;
-/** The layout is learnt from this many lines, or fewer if they are very long. */
+/** What the columns hold is learnt from this many lines, or fewer if they are very long. */
 const HEAD = { lines: 400, leastLines: 8, characters: 200_000 };
 
 function headOf(text: string): string {
@@ -61,6 +62,15 @@ function commentedHeader(source: string, start: number, delimiter: string, width
   return cells?.length === width && cells.every(isName) ? { line: start - 1, cells } : undefined;
 }
 
+/** The row of names, if they are times. Years look like values, so it is the first full row, and unlike the next. */
+function timesHeader(rows: readonly Row[]): Row | undefined {
+  const width = typicalRows(rows).at(0)?.cells.length ?? 0;
+  const [first, next] = rows.filter(({ cells }) => cells.length >= width - 1 && cells.filter(isValue).length > 2);
+  const candidate = rows.find(({ cells, line }) => line <= first?.line && cells.length >= width - 1 && areTimes(cells));
+  const isAlone = candidate && rows.at(-1) === candidate;
+  return isAlone || (candidate === first && next && areTimes(next.cells)) ? undefined : candidate;
+}
+
 /** pandas heads unnamed columns with 0, 1, 2, after an empty cell for the index. */
 function isNumbering({ cells }: Row): boolean {
   return cells.length > 1 && cells.every((cell, i) => cell === (i ? String(i - 1) : ""));
@@ -108,7 +118,7 @@ class Body {
   #pendingText = false;
 
   constructor(
-    private readonly layout: Layout,
+    private readonly kinds: ColumnKinds,
     private readonly names: readonly string[],
     private readonly delimiter: string,
   ) {
@@ -117,9 +127,9 @@ class Body {
 
   add(row: Row): void {
     checkQuotes(row);
-    const isGap = isEmpty(row) && !(this.layout.width === 1 && row.cells.length === 1);
-    const inFooter = row.cells.length < this.layout.width && this.#pendingText;
-    if (isGap || inFooter || !this.layout.isData(row)) {
+    const isGap = isEmpty(row) && !(this.kinds.width === 1 && row.cells.length === 1);
+    const inFooter = row.cells.length < this.kinds.width && this.#pendingText;
+    if (isGap || inFooter || !this.kinds.isData(row)) {
       this.pending.push(row);
       this.#pendingText ||= !isGap;
       return;
@@ -131,12 +141,12 @@ class Body {
 
   /** Deals with a row that is not plainly data, now that it has turned out to be inside the table. */
   #interrupt(row: Row): void {
-    const { layout } = this;
+    const { kinds } = this;
     const repeatsNames = row.cells.every((cell, column) => cell === this.names[column]);
-    const isNote = layout.width > 1 && !row.cells.slice(1).some(Boolean) && !isValue(row.cells[0] ?? "");
+    const isNote = kinds.width > 1 && !row.cells.slice(1).some(Boolean) && !isValue(row.cells[0] ?? "");
     if (isEmpty(row)) this.gaps.push(row.line);
-    else if (repeatsNames || isNote || layout.isSummary(row)) this.notes.push(row.line);
-    else if (layout.width > 1 && layout.isNames(row)) {
+    else if (repeatsNames || isNote || kinds.isSummary(row)) this.notes.push(row.line);
+    else if (kinds.width > 1 && kinds.isNames(row)) {
       throw new DataError(
         `Line ${row.line} (${describe(row.cells.join(this.delimiter))}) has words where the rows around it have ` +
           `values. If the table starts there, set header to ${row.line}; if they mark gaps, list them in missing.`,
@@ -146,7 +156,7 @@ class Body {
 
   #keep({ line, cells }: Row): void {
     const width = this.names.length;
-    const isShort = cells.length < this.layout.width;
+    const isShort = cells.length < this.kinds.width;
     const isLong = cells.length > width && cells.slice(width).some(Boolean) && !cells[width].startsWith("#");
     if (isLong || (isShort && this.delimiter === SPACES)) {
       const cure = isLong ? "Quote any cell that holds the delimiter" : "Write NA in place of an empty cell";
@@ -171,23 +181,23 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   const head = headOf(text);
   const delimiter = options.delimiter ?? declared ?? findDelimiter(head, options.decimal !== undefined, warnings);
   const rows = rowsOf(head, delimiter);
-  const given = options.header ? rows.find((row) => !isEmpty(row)) : undefined;
+  const given = options.header === undefined ? timesHeader(rows) : options.header ? rows.find((row) => !isEmpty(row)) : undefined;
   const below = rows.filter(({ line }) => line > (given?.line ?? 0));
   if (!typicalRows(below).length) rows.forEach(checkQuotes);
-  const layout = new Layout(below, missingTest(options.missing));
+  const kinds = new ColumnKinds(below, missingTest(options.missing));
 
-  let { header, start } = layout.findStart(below);
+  let { header, start } = kinds.findStart(below);
   const first = below.find(({ line }) => line === start)!;
-  if (options.header !== undefined) header = given;
+  if (given || options.header === false) header = given;
   else if (!header && isNumbering(first)) [header, start] = [first, start + 1];
-  else header ??= commentedHeader(source, start, delimiter, layout.width);
+  else header ??= commentedHeader(source, start, delimiter, kinds.width);
   if (!header && options.header === undefined) {
     warnings.push(`The file has no column names, so line ${start} was read as data. If it holds names, set header.`);
   }
 
   const data = rows.filter(({ line }) => line >= start);
-  const names = header ? namesOf(header, data, layout.width, text, delimiter) : first.cells.map(() => "");
-  const body = new Body(layout, names, delimiter);
+  const names = header ? namesOf(header, data, kinds.width, text, delimiter) : first.cells.map(() => "");
+  const body = new Body(kinds, names, delimiter);
   const above: number[] = [];
   forEachRow(text, delimiter, (row) => {
     if (row.line >= start || row.broken) body.add(row);

@@ -1,10 +1,10 @@
 // JSON and JSON Lines as a table.
-import { DataError } from "../trace/errors.js";
-import { describe } from "../trace/options.js";
-import { isError } from "../trace/realm.js";
-import { parseDate } from "./dates.js";
-import { isNumber, missingTest } from "./numbers.js";
-import { listing, warnOfUnused, type Cell, type ReadOptions, type Table } from "./table.js";
+import { DataError } from "../../trace/errors.js";
+import { describe } from "../../trace/options.js";
+import { isError } from "../../trace/realm.js";
+import { parseDate } from "../times/dates.js";
+import { isNumber, missingTest } from "../values/numbers.js";
+import { listing, warnOfUnused, type Cell, type ReadOptions, type Table } from "../table.js";
 
 type Fields = Record<string, unknown>;
 

@@ -1,6 +1,6 @@
 // The ways people write one date. A time without a zone is taken as UTC, so no result depends on the machine.
-import { LONGEST_VALUE, toAscii } from "./numbers.js";
-import type { Cell } from "./table.js";
+import { LONGEST_VALUE, toAscii } from "../values/numbers.js";
+import type { Cell } from "../table.js";
 
 /** A date as it was written, not yet checked against the calendar. */
 export interface WrittenDate {
@@ -12,10 +12,15 @@ export interface WrittenDate {
   readonly clock: number;
   /** What separates day and month, when both are numbers before the year and so could be either way round. */
   readonly separator?: string;
+  /** The length of the period in months, if it is a month or a quarter. */
+  readonly months?: number;
   readonly shortYear?: boolean;
   /** Whether it is only a month's name and two digits, which could be a day as well as a year. */
   readonly mayLackYear?: boolean;
 }
+
+export const DAY = 86_400_000;
+export const HOUR = DAY / 24;
 
 const CLOCK =
   /(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|[a-z]{2,3}t|utc)? ?(?:([+-])(\d\d):?(\d\d)?)?$/;

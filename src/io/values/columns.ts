@@ -1,8 +1,8 @@
 // From columns of cells to columns of numbers.
-import { DataError } from "../trace/errors.js";
-import { describe } from "../trace/options.js";
+import { DataError } from "../../trace/errors.js";
+import { describe } from "../../trace/options.js";
 import { markOf, missingTest, parseNumber, symbolOf, type DecimalMark } from "./numbers.js";
-import { listing, locate, type Column, type ReadOptions, type Table } from "./table.js";
+import { listing, locate, type Column, type ReadOptions, type Table } from "../table.js";
 
 export interface NumericColumn {
   readonly source: Column;

@@ -1,7 +1,7 @@
 // Telling a table's rows from what people put around them: titles, names, units, totals and notes.
-import { DataError } from "../trace/errors.js";
-import { parseDate } from "./dates.js";
-import { isNumber } from "./numbers.js";
+import { DataError } from "../../trace/errors.js";
+import { parseDate } from "../times/dates.js";
+import { isNumber } from "../values/numbers.js";
 import { isEmpty, typicalRows, type Row } from "./rows.js";
 
 type Kind = "number" | "date" | "text";
@@ -21,7 +21,7 @@ const hasSummaryLabel = ({ cells }: Row): boolean => SUMMARY.test(cells.find(Boo
 const kindOf = (cell: string): Kind => (isNumber(cell) ? "number" : parseDate(cell) ? "date" : "text");
 
 /** What each column of a table mostly holds, learnt from its first rows, and how other rows compare. */
-export class Layout {
+export class ColumnKinds {
   /** Undefined for a column that holds no values. */
   readonly #kinds: readonly (Kind | undefined)[];
   readonly #isMissing: (cell: string) => boolean;

@@ -1,0 +1,102 @@
+// A long table has the rows of several series, and columns that tell which series a row belongs to.
+import { describe } from "../../trace/options.js";
+import { uniqueNames } from "../series.js";
+import { columnNamed, listing, mostly, type Cell, type Column, type ReadOptions, type Table } from "../table.js";
+import { isNumber } from "../values/numbers.js";
+
+export interface Groups {
+  readonly keys: readonly Column[];
+  /** In the order in which the series first appear. */
+  readonly members: readonly { readonly name: string; readonly rows: readonly number[] }[];
+}
+
+/** For each row a number from 0, which equal rows share. */
+interface Codes {
+  readonly codes: Int32Array;
+  readonly count: number;
+}
+
+/** With fewer repeated times than this share of the rows, the repeats are slips or a change of the clocks. */
+const LEAST_REPEATS = 0.1;
+/** The share of those repeats that may remain within the series. */
+const MOST_LEFT = 0.02;
+const MOST_CANDIDATES = 24;
+const KEY_NAME = /(?:^|[ _])(?:id|no|nr|nbr|code|key)$|^(?:store|shop|item|sku|dept|site|station|sensor|series)/i;
+
+function encode(length: number, valueAt: (row: number) => Cell): Codes {
+  const seen = new Map<Cell, number>();
+  const codes = new Int32Array(length).map((_, row) => {
+    const value = valueAt(row);
+    return seen.get(value) ?? seen.set(value, seen.size).size - 1;
+  });
+  return { codes, count: seen.size };
+}
+
+const encodeColumn = ({ cells }: Column): Codes => encode(cells.length, (row) => cells[row]);
+const combine = (parts: readonly Codes[]): Codes =>
+  parts.reduce((a, b) => encode(a.codes.length, (row) => a.codes[row] * b.count + b.codes[row]));
+
+/** The fewest of `candidates` that leave no time repeated within a series, if any do. */
+function findKeys(candidates: readonly Column[], times: Codes): Column[] | undefined {
+  const rows = times.codes.length;
+  const codes = new Map(candidates.slice(0, MOST_CANDIDATES).map((column) => [column, encodeColumn(column)]));
+  const count = (column: Column): number => codes.get(column)!.count;
+  const repeats = (keys: readonly Column[]): number => rows - combine([times, ...keys.map((key) => codes.get(key)!)]).count;
+  const allowed = MOST_LEFT * repeats([]);
+  let keys = [...codes.keys()].filter((column) => count(column) > 1 && 2 * count(column) <= rows);
+  if (repeats(keys) > allowed) return undefined;
+  // Of a name and a code that say the same, the longer cells stay.
+  const length = ({ cells }: Column): number => Number(!isNumber(cells[0])) * String(cells[0]).length;
+  for (const column of keys.toReversed().sort((a, b) => count(b) - count(a) || length(a) - length(b))) {
+    const others = keys.filter((key) => key !== column);
+    if (repeats(others) <= Math.max(repeats(keys), allowed / 10)) keys = others;
+  }
+  return 2 * combine(keys.map((key) => codes.get(key)!)).count <= rows ? keys : undefined;
+}
+
+function guessKeys(columns: readonly Column[], instants: readonly number[]): Column[] | undefined {
+  const times = encode(instants.length, (row) => instants[row]);
+  if (times.count < 2 || times.count > (1 - LEAST_REPEATS) * instants.length) return undefined;
+  const isText = (column: Column): boolean => mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isNumber(cell));
+  const isWhole = ({ cells }: Column): boolean => cells.every((cell) => /^\d[\d-]*$/.test(`${cell}`));
+  const named = columns.filter((column) => isText(column) || (KEY_NAME.test(column.name) && isWhole(column)));
+  const keys = findKeys(named, times);
+  if (keys) return keys;
+  // Other whole numbers may be measurements, so they are believed only if most series have most times.
+  const lastMeasured = columns.findLast((column) => !named.includes(column));
+  const whole = columns.filter((column) => column !== lastMeasured && (named.includes(column) || isWhole(column)));
+  const numbered = findKeys(whole, times);
+  return numbered && combine(numbered.map(encodeColumn)).count * times.count <= 1.5 * instants.length ? numbered : undefined;
+}
+
+function split(keys: readonly Column[]): Groups {
+  const members: { name: string; rows: number[] }[] = [];
+  const unique = uniqueNames();
+  combine(keys.map(encodeColumn)).codes.forEach((code, row) => {
+    const nameOf = ({ cells }: Column): string => `${cells[row]}`.replace(/^'(?=[=+\-@])/, "") || "(empty)";
+    (members[code] ??= { name: unique(keys.map(nameOf).join(" / ")), rows: [] }).rows.push(row);
+  });
+  return { keys, members };
+}
+
+/**
+ * The series in `table`, by the option `group`, or else by those of the `candidates` that explain why `instants` repeat.
+ */
+export function findGroups(
+  table: Table,
+  candidates: readonly Column[],
+  instants: readonly number[] | undefined,
+  { group }: ReadOptions,
+  warnings: string[],
+): Groups | undefined {
+  if (group === false) return undefined;
+  if (group?.length) return split([group].flat().map((name) => columnNamed(table, name, "group")));
+  const keys = instants && guessKeys(candidates, instants);
+  if (!keys) return undefined;
+  const groups = split(keys);
+  warnings.push(
+    `The times repeat, so the file was read as several series, ${groups.members.length} in all, named by ` +
+      `${listing(keys, ({ name }) => describe(name))}. For other columns set group, or for one series set group to false.`,
+  );
+  return groups;
+}

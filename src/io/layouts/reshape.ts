@@ -1,0 +1,155 @@
+// Tables that do not have a row for each time, and how each is turned into one that does.
+import { describe } from "../../trace/options.js";
+import { range } from "../steps.js";
+import { listing, locate, mostly, selectRows, type Cell, type Column, type Table } from "../table.js";
+import { monthNamed, parseDate } from "../times/dates.js";
+import { isNumber, missingTest } from "../values/numbers.js";
+import { areTimes, timeInHeading } from "./headings.js";
+
+/** The table with a row for each time, or nothing if it does not have this layout. */
+type Layout = (table: Table, warnings: string[]) => Table | undefined;
+
+const isYear = (cell: Cell): boolean => /^[12]\d{3}$/.test(`${cell}`);
+const isMissing = missingTest();
+const isText = (column: Column): boolean => mostly(column, (cell) => !isNumber(cell) && !isMissing(cell));
+const names = (columns: readonly Column[]): string => listing(columns, ({ name }) => describe(name));
+
+/** The part of a year that `label` names, as it is written after the year in a date: "03" or "Q1". */
+function partOfYear(label: Cell): string | undefined {
+  const text = `${label}`.toLowerCase().replace(/\.$/, "");
+  const month = monthNamed(text) || Number(/^m(0?[1-9]|1[0-2])$/.exec(text)?.[1]);
+  return month ? `${month}`.padStart(2, "0") : /^(?:q|qtr ?|quarter )([1-4])$/.exec(text)?.[1].replace(/^/, "Q");
+}
+
+/** Whether `parts` are all the months or all the quarters, once each. */
+const fillYear = (parts: readonly string[]): boolean =>
+  new Set(parts).size === parts.length && parts.length === (parts[0]?.startsWith("Q") ? 4 : 12);
+
+/** The cells of `grid` in one column, each with its date and with the `labels` of its row. */
+function unpivot(
+  table: Table,
+  grid: readonly Column[],
+  labels: readonly Column[],
+  dateOf: (row: number, column: number) => string,
+): Table {
+  const [rows, width] = [table.places.length, grid.length];
+  const sources = range(0, rows * width).map((i) => Math.floor(i / width));
+  const dates = sources.map((row, i) => dateOf(row, i % width));
+  const cells = sources.map((row, i) => grid[i % width].cells[row]);
+  const repeated = selectRows({ ...table, columns: labels }, sources);
+  const long = { ...repeated, columns: [{ name: "date", cells: dates }, ...repeated.columns, { name: "value", cells }] };
+  const inOrder = range(0, dates.length).sort((a, b) => Number(dates[a] > dates[b]) - Number(dates[a] < dates[b]));
+  // The first and the last year are often unfinished.
+  const hasValue = (i: number): boolean => !isMissing(cells[i]);
+  return selectRows(long, inOrder.slice(inOrder.findIndex(hasValue), inOrder.findLastIndex(hasValue) + 1));
+}
+
+/** A row a year, and a column a month or a quarter. */
+const monthsAcross: Layout = (table, warnings) => {
+  const years = table.columns.find(({ cells }) => cells.every(isYear));
+  if (!years) return undefined;
+  const beside = table.columns.filter((column) => column !== years);
+  const numbered = (name: string, i: number): string => (Number(name) === i + 1 ? `m${name}` : name);
+  const unnamed = beside.length === 12 && table.columns.every(({ name }) => /^column\d+$/.test(name));
+  const yearly = unnamed && years === table.columns[0] && years.cells.every((year, row) => +year === +years.cells[0] + row);
+  if (yearly) warnings.push("If the twelve columns beside the years are months, head them Year, Jan, Feb and so on.");
+  const parts = beside.map(({ name }, i) => partOfYear(beside.length < 14 ? numbered(name, i) : name) ?? "");
+  const isMonth = (part: string): boolean => /^\d/.test(part);
+  const chosen = range(0, parts.length).filter((i) => (parts.some(isMonth) ? isMonth(parts[i]) : parts[i]));
+  const order = chosen.map((i) => parts[i]);
+  // In a year from July to June, nothing says which calendar year the row's is.
+  if (!fillYear(order) || order.join() !== order.toSorted().join()) return undefined;
+  const grid = chosen.map((i) => beside[i]);
+  const others = beside.filter((column) => !grid.includes(column));
+  const repeats = new Set(years.cells).size < years.cells.length;
+  const labels = others.filter((column) => repeats && table.columns.indexOf(column) < table.columns.indexOf(grid[0]));
+  const unused = others.filter((column) => !labels.includes(column));
+  warnings.push(
+    `The table has a row a year, and the columns ${describe(grid[0].name)} to ${describe(grid.at(-1)!.name)} were read ` +
+      `as one series${unused.length ? `, without ${names(unused)}` : ""}. To keep the rows, set time to false.`,
+  );
+  return unpivot(table, grid, labels, (row, column) => `${years.cells[row]}-${order[column]}`);
+};
+
+/** A row a month or a quarter, and a column a year. */
+const monthsDown: Layout = (table, warnings) => {
+  const [first, ...grid] = table.columns;
+  if (grid.length < 2 || table.places.length > 12 || !grid.every(({ name }) => isYear(name))) return undefined;
+  const isNumbered = /^(?:month|monat|mois|mes)$/i.test(first.name);
+  const parts = first.cells.map((cell) => partOfYear(isNumbered && isNumber(cell) ? `m${cell}` : cell) ?? "");
+  if (parts.includes("") || !fillYear(parts) || parts.join() !== parts.toSorted().join()) return undefined;
+  warnings.push("The table has a column a year, and was read as one series. To keep the rows, set time to false.");
+  return unpivot(table, grid, [], (row, column) => `${grid[column].name}-${parts[row]}`);
+};
+
+/** The name of each row, from as few of the columns of text as tell the rows apart. */
+function rowNames(labels: readonly Column[], rows: number): string[] {
+  const distinct = (cells: readonly Cell[]): number => new Set(cells).size;
+  const alone = labels.find(({ cells }) => distinct(cells) === rows && !cells.includes(""));
+  let joined = alone?.cells.map(String) ?? new Array<string>(rows).fill("");
+  for (const { cells } of alone ? [] : labels) {
+    const longer = joined.map((name, row) => [name, `${cells[row]}`].filter(Boolean).join(" / "));
+    if (distinct(longer) > distinct(joined)) joined = longer;
+  }
+  return joined.map((name, row) => name || `series${row + 1}`);
+}
+
+/** A row a series, and a column a time. */
+const timesAcross: Layout = (table, warnings) => {
+  if (!areTimes(table.columns.map(({ name }) => name))) return undefined;
+  const grid = table.columns.filter(({ name }) => timeInHeading(name));
+  const others = table.columns.filter(({ name }) => !timeInHeading(name));
+  // With dates down the side as well, the headings are such as the dates of revisions.
+  if (others.slice(0, 1).some((column) => mostly(column, parseDate) || /^(?:year|day|week|time|date)$/i.test(column.name)))
+    return undefined;
+  const text = others.filter(isText);
+  const series = rowNames(text.length ? text : others, table.places.length).map((name, row) => ({
+    name,
+    cells: grid.map(({ cells }) => cells[row]),
+  }));
+  warnings.push(
+    `Time runs across the columns, from ${describe(grid[0].name)} to ${describe(grid.at(-1)!.name)}, so each row was ` +
+      `read as a series. To keep the rows, set time to false.`,
+  );
+  return {
+    ...table,
+    columns: [{ name: "date", cells: grid.map(({ name }) => timeInHeading(name)!) }, ...series],
+    places: table.columns.flatMap(({ name }, column) => (timeInHeading(name) ? column + 1 : [])),
+    unit: "column",
+  };
+};
+
+/** Years, quarters and months in one column: the rows of the shortest period are the series, and the others sum it up. */
+const stackedPeriods: Layout = (table, warnings) => {
+  const monthsIn = (cell: Cell): number | undefined => {
+    if (isYear(cell) || /^(?:m13|q05|a01|s03|annual)$/i.test(`${cell}`)) return 12;
+    if (/^s0[12]$/i.test(`${cell}`)) return 6;
+    const part = `${cell}`.length < 12 ? partOfYear(`${cell}`.replace(/^q0/i, "q")) : undefined;
+    return part ? (part.startsWith("Q") ? 3 : 1) : parseDate(cell)?.months;
+  };
+  for (const column of table.columns) {
+    if (!mostly(column, monthsIn) || !column.cells.every(monthsIn)) continue;
+    const lengths = column.cells.map(monthsIn) as number[];
+    const shortest = lengths.reduce((a, b) => Math.min(a, b));
+    const rows = range(0, lengths.length);
+    const longer = rows.filter((row) => lengths[row] > shortest);
+    if (!longer.length) continue;
+    warnings.push(
+      `Column ${describe(column.name)} mixes periods, so only the ${shortest === 1 ? "months" : "shortest"} were read. ` +
+        `Skipped ${locate(table, longer)}.`,
+    );
+    return selectRows(
+      table,
+      rows.filter((row) => lengths[row] === shortest),
+    );
+  }
+  return undefined;
+};
+
+/** Each is tried in turn, on what those before it made. */
+const LAYOUTS: readonly Layout[] = [monthsAcross, monthsDown, timesAcross, stackedPeriods];
+
+/** `table` with a row for each time. */
+export function reshape(table: Table, warnings: string[]): Table {
+  return LAYOUTS.reduce((current, layout) => layout(current, warnings) ?? current, table);
+}
