@@ -1,15 +1,14 @@
 // The commands `forecast` and `predict`.
 import { forecastAsync, Forecaster, type Forecast, type Table } from "../forecast/index.js";
 import { FormatError, np, OptionError } from "../index.js";
-import { writeCsv, type ReadOptions } from "../io/index.js";
-import { isStandardInput, readBytes, readColumn, type Input } from "./input.js";
+import { writeCsv } from "../io/index.js";
+import { isStandardInput, readBytes, readColumn, readingOf, type Input, type ReadingFlags } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
 import { formatReport } from "./report.js";
 import type { Terminal } from "./terminal.js";
 import { reason } from "./words.js";
 
-export interface PredictFlags extends ReadOptions {
-  readonly monthFirst?: boolean;
+export interface PredictFlags extends ReadingFlags {
   readonly column?: string;
   readonly horizon?: number;
   readonly min?: number;
@@ -27,19 +26,6 @@ export interface ForecastFlags extends PredictFlags {
   readonly with?: string[];
   readonly reservoirs: boolean;
   readonly save?: string;
-}
-
-function readingOf({ decimal, delimiter, header, time, missing, encoding, ...flags }: PredictFlags): ReadOptions {
-  const all = {
-    decimal,
-    delimiter,
-    header,
-    time,
-    missing,
-    encoding,
-    dayFirst: flags.monthFirst ? false : flags.dayFirst,
-  };
-  return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
 }
 
 /** The library speaks of its options, and the command of its flags. */

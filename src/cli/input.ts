@@ -1,18 +1,35 @@
-// From a path and the reader's flags to one column of numbers.
+// From a path and the reader's flags to a column of numbers, or to one for each series in the file.
 import { createReadStream, readFileSync, statSync } from "node:fs";
-import { DataError, np, OptionError, setWarnings } from "../index.js";
-import { readSeries, type ReadOptions, type SeriesFile } from "../io/index.js";
+import { DataError, OptionError, setWarnings } from "../index.js";
+import { readSeries, type ReadOptions, type SeriesFile, type SeriesTable } from "../io/index.js";
+import { columnOf } from "../io/series.js";
+import { listing } from "../io/table.js";
 import { reason } from "./words.js";
 
+/** The flags that say how a file is read, among a command's others. */
+export interface ReadingFlags extends ReadOptions {
+  readonly monthFirst?: boolean;
+}
+
 export interface Input {
+  /** The name of the column. */
   readonly name: string;
   readonly values: Float64Array;
   readonly time: readonly Date[] | null;
+  /** How many minutes the file's latest time is ahead of UTC. */
+  readonly utcOffset?: number;
   readonly notes: string[];
   /** Another column of the same rows. */
   other(wanted: string): Pick<Input, "name" | "values">;
 }
 
+/** A file of several series. Its `notes` concern them all, and each has its own besides. */
+export interface SeveralInputs {
+  readonly series: readonly { readonly name: string; readonly input: Input }[];
+  readonly notes: string[];
+}
+
+const READING = ["decimal", "delimiter", "header", "time", "group", "missing", "encoding", "dayFirst"] as const;
 const MOST_BYTES = 2 ** 30;
 const TOO_LARGE = "it is over the limit of 1 GB";
 const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hour|hr|hh|minute|date|datum|fecha)$/i;
@@ -20,13 +37,19 @@ const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hou
 /** How the reader speaks of its options, and how to say the same of the flags. */
 const WORDINGS: readonly (readonly [RegExp, string])[] = [
   [/([Ss]et|[Uu]se) dayFirst to true or false/g, "$1 --day-first or --month-first"],
-  [/set (time|header) to false/g, "use --no-$1"],
-  [/(?:[Tt]he option|readSeries:) (decimal|delimiter|header|time|missing|encoding)\b/g, "--$1"],
-  [/([Ss]et|, or|list (?:it|them) in) (decimal|delimiter|header|missing|encoding)(?= to |\.|$)/g, "$1 --$2"],
+  [/set (time|header|group) to false/g, "use --no-$1"],
+  [/(?:[Tt]he option|readSeries:) (decimal|delimiter|header|time|group|missing|encoding)\b/g, "--$1"],
+  [/([Ss]et|, or|list (?:it|them) in) (decimal|delimiter|header|group|missing|encoding)(?= to |[.,]|$)/g, "$1 --$2"],
 ];
 
 function withFlags(message: string): string {
   return WORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
+}
+
+/** The reader's options among `flags`. */
+export function readingOf(flags: ReadingFlags): ReadOptions {
+  const all = { ...flags, dayFirst: flags.monthFirst ? false : flags.dayFirst };
+  return Object.fromEntries(READING.flatMap((option) => (all[option] === undefined ? [] : [[option, all[option]]])));
 }
 
 export const isStandardInput = (path: string): boolean => path === "-" || path === "/dev/stdin";
@@ -55,7 +78,7 @@ export async function readBytes(path: string): Promise<Uint8Array> {
   }
 }
 
-function findColumn({ columns, time }: SeriesFile, wanted: string | undefined): number {
+function findColumn({ columns, time }: SeriesTable, wanted: string | undefined): number {
   const shown = columns.slice(0, 50).map((name, i) => `\n  ${i + 1}  ${name}`);
   const list = `The columns of numbers are:${shown.join("")}${columns.length > 50 ? `\n  and ${columns.length - 50} more` : ""}`;
   if (wanted === undefined) {
@@ -72,44 +95,78 @@ function findColumn({ columns, time }: SeriesFile, wanted: string | undefined): 
   throw new OptionError(`${fault} ${JSON.stringify(wanted)}. ${list}`);
 }
 
-/**
- * The column `wanted` of the file at `path`, with the reader's warnings that bear on it. `defaults` yield to `flags`,
- * and may go unused without a note.
- */
-export async function readColumn(
-  path: string,
-  wanted: string | undefined,
-  flags: ReadOptions,
-  defaults: ReadOptions = {},
-): Promise<Input> {
+/** The file at `path`. `defaults` yield to `flags`, and may go unused without a note. */
+async function readFile(path: string, flags: ReadOptions, defaults: ReadOptions): Promise<SeriesFile> {
   const bytes = await readBytes(path);
   const unused: string[] = [];
   const previous = setWarnings(({ message }) => {
     if (!Object.keys(flags).some((option) => message.startsWith(`readSeries: ${option} `))) return;
     unused.push(withFlags(message.replace("readSeries: dayFirst", flags.dayFirst ? "--day-first" : "--month-first")));
   }, "argument");
-  let file: SeriesFile;
   try {
-    file = readSeries(bytes, { ...defaults, ...flags });
+    const file = readSeries(bytes, { ...defaults, ...flags });
+    file.warnings.unshift(...unused);
+    return file;
   } catch (cause) {
     throw new DataError(`${path}: ${withFlags(reason(cause))}`, { cause });
   } finally {
     setWarnings(previous, "argument");
   }
+}
+
+/** The warnings, in the command's words, less those about the values of other columns than `column`. */
+function notesOn({ columns, warnings }: SeriesTable, column?: string): string[] {
+  const others = new Set(columns.filter((name) => name !== column).map((name) => JSON.stringify(name)));
+  const subjectOf = (warning: string): string => /^Column (".*?") (?:has|holds) /.exec(warning)?.[1] ?? "";
+  return warnings.filter((warning) => !others.has(subjectOf(warning))).map(withFlags);
+}
+
+function toInput(table: SeriesTable, column: number): Input {
+  const at = (place: number): Pick<Input, "name" | "values"> => ({
+    name: table.columns[place],
+    values: columnOf(table.values, place),
+  });
+  const { time, utcOffset, columns } = table;
+  return {
+    ...at(column),
+    time,
+    utcOffset,
+    notes: notesOn(table, columns[column]),
+    other: (name) => at(findColumn(table, name)),
+  };
+}
+
+/**
+ * The column `wanted` of the file at `path`, with the notes that bear on it. A long table gives that column of each
+ * series. Where the series are side by side, `wanted` chooses one, and without it all are given.
+ */
+export async function readInputs(
+  path: string,
+  wanted: string | undefined,
+  flags: ReadOptions,
+  defaults: ReadOptions = {},
+): Promise<Input | SeveralInputs> {
+  const file = await readFile(path, flags, defaults);
+  const { series, group } = file;
+  if (!series) return toInput(file, findColumn(file, wanted));
+  if (group || wanted === undefined) {
+    const column = findColumn(series[0], wanted);
+    const notes = notesOn(file, group && series[0].columns[column]);
+    return { series: series.map((one) => ({ name: one.name, input: toInput(one, column) })), notes };
+  }
   const column = findColumn(file, wanted);
   const name = file.columns[column];
-  const others = file.columns
-    .filter((other) => other !== name)
-    .flatMap((other) => ["has", "holds"].map((verb) => `Column ${JSON.stringify(other)} ${verb} `));
-  const notes = file.warnings.filter((warning) => !others.some((other) => warning.startsWith(other))).map(withFlags);
-  return {
-    name,
-    values: Float64Array.from(np.slice(file.values, null, column).toTypedArray()),
-    time: file.time,
-    notes: [...unused, ...notes],
-    other(name) {
-      const place = findColumn(file, name);
-      return { name: file.columns[place], values: Float64Array.from(file.values.slice(null, place).toTypedArray()) };
-    },
-  };
+  const own = series.find(({ columns }) => columns.includes(name));
+  if (!own || file.time) return toInput(file, column);
+  return { ...toInput(own, own.columns.indexOf(name)), notes: notesOn(file, name) };
+}
+
+/** The same for a file that must give one series. */
+export async function readColumn(...request: Parameters<typeof readInputs>): Promise<Input> {
+  const inputs = await readInputs(...request);
+  if (!("series" in inputs)) return inputs;
+  const names = listing(inputs.series, ({ name }) => JSON.stringify(name));
+  throw new DataError(
+    `${request[0]} holds several series: ${names}. Choose one with --column, or keep the rows of one.`,
+  );
 }

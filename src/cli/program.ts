@@ -29,7 +29,7 @@ function repeatable<Value>(parse: (text: string) => Value) {
   return (text: string, earlier: Value[] = []): Value[] => [...earlier, parse(text)];
 }
 
-const REPEATABLE = ["--missing", "--period", "--with"];
+const REPEATABLE = ["--missing", "--group", "--period", "--with"];
 const horizon = numberFrom(1, 10_000);
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
 const FILE = "a CSV, TSV, text, JSON or .npy file, or - for standard input";
@@ -57,6 +57,12 @@ function withSharedFlags(command: Command): Command {
     .optionsGroup("Reading the file (by default, each is found from the file):")
     .option("--time <column>", "the column of dates")
     .option("--no-time", "read no dates: each row is one step")
+    .option(
+      "--group <column>",
+      "a column that tells which series a row belongs to; repeatable",
+      (text, earlier?: string[] | false) => [...(earlier || []), text],
+    )
+    .option("--no-group", "all rows are of one series")
     .addOption(new Option("--day-first", "01/02/2024 is the first of February").conflicts("monthFirst"))
     .option("--month-first", "01/02/2024 is the second of January")
     .addOption(new Option("--decimal <mark>", "the decimal mark").choices([".", ","]))

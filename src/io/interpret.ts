@@ -5,9 +5,10 @@ import { findGroups } from "./layouts/groups.js";
 import { reshape } from "./layouts/reshape.js";
 import { stack, uniqueNames, type NamedSeries, type SeriesFile, type SeriesTable } from "./series.js";
 import { range } from "./steps.js";
-import { defaultName, type Column, type ReadOptions, type Table } from "./table.js";
+import { defaultName, mostly, type Column, type ReadOptions, type Table } from "./table.js";
 import { findTimeline, timeOrder } from "./times/timeline.js";
 import { readNumbers, type NumericColumn } from "./values/columns.js";
+import { isNumber } from "./values/numbers.js";
 
 /** Drops the unnamed columns that are empty or only count the rows, and gives each of the others its own name. */
 function nameColumns(table: Table, named: boolean, warnings: string[]): Table {
@@ -44,14 +45,19 @@ export function interpret(raw: Table, options: ReadOptions, warnings: string[]):
   const groups = findGroups(table, candidates, timeline?.instants, options, warnings);
 
   const reasons: string[] = [];
-  const measured = candidates.filter((column) => !groups?.keys.includes(column));
-  const numeric = readNumbers(table, measured, options, reasons);
-  if (!numeric.length) throw new DataError(`The file has no column of numbers. ${reasons[0] ?? ""}`.trim());
+  const isKey = (column: Column): boolean => groups?.keys.includes(column) ?? false;
+  const readable = candidates.filter((column) => !isKey(column) || mostly(column, isNumber));
+  const numeric = readNumbers(table, readable, options, reasons);
+  const measured = numeric.filter(({ source }) => !isKey(source));
+  if (!measured.length) throw new DataError(`The file has no column of numbers. ${reasons[0] ?? ""}`.trim());
 
   const gather = (columns: readonly NumericColumn[], rows: readonly number[], notes: string[]): SeriesTable => {
     const order = timeline ? timeOrder(table, timeline.instants, rows, notes) : rows;
     return {
-      values: stack(columns.map(({ values }) => values), order),
+      values: stack(
+        columns.map(({ values }) => values),
+        order,
+      ),
       columns: columns.map(({ source }) => source.name),
       time: timeline ? order.map((row) => new Date(timeline.instants[row])) : null,
       warnings: notes,
@@ -61,7 +67,7 @@ export function interpret(raw: Table, options: ReadOptions, warnings: string[]):
   const whole = gather(numeric, all, groups ? [] : warnings);
   const file = { ...whole, warnings: warnings.concat(reasons) };
   if (groups) {
-    const series = groups.members.map(({ name, rows }): NamedSeries => ({ name, ...gather(numeric, rows, []) }));
+    const series = groups.members.map(({ name, rows }): NamedSeries => ({ name, ...gather(measured, rows, []) }));
     return { ...file, series, group: groups.keys.map(({ name }) => name) };
   }
   if (table.unit !== "column" || numeric.length < 2) return file;

@@ -20,7 +20,9 @@ const MILLISECONDS: Readonly<Record<string, number>> = {
 };
 
 export function looksLikeArchive(text: string): boolean {
-  return /^[ \t]*@(?:relation|problemname|attribute|classlabel)\b/im.test(text.slice(0, 100_000)) && /^@data/im.test(text);
+  return (
+    /^[ \t]*@(?:relation|problemname|attribute|classlabel)\b/im.test(text.slice(0, 100_000)) && /^@data/im.test(text)
+  );
 }
 
 /** The date of each step after `start`, if `frequency` is known: "monthly", "10_minutes". */
@@ -43,7 +45,9 @@ function valueReader({ missing = [] }: ReadOptions): (list: string, line: number
       const value = cell.trim() ? Number(cell) : NaN;
       if (Number.isFinite(value)) return markers.has(value) ? NaN : value;
       if (isMissing(cell.trim())) return NaN;
-      throw new DataError(`Line ${line} has ${describe(cell)} among its values. If it marks a gap, list it in missing.`);
+      throw new DataError(
+        `Line ${line} has ${describe(cell)} among its values. If it marks a gap, list it in missing.`,
+      );
     });
 }
 
@@ -110,7 +114,12 @@ function readTs(tags: Map<string, string[][]>, rows: Line[], options: ReadOption
   const isSet = (tag: string): boolean => tags.get(tag)?.[0][0]?.toLowerCase() === "true";
   const [labelled, stamped] = [isSet("classlabel") || isSet("targetlabel"), isSet("timestamps")];
   if (stamped) warnings.push("The values' time stamps were left out, so each value counts as one step.");
-  const classes = new Set(tags.get("classlabel")?.[0].slice(1).map((label) => label.toLowerCase()));
+  const classes = new Set(
+    tags
+      .get("classlabel")?.[0]
+      .slice(1)
+      .map((label) => label.toLowerCase()),
+  );
   const readValues = valueReader(options);
   const labels: string[] = [];
   let dimensions: number | undefined;
@@ -135,7 +144,10 @@ function readTs(tags: Map<string, string[][]>, rows: Line[], options: ReadOption
 export function readArchive(source: string, options: ReadOptions, warnings: string[]): SeriesFile {
   const tags = new Map<string, string[][]>();
   const rows: Line[] = [];
-  for (const [i, text] of source.split("\n").map((line) => line.trim()).entries()) {
+  for (const [i, text] of source
+    .split("\n")
+    .map((line) => line.trim())
+    .entries()) {
     if (!text || /^[#%]/.test(text)) continue;
     if (tags.has("data")) rows.push({ line: i + 1, text });
     else if (text.startsWith("@")) {

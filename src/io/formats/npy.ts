@@ -35,4 +35,3 @@ export function readNpy(bytes: Uint8Array, { missing = [], ...textOptions }: Rea
   const columns = Array.from({ length: features }, (_, column) => defaultName(column));
   return { values: wrap(data, [rows, features]), columns, time: null, warnings };
 }
-

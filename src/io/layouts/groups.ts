@@ -41,7 +41,8 @@ function findKeys(candidates: readonly Column[], times: Codes): Column[] | undef
   const rows = times.codes.length;
   const codes = new Map(candidates.slice(0, MOST_CANDIDATES).map((column) => [column, encodeColumn(column)]));
   const count = (column: Column): number => codes.get(column)!.count;
-  const repeats = (keys: readonly Column[]): number => rows - combine([times, ...keys.map((key) => codes.get(key)!)]).count;
+  const repeats = (keys: readonly Column[]): number =>
+    rows - combine([times, ...keys.map((key) => codes.get(key)!)]).count;
   const allowed = MOST_LEFT * repeats([]);
   let keys = [...codes.keys()].filter((column) => count(column) > 1 && 2 * count(column) <= rows);
   if (repeats(keys) > allowed) return undefined;
@@ -57,7 +58,8 @@ function findKeys(candidates: readonly Column[], times: Codes): Column[] | undef
 function guessKeys(columns: readonly Column[], instants: readonly number[]): Column[] | undefined {
   const times = encode(instants.length, (row) => instants[row]);
   if (times.count < 2 || times.count > (1 - LEAST_REPEATS) * instants.length) return undefined;
-  const isText = (column: Column): boolean => mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isNumber(cell));
+  const isText = (column: Column): boolean =>
+    mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isNumber(cell));
   const isWhole = ({ cells }: Column): boolean => cells.every((cell) => /^\d[\d-]*$/.test(`${cell}`));
   const named = columns.filter((column) => isText(column) || (KEY_NAME.test(column.name) && isWhole(column)));
   const keys = findKeys(named, times);
@@ -66,7 +68,9 @@ function guessKeys(columns: readonly Column[], instants: readonly number[]): Col
   const lastMeasured = columns.findLast((column) => !named.includes(column));
   const whole = columns.filter((column) => column !== lastMeasured && (named.includes(column) || isWhole(column)));
   const numbered = findKeys(whole, times);
-  return numbered && combine(numbered.map(encodeColumn)).count * times.count <= 1.5 * instants.length ? numbered : undefined;
+  return numbered && combine(numbered.map(encodeColumn)).count * times.count <= 1.5 * instants.length
+    ? numbered
+    : undefined;
 }
 
 function split(keys: readonly Column[]): Groups {

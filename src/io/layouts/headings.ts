@@ -19,7 +19,8 @@ export function timeInHeading(name: string): string | undefined {
 export function areTimes(names: readonly string[]): boolean {
   const filled = names.filter(Boolean);
   const times = filled.filter(timeInHeading);
-  if (times.length < LEAST_TIMES || 2 * times.length < filled.length || new Set(times).size < times.length) return false;
+  if (times.length < LEAST_TIMES || 2 * times.length < filled.length || new Set(times).size < times.length)
+    return false;
   if (filled.some((name) => !timeInHeading(name) && !/\p{L}/u.test(name))) return false;
   const years = times.every((name) => YEAR.test(name)) ? times.map((name) => parseInt(timeInHeading(name)!)) : [];
   return new Set(years.slice(1).map((year, i) => Math.sign(year - years[i]))).size <= 1;

@@ -37,7 +37,10 @@ function unpivot(
   const dates = sources.map((row, i) => dateOf(row, i % width));
   const cells = sources.map((row, i) => grid[i % width].cells[row]);
   const repeated = selectRows({ ...table, columns: labels }, sources);
-  const long = { ...repeated, columns: [{ name: "date", cells: dates }, ...repeated.columns, { name: "value", cells }] };
+  const long = {
+    ...repeated,
+    columns: [{ name: "date", cells: dates }, ...repeated.columns, { name: "value", cells }],
+  };
   const inOrder = range(0, dates.length).sort((a, b) => Number(dates[a] > dates[b]) - Number(dates[a] < dates[b]));
   // The first and the last year are often unfinished.
   const hasValue = (i: number): boolean => !isMissing(cells[i]);
@@ -51,7 +54,8 @@ const monthsAcross: Layout = (table, warnings) => {
   const beside = table.columns.filter((column) => column !== years);
   const numbered = (name: string, i: number): string => (Number(name) === i + 1 ? `m${name}` : name);
   const unnamed = beside.length === 12 && table.columns.every(({ name }) => /^column\d+$/.test(name));
-  const yearly = unnamed && years === table.columns[0] && years.cells.every((year, row) => +year === +years.cells[0] + row);
+  const yearly =
+    unnamed && years === table.columns[0] && years.cells.every((year, row) => +year === +years.cells[0] + row);
   if (yearly) warnings.push("If the twelve columns beside the years are months, head them Year, Jan, Feb and so on.");
   const parts = beside.map(({ name }, i) => partOfYear(beside.length < 14 ? numbered(name, i) : name) ?? "");
   const isMonth = (part: string): boolean => /^\d/.test(part);
@@ -100,7 +104,9 @@ const timesAcross: Layout = (table, warnings) => {
   const grid = table.columns.filter(({ name }) => timeInHeading(name));
   const others = table.columns.filter(({ name }) => !timeInHeading(name));
   // With dates down the side as well, the headings are such as the dates of revisions.
-  if (others.slice(0, 1).some((column) => mostly(column, parseDate) || /^(?:year|day|week|time|date)$/i.test(column.name)))
+  if (
+    others.slice(0, 1).some((column) => mostly(column, parseDate) || /^(?:year|day|week|time|date)$/i.test(column.name))
+  )
     return undefined;
   const text = others.filter(isText);
   const series = rowNames(text.length ? text : others, table.places.length).map((name, row) => ({

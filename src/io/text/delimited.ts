@@ -181,7 +181,8 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   const head = headOf(text);
   const delimiter = options.delimiter ?? declared ?? findDelimiter(head, options.decimal !== undefined, warnings);
   const rows = rowsOf(head, delimiter);
-  const given = options.header === undefined ? timesHeader(rows) : options.header ? rows.find((row) => !isEmpty(row)) : undefined;
+  const given =
+    options.header === undefined ? timesHeader(rows) : options.header ? rows.find((row) => !isEmpty(row)) : undefined;
   const below = rows.filter(({ line }) => line > (given?.line ?? 0));
   if (!typicalRows(below).length) rows.forEach(checkQuotes);
   const kinds = new ColumnKinds(below, missingTest(options.missing));

@@ -3,7 +3,16 @@ import { DataError } from "../../trace/errors.js";
 import { describe } from "../../trace/options.js";
 import { DAY, HOUR, monthNamed, parseClock, parseDate, startOfDay, type WrittenDate } from "./dates.js";
 import { parseNumber } from "../values/numbers.js";
-import { columnNamed, listing, locate, mostly, type Cell, type Column, type ReadOptions, type Table } from "../table.js";
+import {
+  columnNamed,
+  listing,
+  locate,
+  mostly,
+  type Cell,
+  type Column,
+  type ReadOptions,
+  type Table,
+} from "../table.js";
 
 export interface Timeline {
   /** Milliseconds since 1970, one a row. */
