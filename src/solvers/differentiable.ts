@@ -1,4 +1,5 @@
 import { np, stopGradient, type NDArray } from "../trace/index.js";
+import { solveTriangular } from "../trace/np/linalg/solve.js";
 import { tracedCholesky } from "./jitter.js";
 
 /** Ridge regression of `y[rows, outputs]` on `x[rows, features]` in float64, as operations that can be differentiated. */
@@ -12,7 +13,6 @@ export function differentiableRidge(
   const [a, b] = [x.sub(xMean), y.sub(yMean)];
   const fixed = stopGradient(a);
   const [factor, jitter] = tracedCholesky(fixed.T.matmul(fixed), stopGradient(ridge));
-  const { solveTriangular } = np.linalg;
   const solve = (rhs: NDArray): NDArray =>
     solveTriangular(factor, solveTriangular(factor, rhs, { lower: true }), { lower: true, transposed: true });
   // Only one step of iterative refinement is differentiated. By the implicit function theorem its derivative is that of

@@ -1,6 +1,7 @@
 // Cholesky factorization with jitter, for every ridge solve. `fit` and cross-validation factor a matrix in place on the
 // heap, and `tune` needs the same steps as traced operations, so the rule has two forms that share its constants.
 import { np, whileLoop, type NDArray } from "../trace/index.js";
+import { cholesky } from "../trace/np/linalg/solve.js";
 import { diagonal, type HeapMatrix, type Workspace } from "./workspace.js";
 
 /**
@@ -33,7 +34,7 @@ export function tracedCholesky(gram: NDArray, ridge: NDArray): [factor: NDArray,
   const added = (attempt: NDArray): NDArray =>
     np.where(np.equal(scale, 0), CONSTANT_FEATURE_PIVOT, scale.mul(np.take(np.array([...JITTERS]), attempt, 0)));
   const factorAt = (attempt: NDArray): NDArray[] => [
-    np.linalg.cholesky(gram.add(np.diag(added(attempt).add(ridge)))),
+    cholesky(gram.add(np.diag(added(attempt).add(ridge)))),
     attempt,
   ];
   const [factor, last] = whileLoop(

@@ -1,6 +1,7 @@
 // The blocked decompositions and what is built on them. python/record/linalg.py recorded the values from JAX and SciPy.
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { exportJavaScript } from "../../src/export/index.js";
 import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { jit } from "../../src/kernels/jit.js";
 import { checkGradients, grad, makeIR, np, ShapeError, tree, vjp, vmap } from "../../src/trace/index.js";
@@ -68,7 +69,10 @@ describe.each(
   test.each([
     [67, 67],
     [70, 51],
-    [9, 40],
+    [17, 40],
+    [14, 19],
+    [12, 12],
+    [5, 6],
   ])("of %i by %i is rebuilt from orthonormal factors", (m, n) => {
     const given = matrix(m, n, entry);
     const a = given.div(norm(given).item() || 1);
@@ -93,6 +97,8 @@ test.each([
   [5, 4],
   [2, 5],
   [4, 5],
+  [17, 14],
+  [14, 30],
   [0, 3],
 ])("fullMatrices completes both bases of %i by %i", (m, n) => {
   const [a, k] = [matrix(m, n, noise), Math.min(m, n)];
@@ -101,8 +107,13 @@ test.each([
   expectClose([u.slice(null, [0, k]), s, vt.slice([0, k])], svd(a));
 });
 
-test.each([1e-300, 1e300])("a scale of %d changes only the values", (scale) => {
-  const a = matrix(6, 6, noise);
+test.each([
+  [1e-300, 6],
+  [1e300, 6],
+  [1e-300, 15],
+  [1e300, 15],
+])("a scale of %d changes only the values, at size %i", (scale, n) => {
+  const a = matrix(n, n, noise);
   const [[u, s, vt], [values, vectors]] = [svd(a.mul(scale)), eigh(a.mul(scale))];
   const [r, q] = bind(blockedQr, [a.mul(scale)], { vectors: true });
   expectClose([u, s.div(scale), vt, values.div(scale), vectors, q, r.div(scale)], [...svd(a), ...eigh(a), ...qr(a)]);
@@ -115,6 +126,14 @@ test("blocked QR has the signs of its fallback", () => {
     const params = { vectors: true };
     expectAgreement(bind(blockedQr, [a], params), blockedQr.fallback([a], params), 1e-12);
   }
+});
+
+test("without JavaScript to call, a large qr is a loop and svd is refused", async () => {
+  const a = matrix(66, 64, noise);
+  const text = exportJavaScript((x) => qr(x)[1], { args: [a] });
+  const { call } = await import(`data:text/javascript,${encodeURIComponent(text)}`);
+  expectClose(call(a.toTypedArray()), qr(a)[1].ravel(), 1e-10);
+  expect(() => exportJavaScript((x) => svdvals(x), { args: [a] })).toThrow(/svd/);
 });
 
 test("the routines agree with plain loops, and the workspace is freed", () => {

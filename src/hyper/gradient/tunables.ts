@@ -30,7 +30,7 @@ function scaled(matrix: Matrix, by: NDArray): Matrix {
 
 function isDouble(twice: Matrix, once: Matrix): boolean {
   const [[a], [b]] = [tree.leaves(twice), tree.leaves(once)];
-  const norm = (values: NDArray): number => Number(np.linalg.norm(values).item());
+  const norm = (values: NDArray): number => Number(values.square().sum().sqrt().item());
   return String(a.shape) === String(b.shape) && norm(a.sub(b.mul(2))) < 1e-4 * norm(a);
 }
 

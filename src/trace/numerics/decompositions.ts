@@ -5,40 +5,55 @@ import { bidiagonalize, DEFERRED, tridiagonalize } from "./condensedForms.js";
 import { solveBidiagonal, solveTridiagonal } from "./divideAndConquer.js";
 import { unitScale } from "./eigenvalues.js";
 import { applyReflectors, BLOCK, factorQr } from "./householder.js";
+import { solveByJacobi } from "./jacobi.js";
 import type { Matrix } from "./matrix.js";
 
 /** From this ratio of rows to columns, an SVD is faster by way of the triangle of a QR factorization. */
 const TALL = 1.5;
+/** Up to so many rows, Jacobi's method is the faster. */
+const SMALL = 12;
 
-/** A bound on the elements that any of them allocates for `a[m, n]`, apart from `a` and one copy of the results. */
-export function workspaceFor(m: number, n: number): number {
-  const [short, long] = [Math.min(m, n) + 1, Math.max(m, n) + 1];
-  return 2 * short * long + 8 * short * short + (4 * Math.min(Math.max(BLOCK, DEFERRED), short) + 4) * long;
-}
+/** A bound on what a block of reflections, or of deferred updates, needs beside a matrix. */
+const panels = (m: number, n: number): number =>
+  4 * (Math.min(Math.max(BLOCK, DEFERRED), m, n) + 1) * (Math.max(m, n) + 1);
+
+/**
+ * Bounds on the elements that each allocates for `a[m, n]`, apart from one copy of the results. Each set of reflectors
+ * and each basis is a matrix, and a merge of divide and conquer needs three more.
+ */
+export const workspaces = {
+  qr: (m: number, n: number): number => m * n + panels(m, n),
+  symmetric: (n: number): number => 5 * n * n + panels(n, n),
+  singular: (m: number, n: number): number => 2 * m * n + 8 * (Math.min(m, n) + 1) ** 2 + panels(m, n),
+};
 
 /** Scales `a` by a power of two, so that its largest entry is near 1. Returns the factor. */
-function normalize({ elements }: Matrix): number {
-  const scale = unitScale(elements);
-  for (let i = 0; i < elements.length; i++) elements[i] *= scale;
+function normalize(a: Matrix): number {
+  const scale = unitScale(a.elements);
+  a.scale(scale);
   return scale;
 }
 
+const identity = ({ arena }: Matrix, rows: number, columns = rows): Matrix =>
+  arena.zeros(rows, columns).withUnitDiagonal();
+
 /** An identity of `rows` and `columns`, whose leading square is replaced by the rows of `vectors` in the given `order`. */
 function vectorsInOrder(vectors: Matrix, order: number[], rows = order.length, columns = rows): Matrix {
-  const sorted = vectors.arena.zeros(rows, columns).withUnitDiagonal();
+  const sorted = identity(vectors, rows, columns);
   order.forEach((row, i) => sorted.block(i, 0, 1, order.length).copy(vectors.row(row)));
   return sorted;
 }
 
 /** Makes the largest entry of each row of `vectors` positive. The rows of `partners` change sign with them. */
 function fixSigns(vectors: Matrix, partners?: Matrix): void {
+  const { data } = vectors.arena;
   for (let i = 0; i < vectors.rows; i++) {
-    const { elements } = vectors.row(i);
     let largest = 0;
-    for (let j = 0; j < elements.length; j++) if (Math.abs(elements[j]) > Math.abs(largest)) largest = elements[j];
+    for (let j = vectors.at(i, 0), end = j + vectors.columns; j < end; j++)
+      if (Math.abs(data[j]) > Math.abs(largest)) largest = data[j];
     if (largest > 0) continue;
-    for (const row of partners && i < partners.rows ? [elements, partners.row(i).elements] : [elements])
-      for (let j = 0; j < row.length; j++) row[j] = 0 - row[j];
+    vectors.row(i).scale(-1);
+    if (partners && i < partners.rows) partners.row(i).scale(-1);
   }
 }
 
@@ -47,7 +62,7 @@ export function decomposeQr(a: Matrix, vectors: boolean): Matrix[] {
   const reflectors = a.arena.clone(a.T);
   const r = factorQr(reflectors);
   if (!vectors) return [r];
-  const q = a.arena.zeros(a.columns, a.rows).withUnitDiagonal();
+  const q = identity(a, a.columns, a.rows);
   applyReflectors(q, reflectors, true);
   return [r, q.T];
 }
@@ -56,15 +71,14 @@ export function decomposeQr(a: Matrix, vectors: boolean): Matrix[] {
 export function decomposeSymmetric(a: Matrix, vectors: boolean): Matrix[] {
   const { arena, rows: n } = a;
   const scale = normalize(a);
-  const reflectors = arena.zeros(n - 1, n - 1);
-  const band = tridiagonalize(a, reflectors);
-  a.elements.fill(0);
-  solveTridiagonal(band, a.withUnitDiagonal());
-  const order = range(n).sort((i, j) => band.diagonal[i] - band.diagonal[j]);
-  const values = arena.vector(order.map((i) => band.diagonal[i] / scale));
+  const basis = identity(a, n);
+  const reflectors = n > SMALL ? arena.zeros(n - 1, n - 1) : undefined;
+  const found = reflectors ? solveTridiagonal(tridiagonalize(a, reflectors), basis) : solveByJacobi(a, basis);
+  const order = range(n).sort((i, j) => found[i] - found[j]);
+  const values = arena.vector(order.map((i) => found[i] / scale));
   if (!vectors) return [values];
-  const sorted = vectorsInOrder(a, order);
-  applyReflectors(sorted.block(0, 1), reflectors);
+  const sorted = vectorsInOrder(basis, order);
+  if (reflectors) applyReflectors(sorted.block(0, 1), reflectors);
   fixSigns(sorted);
   return [values, sorted.T];
 }
@@ -79,22 +93,28 @@ export function decomposeSingular(a: Matrix, vectors: SingularVectors): Matrix[]
   const isWide = a.rows < a.columns;
   const tall = isWide ? a.T : a;
   const { rows: m, columns: n } = tall;
-  const qrReflectors = m < TALL * n ? undefined : isWide ? a : arena.clone(a.T);
+  const isSmall = n <= SMALL;
+  const qrReflectors = m === n || (m < TALL * n && !isSmall) ? undefined : isWide ? a : arena.clone(a.T);
   const reduced = qrReflectors ? factorQr(qrReflectors) : isWide ? arena.clone(tall) : a;
-  const [leftReflectors, rightReflectors] = [arena.zeros(n, reduced.rows), arena.zeros(n - 1, n - 1)];
-  const band = bidiagonalize(reduced, leftReflectors, rightReflectors);
-
-  const right = arena.zeros(n + 1, n + 1).withUnitDiagonal();
-  const left = vectors === "none" ? undefined : arena.zeros(n, n).withUnitDiagonal();
-  solveBidiagonal(band, right, left);
-  const order = range(n).sort((i, j) => band.diagonal[j] - band.diagonal[i]);
-  const values = arena.vector(order.map((i) => band.diagonal[i] / scale));
-  if (!left) return [values];
+  const [left, right] = [identity(a, n), identity(a, n + 1)];
+  const reflectors = isSmall ? undefined : { left: arena.zeros(n, reduced.rows), right: arena.zeros(n - 1, n - 1) };
+  const found = reflectors
+    ? solveBidiagonal(
+        bidiagonalize(reduced, reflectors.left, reflectors.right),
+        right,
+        vectors === "none" ? undefined : left,
+      )
+    : solveByJacobi(reduced, right, left);
+  const order = range(n).sort((i, j) => found[j] - found[i]);
+  const values = arena.vector(order.map((i) => found[i] / scale));
+  if (vectors === "none") return [values];
 
   const [long, short] = [vectorsInOrder(left, order, vectors === "full" ? m : n, m), vectorsInOrder(right, order)];
-  applyReflectors(long.block(0, 0, long.rows, reduced.rows), leftReflectors);
+  if (reflectors) {
+    applyReflectors(long.block(0, 0, long.rows, reduced.rows), reflectors.left);
+    applyReflectors(short.block(0, 1), reflectors.right);
+  }
   if (qrReflectors) applyReflectors(long, qrReflectors);
-  applyReflectors(short.block(0, 1), rightReflectors);
   const [ut, vt] = isWide ? [short, long] : [long, short];
   fixSigns(vt, ut);
   return [values, ut.T, vt];

@@ -37,7 +37,7 @@ function scaleBy(values: Float64Array, factor: number): void {
 /** Rotates two rows of `bases` so that `z[from]` moves into `z[to]`. */
 function moveCoupling({ z, support }: Merge, bases: readonly Matrix[], from: number, to: number): void {
   const length = Math.hypot(z[to], z[from]);
-  for (const basis of bases) rotate(basis.row(to), basis.row(from), z[to] / length, z[from] / length);
+  for (const basis of bases) rotate(basis, to, from, z[to] / length, z[from] / length);
   if (support[from] !== support[to]) support[to] = Support.both;
   [z[to], z[from]] = [length, 0];
 }
@@ -123,10 +123,10 @@ function solveCoupled({ values, z, bases, split, support }: Merge, coupled: numb
 }
 
 /**
- * Overwrites the diagonal of a symmetric tridiagonal matrix with its eigenvalues, in no order, and `vectors[n, n]`, which
- * must be the identity, with its eigenvectors.
+ * Returns the eigenvalues of a symmetric tridiagonal matrix, in no order and in place of its diagonal. Overwrites the
+ * identity `vectors[n, n]` with its eigenvectors.
  */
-export function solveTridiagonal({ diagonal, beside }: Band, vectors: Matrix): void {
+export function solveTridiagonal({ diagonal, beside }: Band, vectors: Matrix): Float64Array {
   const { data } = vectors.arena;
   const solve = (from: number, size: number): void => {
     if (size < 2) return;
@@ -150,14 +150,15 @@ export function solveTridiagonal({ diagonal, beside }: Band, vectors: Matrix): v
     scaleBy(values, 1 / scale);
   };
   solve(0, diagonal.length);
+  return diagonal;
 }
 
 /**
- * Overwrites the diagonal of an upper bidiagonal matrix with its singular values, in no order, and the identities
- * `right[n + 1, n + 1]` and `left[n, n]` with its singular vectors. Every part is taken to have one more column than
- * rows, and so a null vector, which is its last row of `right`. The extra column of the whole matrix is zero.
+ * Returns the singular values of an upper bidiagonal matrix, in no order and in place of its diagonal. Overwrites the
+ * identities `right[n + 1, n + 1]` and `left[n, n]` with its singular vectors. Every part is taken to have one more column
+ * than rows, and so a null vector, which is its last row of `right`. The extra column of the whole matrix is zero.
  */
-export function solveBidiagonal({ diagonal, beside }: Band, right: Matrix, left?: Matrix): void {
+export function solveBidiagonal({ diagonal, beside }: Band, right: Matrix, left?: Matrix): Float64Array {
   const { data } = right.arena;
   const solve = (from: number, size: number): void => {
     if (!size) return;
@@ -197,4 +198,5 @@ export function solveBidiagonal({ diagonal, beside }: Band, right: Matrix, left?
     scaleBy(values, 1 / scale);
   };
   solve(0, diagonal.length);
+  return diagonal;
 }

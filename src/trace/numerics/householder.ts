@@ -72,7 +72,7 @@ export function factorQr(columns: Matrix): Matrix {
   const r = arena.zeros(n, n);
   const factor = (from: number, to: number): void => {
     if (to - from === 1) {
-      r.T.block(from, 0, 1, from).copy(columns.block(from, 0, 1, from));
+      r.block(0, from, from, 1).copy(columns.T.block(0, from, from, 1));
       arena.data.fill(0, columns.at(from, 0), columns.at(from, from));
       arena.data[r.at(from, from)] = toReflector(columns.row(from, from));
       return;

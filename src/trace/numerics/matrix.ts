@@ -1,6 +1,6 @@
 // Float64 matrices for the blocked factorizations, which are written once and spend their time in three products.
 // A compiled call lends them its machine's memory and tuned routines. The interpreter gives them plain loops.
-import { allocate } from "../dtype.js";
+import { allocate, type TypedArray } from "../dtype.js";
 import { StateError } from "../errors.js";
 
 /** The part of a backend's `Machine` that this layer can use. Addresses count bytes, and strides count elements. */
@@ -9,7 +9,10 @@ export interface BlasMachine {
   routine(name: "matmul" | "matvec" | "vecmat", dtype: "float64", work: number): (...args: never[]) => void;
 }
 
-/** A view of an arena's memory. Results and vectors must have a `columnStride` of 1. */
+/** From so many elements, the engine's copy of a row repays making a view of it. */
+const LONG_ROW = 96;
+
+/** A view of an arena's memory. One that is written to, or used as a vector, must have a `columnStride` of 1. */
 export class Matrix {
   constructor(
     readonly arena: Arena,
@@ -46,14 +49,41 @@ export class Matrix {
 
   /** Overwrites it with `source`, which has the same shape. */
   copy(source: Matrix): this {
-    const { data } = this.arena;
-    const { rows, columns } = this;
-    const [step, sourceStep] = [this.columnStride, source.columnStride];
-    for (let i = 0; i < rows; i++) {
-      for (let j = 0, to = this.at(i, 0), from = source.at(i, 0); j < columns; j++, to += step, from += sourceStep)
-        data[to] = data[from];
-    }
+    source.copyTo(this.arena.data, this.offset, this.rowStride);
     return this;
+  }
+
+  /** Writes its rows to `out`, from index `start` on and `stride` apart. */
+  copyTo(out: TypedArray, start = 0, stride = this.columns): void {
+    const { data } = this.arena;
+    const { rows, columns, rowStride, columnStride } = this;
+    let i = 0;
+    if (columnStride === 1 && columns >= LONG_ROW) {
+      for (; i < rows; i++) out.set(data.subarray(this.at(i, 0), this.at(i, columns)), start + i * stride);
+    }
+    // A transpose goes four rows at a time, which share the cache lines that they read.
+    for (; rowStride === 1 && i + 4 <= rows; i += 4) {
+      for (
+        let from = this.at(i, 0), to = start + i * stride, end = to + columns;
+        to < end;
+        to++, from += columnStride
+      ) {
+        out[to] = data[from];
+        out[to + stride] = data[from + 1];
+        out[to + 2 * stride] = data[from + 2];
+        out[to + 3 * stride] = data[from + 3];
+      }
+    }
+    for (; i < rows; i++) {
+      for (let from = this.at(i, 0), to = start + i * stride, end = to + columns; to < end; to++, from += columnStride)
+        out[to] = data[from];
+    }
+  }
+
+  /** Multiplies its `elements` by `factor`. No zero comes out negative. */
+  scale(factor: number): void {
+    const { data } = this.arena;
+    for (let i = this.offset, end = i + this.rows * this.columns; i < end; i++) data[i] = data[i] * factor + 0;
   }
 
   /** Puts ones on the diagonal. */
@@ -96,13 +126,13 @@ export class Arena {
 
   zeros(rows: number, columns: number): Matrix {
     const matrix = this.matrix(rows, columns);
-    matrix.elements.fill(0);
+    this.data.fill(0, matrix.offset, this.#used);
     return matrix;
   }
 
   vector(values: readonly number[]): Matrix {
     const vector = this.matrix(1, values.length);
-    vector.elements.set(values);
+    this.data.set(values, vector.offset);
     return vector;
   }
 
@@ -161,10 +191,11 @@ export function addScaled(y: Matrix, scale: number, x: Matrix): void {
   for (let i = x.offset, j = y.offset, end = i + x.columns; i < end; i++, j++) data[j] += scale * data[i];
 }
 
-/** The plane rotation `[x, y] = [cos · x + sin · y, cos · y - sin · x]` of two vectors. */
-export function rotate(x: Matrix, y: Matrix, cos: number, sin: number): void {
-  const { data } = x.arena;
-  for (let i = x.offset, j = y.offset, end = i + x.columns; i < end; i++, j++) {
+/** The plane rotation `[x, y] = [cos · x + sin · y, cos · y - sin · x]` of the rows `p` and `q` of `a`. */
+export function rotate(a: Matrix, p: number, q: number, cos: number, sin: number): void {
+  const { data } = a.arena;
+  const step = a.columnStride;
+  for (let count = a.columns, i = a.at(p, 0), j = a.at(q, 0); count > 0; count--, i += step, j += step) {
     const first = data[i];
     data[i] = cos * first + sin * data[j];
     data[j] = cos * data[j] - sin * first;

@@ -6,6 +6,8 @@
 
 /** Rational interpolation takes about four steps. The limit only bounds the bisection that guards it. */
 const MAX_STEPS = 400;
+/** Convergence is quadratic, so a relative step as small as this leaves an error far below rounding. */
+const LAST_STEP = 1e-9;
 
 export interface SecularProblem {
   /** Rising and distinct. */
@@ -68,7 +70,10 @@ function findRoot(problem: SecularProblem, i: number, gaps: Float64Array): numbe
     const b = constant * other + belowSlope * toBelow * toBelow + aboveSlope * toAbove * toAbove;
     const q = (b + (b > 0 ? 1 : -1) * Math.sqrt(Math.abs(b * b - 4 * constant * near * other))) / 2;
     let next = b > 0 === isLast ? q / constant : (near * other) / q;
-    if (Math.abs(next - x) <= 2 * Number.EPSILON * Math.abs(x)) break;
+    if (Math.abs(next - x) <= LAST_STEP * Math.abs(x)) {
+      x = next;
+      break;
+    }
     if (!(next > low && next < high)) next = (low + high) / 2;
     if (next === low || next === high) break;
     x = next;

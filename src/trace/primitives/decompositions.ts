@@ -4,12 +4,7 @@ import { allocate, type TypedArray } from "../dtype.js";
 import { TraceError } from "../errors.js";
 import { batchByLoop } from "../ir/batch.js";
 import type { Primitive } from "../ir/program.js";
-import {
-  decomposeSingular,
-  decomposeSymmetric,
-  workspaceFor,
-  type SingularVectors,
-} from "../numerics/decompositions.js";
+import { decomposeSingular, decomposeSymmetric, workspaces, type SingularVectors } from "../numerics/decompositions.js";
 import { eigenvalues } from "../numerics/eigenvalues.js";
 import { Arena, type Matrix } from "../numerics/matrix.js";
 import * as ops from "../ops.js";
@@ -22,6 +17,8 @@ import { flipped } from "./triangular.js";
 interface DecompositionRules<Params> extends Pick<Primitive<Params>, "name" | "jvp" | "fallback"> {
   shapes(m: number, n: number, params: Params): Shape[];
   decompose(a: Matrix, params: Params): Matrix[];
+  /** A bound on the elements that `decompose` allocates, apart from one copy of the results. */
+  workspace(m: number, n: number): number;
   /** The parameters that give the first result alone. */
   readonly firstOnly?: Params;
 }
@@ -31,15 +28,11 @@ function isFinite(data: TypedArray): boolean {
   return true;
 }
 
-function copyOut({ arena: { data }, offset, rows, columns, rowStride, columnStride }: Matrix, out: TypedArray): void {
-  for (let i = 0, to = 0; i < rows; i++)
-    for (let j = 0, from = offset + i * rowStride; j < columns; j++, from += columnStride) out[to++] = data[from];
-}
-
 /** Defines a decomposition of one matrix. If an entry is not finite, all results are NaN. */
 export function decomposition<Params>({
   shapes,
   decompose,
+  workspace,
   firstOnly,
   ...rules
 }: DecompositionRules<Params>): Primitive<Params> {
@@ -56,13 +49,13 @@ export function decomposition<Params>({
       const results = types.map(({ shape, dtype }) => allocate(dtype, sizeOf(shape), `The result of ${rules.name}`));
       if (a.size && isFinite(dataOf(a))) {
         const arena = new Arena(
-          results.reduce((sum, { length }) => sum + length, a.size + workspaceFor(m, n)),
+          results.reduce((sum, { length }) => sum + length, a.size + workspace(m, n)),
           machine,
         );
         try {
           const matrix = arena.matrix(m, n);
           matrix.elements.set(dataOf(a));
-          decompose(matrix, params).forEach((result, i) => copyOut(result, results[i]));
+          decompose(matrix, params).forEach((result, i) => result.copyTo(results[i]));
         } finally {
           arena.release();
         }
@@ -95,6 +88,7 @@ export const eigh: Primitive<{ readonly vectors: boolean }> = decomposition<{ re
   name: "eigh",
   shapes: (n, _, { vectors }) => (vectors ? [[n], [n, n]] : [[n]]),
   decompose: (a, { vectors }) => decomposeSymmetric(a, vectors),
+  workspace: workspaces.symmetric,
   firstOnly: { vectors: false },
   jvp([a], [t], params) {
     const [values, vectors] = bind(eigh, [a], { vectors: true });
@@ -120,6 +114,7 @@ export const svd: Primitive<{ readonly vectors: SingularVectors }> = decompositi
     return vectors === "none" ? [[k]] : [[k], [m, vectors === "full" ? m : k], [vectors === "full" ? n : k, n]];
   },
   decompose: (a, { vectors }) => decomposeSingular(a, vectors),
+  workspace: workspaces.singular,
   firstOnly: { vectors: "none" },
   // With P = Uᵀ Ȧ V, the values move by its diagonal. Its symmetric part turns U and V together, and the rest turns them
   // against each other. The longer vectors also move out of the space that they span.
@@ -156,6 +151,7 @@ export const svd: Primitive<{ readonly vectors: SingularVectors }> = decompositi
 export const eigvals = decomposition<ops.NoParams>({
   name: "eigvals",
   shapes: (n) => [[n], [n]],
+  workspace: () => 0,
   decompose({ arena, elements, rows: n }) {
     const { real, imag } = eigenvalues(elements, n);
     const modulus = real.map((x, i) => Math.hypot(x, imag[i]));

@@ -2,7 +2,7 @@
 // vectorizes across a batch. A large one is blocked, except on backends that cannot call JavaScript.
 import type { NDArray } from "../array.js";
 import type { Primitive } from "../ir/program.js";
-import { decomposeQr } from "../numerics/decompositions.js";
+import { decomposeQr, workspaces } from "../numerics/decompositions.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, gather, lowerTriangle, mul, select, sub, times } from "../ops.js";
 import { bind } from "../trace.js";
@@ -66,6 +66,7 @@ export const blockedQr: Primitive<{ readonly vectors: boolean }> = decomposition
         ]
       : [[n, n]],
   decompose: (a, { vectors }) => decomposeQr(a, vectors),
+  workspace: workspaces.qr,
   firstOnly: { vectors: false },
   jvp([a], [t], { vectors }) {
     const [results, tangents] = withTangents(bind(blockedQr, [a], { vectors: true }), t!);
