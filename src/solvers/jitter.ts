@@ -33,10 +33,7 @@ export function tracedCholesky(gram: NDArray, ridge: NDArray): [factor: NDArray,
   const scale = np.diag(gram);
   const added = (attempt: NDArray): NDArray =>
     np.where(np.equal(scale, 0), CONSTANT_FEATURE_PIVOT, scale.mul(np.take(np.array([...JITTERS]), attempt, 0)));
-  const factorAt = (attempt: NDArray): NDArray[] => [
-    cholesky(gram.add(np.diag(added(attempt).add(ridge)))),
-    attempt,
-  ];
+  const factorAt = (attempt: NDArray): NDArray[] => [cholesky(gram.add(np.diag(added(attempt).add(ridge)))), attempt];
   const [factor, last] = whileLoop(
     ([tried, attempt]) => np.logicalAnd(np.isnan(np.diag(tried).sum()), np.less(attempt, JITTERS.length - 1)),
     ([, attempt]) => factorAt(attempt.add(1)),
