@@ -125,19 +125,28 @@ export function builder<Options>(draw: Draw<Options>, own: Options, scalesItself
   };
 }
 
+/** What sets a few initializers apart. */
+interface Traits<Options> {
+  /** Whether `draw` applies `sr`. */
+  readonly scalesItself?: boolean;
+  /** Checks and copies the options that are nested too deeply for the rules. */
+  readonly settle?: (options: Options) => Options;
+}
+
 /** The factory of the initializer `name`, which takes the options of `rules` beside those of the context. */
 export function defineInitializer<Options extends object>(
   name: string,
   rules: NoInfer<Rules<Options>>,
   draw: NoInfer<Draw<Options>>,
-  scalesItself = false,
+  { scalesItself, settle }: NoInfer<Traits<Options>> = {},
 ): InitializerFactory<Options> {
   // An initializer follows `connectivity` exactly if it also takes `degree`.
   const scatters = "degree" in rules;
   const factory: InitializerFactory<Options> = function (options) {
     checkSurplus(name, arguments, 1);
     const all = { ...contextRules, ...rules } as Rules<Options & InitializerContext>;
-    const checked = checkOptions(name, options, all);
+    const given = checkOptions(name, options, all);
+    const checked = { ...given, ...settle?.(given) };
     if ("connectivity" in checked && (!scatters || "degree" in checked))
       warnOfNoEffect(name, "connectivity", scatters ? "with degree" : "on its pattern");
     if ("direction" in checked && !("degree" in checked)) warnOfNoEffect(name, "direction", "without degree");

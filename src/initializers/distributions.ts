@@ -106,7 +106,7 @@ export const fastSpectralInitialization: InitializerFactory<DegreeOptions> = def
     const bound = sr == null ? 1 : sr * Math.sqrt(3 / degree);
     return randomWeights(request, between(-bound, bound));
   },
-  true,
+  { scalesItself: true },
 );
 
 /** A dense array of ones, whatever the connectivity. */

@@ -95,11 +95,12 @@ const sharedRules = {
   start: is.count(0),
 };
 
-function checkMotif(owner: string, motif: Motif): void {
+/** A checked copy of `motif`. */
+function readMotif(owner: string, motif: Motif): Motif {
   checkValue(owner, "kind", motif?.kind, sharedRules.kind);
   const { rules } = kinds[motif.kind];
-  checkOptions(owner, motif, { ...sharedRules, ...rules } as Rules<Motif>);
   if (rules.size) checkValue(owner, "size", (motif as Geometry).size, rules.size);
+  return checkOptions(owner, motif, { ...sharedRules, ...rules } as Rules<Motif>);
 }
 
 /** The bytes that a connection takes on the JavaScript heap while motifs are merged. */
@@ -144,7 +145,6 @@ export const topology: InitializerFactory<TopologyOptions> = defineInitializer(
     const merged = new Map<number, number>();
     for (const [i, motif] of motifs.entries()) {
       const subject = `${owner}: motif ${i}`;
-      checkMotif(subject, motif);
       const places = placesOf(subject, motif, units, merged.size);
       weightsOf(subject, motif, places.length, generator).forEach((weight, k) => merged.set(places[k], weight));
     }
@@ -156,4 +156,5 @@ export const topology: InitializerFactory<TopologyOptions> = defineInitializer(
     });
     return weights;
   },
+  { settle: ({ motifs = [] }) => ({ motifs: Array.from(motifs, (one, i) => readMotif(`topology: motif ${i}`, one)) }) },
 );

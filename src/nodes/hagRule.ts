@@ -32,7 +32,12 @@ export interface HAGReport {
   readonly pruned: number;
 }
 
-const sum = (values: Iterable<number>): number => [...values].reduce((a, b) => a + b, 0);
+function sum(values: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
+
 const pick = (among: readonly number[], random: Generator): number => among[random.integer(among.length)];
 
 /** @internal The start and end of each window over series of these lengths, joined. The first only settles the state. */
@@ -102,11 +107,12 @@ export function rewire(rule: HAGRule, weights: Float64Array, activity: NDArray, 
 
   const quiet = units.filter((unit) => excess[unit] <= -1);
   // The first step is left out, since it still shows the weights of the window before.
-  const shapes = series.map((own) => normalized(own.subarray(1)));
+  const shapes: Float64Array[] = [];
+  const shapeOf = (unit: number): Float64Array => (shapes[unit] ??= normalized(series[unit].subarray(1)));
   for (const unit of quiet.length > 1 ? quiet : []) {
     const partners = partnersOf(unit);
     const candidates = partners.length >= maxPartners! ? partners : quiet.filter((other) => other !== unit);
-    const closest = bestOf(candidates, (other) => dot(shapes[unit], shapes[other]));
+    const closest = bestOf(candidates, (other) => dot(shapeOf(unit), shapeOf(other)));
     if (closest.length === 0) continue;
     incoming[unit][pick(closest, random)] += weightIncrement;
     added++;

@@ -49,6 +49,14 @@ test("a cycle is ring, and a topology is scaled and saved like any initializer",
   expect(spectralRadius(node.params.W)).toBeCloseTo(0.7, 6);
 });
 
+test("a topology keeps copies of its motifs", () => {
+  const motif = { kind: "selfLoops", weight: [2] };
+  const initializer = topology({ motifs: [motif] });
+  motif.weight[0] = 5;
+  motif.kind = "line";
+  expect(initializer([1, 1]).toArray()).toEqual([[2]]);
+});
+
 test("a wrong motif is named", () => {
   for (const motif of [null, { kind: "star" }, { kind: "jumps" }, { kind: "cycle", size: 2 }]) {
     expect(() => picture(4, { kind: "cycle" }, motif)).toThrow(/motif 1/);
