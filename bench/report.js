@@ -129,6 +129,16 @@ export function routinesTable(rows) {
   return table(["GFLOP/s, 3,000 columns", "micro-kernel peak", "Gram", "Cholesky"], cells);
 }
 
+export function nativeRoutinesTable(rows) {
+  const cells = rows.map(({ routine, dtype, threads, native, openblas }) => [
+    `${routine}, ${dtype}, ${threads} threads`,
+    digits(native),
+    digits(openblas),
+    `${Math.round((100 * native) / openblas)}%`,
+  ]);
+  return table(["GFLOP/s, 3,000 columns", "native", "OpenBLAS", "share"], cells);
+}
+
 /** The headline benchmark's times against the number of units, as SVG. */
 export function chart(results) {
   const points = results

@@ -9,6 +9,7 @@ export function printPrelude(vectors: Vectors, dtype: FloatType): string {
   const type = vectors.widest(dtype);
   const { lanes } = type;
   const { tile } = vectors.instructionSet;
+  const narrow = { dtype, lanes: Math.min(4, lanes) };
   const suffix = dtype === "float32" ? "f" : "";
   const zip = (from: number): string => vectors.shuffle(type, "a", "b", (i) => from + (i >> 1) + (i & 1) * lanes);
   return `
@@ -38,6 +39,11 @@ INLINE long cut(long length, long part, long parts, long unit) {
 
 INLINE vec splat(real a) { return ${vectors.splat(type, "a")}; }
 INLINE vec madd(vec a, vec b, vec c) { return ${vectors.fma(type, "a", "b", "c")}; }
+/* A vector of few lanes, for operands that are loaded one by one. */
+typedef ${nameOf(narrow)} narrow_vec;
+#define NARROW_LANES ${narrow.lanes}
+#define NARROW_OF(f) ${vectors.of(narrow, (lane) => `f(${lane})`)}
+INLINE narrow_vec narrow_madd(narrow_vec a, narrow_vec b, narrow_vec c) { return ${vectors.fma(narrow, "a", "b", "c")}; }
 INLINE vec root(vec a) { return ${vectors.instruction("sqrt", type, "a")}; }
 INLINE vec choose(mask m, vec a, vec b) { return ${vectors.select(type, "m", "a", "b")}; }
 INLINE int any(mask m) { return ${vectors.any(type, "m")}; }

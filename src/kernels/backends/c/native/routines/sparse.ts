@@ -1,8 +1,10 @@
 import { SLICES } from "./slices.js";
+import { WINDOWS } from "./windows.js";
 
 /**
  * The sparse products. For products with several columns a packed matrix is its count of entries and its compressed
- * rows; `SLICES` has the format for a single vector. No absent entry is ever multiplied, so none meets an infinity.
+ * rows. For a single vector it is a `Header` and segments of rows, so that threads do not write to the same cache lines,
+ * in the form of `SLICES` or `WINDOWS`. No absent entry is ever multiplied, so none meets an infinity.
  */
 export const SPARSE = `
 /* The work of an entry whose operand is gathered. */
@@ -36,10 +38,42 @@ void sparseProduct(Thread *thread, long m, long width, long count, const real *v
   }
 }
 
-${SLICES}
+#define MOST_SEGMENTS 16
+#define SEGMENT_ENTRIES 4000
+
+/* Where the parts of a segment lie, in bytes from the header: slices and loose entries, or values and steps. */
+typedef struct { long first, second, end; } Segment;
+typedef struct { double work; long segments, windowed; Segment at[MOST_SEGMENTS]; } Header;
+
+INLINE long first_row(long m, long segment, long segments) { return cut(m, segment, segments, 16); }
+${SLICES}${WINDOWS}
+static void multiply_segment(const Header *header, long i, long m, long n, const real *x, real *y) {
+  const char *base = (const char *)header;
+  const Segment at = header->at[i];
+  long first = first_row(m, i, header->segments), last = first_row(m, i + 1, header->segments);
+  if (header->windowed) return multiply_windows((const Step *)(base + at.second), (const real *)(base + at.first), x, y + first, last - first);
+  if ((last - first) % SLICE_ROWS) __builtin_memset(y + first, 0, (last - first) * sizeof(real));
+  if (n <= SHORT_REACH) multiply_slices(1, base + at.first, base + at.second, x, y);
+  else multiply_slices(0, base + at.first, base + at.second, x, y);
+  for (const Loose *e = (const Loose *)(base + at.second); e < (const Loose *)(base + at.end); e++)
+    y[e->row] = FMA(e->value, x[e->column], y[e->row]);
+}
+
+static void pack_segments(Thread *thread, long m, long n, long count, const real *values, const int *rows, const int *columns, Header *header) {
+  // Meanwhile the end of the space that packedSparseBytes allows holds the compressed rows and their order.
+  const long room = 960 + 28 * m + 24 * count;
+  int *order = (int *)((char *)header + room);
+  Rows a = rows_at(order + m, m, count);
+  compress(m, count, values, rows, columns, a);
+  // A power of two divides evenly among the usual numbers of threads.
+  long segments = 1;
+  while (segments < MOST_SEGMENTS && 2 * segments * SEGMENT_ENTRIES <= count) segments *= 2;
+  *header = (Header){(double)GATHERED * (count + m), segments};
+  if (!pack_windows(a, m, n, header, room - sizeof(Header))) pack_slices(thread, a, m, n, order, header);
+}
 
 void packSparse(Thread *thread, long m, long n, long width, long count, const real *values, const int *rows, const int *columns, void *packed) {
-  if (width == 1) return pack_slices(thread, m, n, count, values, rows, columns, packed);
+  if (width == 1) return pack_segments(thread, m, n, count, values, rows, columns, packed);
   *(int *)packed = count;
   compress(m, count, values, rows, columns, rows_at((int *)packed + 1, m, count));
 }
