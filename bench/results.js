@@ -1,4 +1,5 @@
-// The figures of all runs so far, as `{ machine, runs: { [workload]: { [contender]: figures[] } }, routines, tuning }`.
+// The figures of all runs so far, as `{ machine, runs: { [workload]: { [contender]: figures[] } }, routines, tuning }`,
+// and `nativeRoutines` if one had --native.
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { median } from "./statistics.js";
 import { contenders } from "./workloads.js";

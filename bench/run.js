@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { isPeer, measure, needsPython } from "./measure.js";
 import { peersPython } from "./python.js";
-import { chart, memoryTable, programsTable, routinesTable, scalingTable, speedTable } from "./report.js";
+import { chart, memoryTable, nativeRoutinesTable, programsTable, routinesTable } from "./report.js";
+import { scalingTable, speedTable } from "./report.js";
 import { loadResults, noResults, saveResults, summarize } from "./results.js";
 import { contenders, labelsOf, workloads } from "./workloads.js";
 
@@ -52,7 +53,7 @@ function takesPart(label) {
 function publish() {
   const all = workloads.map((workload) => summarize(workload, results.runs[workload.name]));
   const programs = ["float32", "float64"].map((dtype) => programsTable(all, dtype));
-  const tables = [...programs, scalingTable(all), speedTable(all), memoryTable(all), routinesTable(results.routines)];
+  const tables = [...programs, scalingTable(all), speedTable(all), memoryTable(all), routinesTable(results.routines), nativeRoutinesTable(results.nativeRoutines ?? [])];
   const text = tables.filter(Boolean).join("\n");
   saveResults(path, results);
   writeFileSync(join(flags.out, "results.md"), text);
@@ -70,6 +71,10 @@ for (const workload of workloads.filter(({ name, quick }) => wanted(name, quick)
 }
 if (wanted("routines") && !isDone(results.routines)) {
   results.routines = (await import("./routines.js")).measureRoutines();
+  publish();
+}
+if (wanted("routines") && flags.native && python && !isDone(results.nativeRoutines)) {
+  results.nativeRoutines = await (await import("./routines.js")).measureNativeRoutines(python);
   publish();
 }
 if (wanted("tuning") && !isDone(results.tuning)) results.tuning = await (await import("./tuning.js")).run({});

@@ -14,8 +14,8 @@ import type { Toolchain } from "./toolchain.js";
 
 /** Wider vectors speed up a blocked product, the unit of these costs, more than they do anything else. */
 const COSTS: Readonly<Record<InstructionSetName, Costs>> = {
-  avx512: { streamed: 20, unit: 60, freshByte: 300, startUp: 1e9 },
-  avx2: { streamed: 16, unit: 60, freshByte: 200, startUp: 1e9 },
+  avx512: { streamed: 16, unit: 40, freshByte: 300, startUp: 1e9 },
+  avx2: { streamed: 12, unit: 40, freshByte: 200, startUp: 1e9 },
   neon: { streamed: 12, unit: 60, freshByte: 140, startUp: 1e9 },
 };
 

@@ -64,8 +64,10 @@ static void pack_slices(Thread *thread, Rows a, long m, long n, int *order, Head
   for (long i = 0; i < segments; i++) {
     long first = first_row(m, i, segments), last = first_row(m, i + 1, segments);
     sort_rows(a, first, last, (int *)thread->scratch, order);
-    char *loose = write_slices(a, order, last - first, n, out), *end = write_loose(a, order, last - first, (Loose *)loose);
-    header->at[i] = (Segment){out - base, loose - base, end - base};
+    long rows = last - first;
+    while (rows && !length_of(a, order[rows - 1])) rows--;
+    char *loose = write_slices(a, order, rows, n, out), *end = write_loose(a, order, rows, (Loose *)loose);
+    header->at[i] = (Segment){out - base, loose - base, end - base, rows - rows % SLICE_ROWS < last - first};
     out = end;
   }
 }

@@ -42,7 +42,11 @@ void sparseProduct(Thread *thread, long m, long width, long count, const real *v
 #define SEGMENT_ENTRIES 4000
 
 /* Where the parts of a segment lie, in bytes from the header: slices and loose entries, or values and steps. */
-typedef struct { long first, second, end; } Segment;
+typedef struct {
+  long first, second, end;
+  /* Whether some row is in no slice, so that y must be cleared. */
+  long clears;
+} Segment;
 typedef struct { double work; long segments, windowed; Segment at[MOST_SEGMENTS]; } Header;
 
 INLINE long first_row(long m, long segment, long segments) { return cut(m, segment, segments, 16); }
@@ -52,7 +56,7 @@ static void multiply_segment(const Header *header, long i, long m, long n, const
   const Segment at = header->at[i];
   long first = first_row(m, i, header->segments), last = first_row(m, i + 1, header->segments);
   if (header->windowed) return multiply_windows((const Step *)(base + at.second), (const real *)(base + at.first), x, y + first, last - first);
-  if ((last - first) % SLICE_ROWS) __builtin_memset(y + first, 0, (last - first) * sizeof(real));
+  if (at.clears) __builtin_memset(y + first, 0, (last - first) * sizeof(real));
   if (n <= SHORT_REACH) multiply_slices(1, base + at.first, base + at.second, x, y);
   else multiply_slices(0, base + at.first, base + at.second, x, y);
   for (const Loose *e = (const Loose *)(base + at.second); e < (const Loose *)(base + at.end); e++)
@@ -68,7 +72,7 @@ static void pack_segments(Thread *thread, long m, long n, long count, const real
   // A power of two divides evenly among the usual numbers of threads.
   long segments = 1;
   while (segments < MOST_SEGMENTS && 2 * segments * SEGMENT_ENTRIES <= count) segments *= 2;
-  *header = (Header){(double)GATHERED * (count + m), segments};
+  *header = (Header){GATHERED * (count + min(m, count) / 2.0), segments};
   if (!pack_windows(a, m, n, header, room - sizeof(Header))) pack_slices(thread, a, m, n, order, header);
 }
 

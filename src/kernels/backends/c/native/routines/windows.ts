@@ -9,7 +9,7 @@ export const WINDOWS = `
 #include <immintrin.h>
 #define WINDOW (4 * LANES)
 /* The work of one step. */
-#define WINDOW_STEP 70
+#define WINDOW_STEP 100
 
 /* Where the window starts, and the place in it of each lane's operand, or -1. The values lie in a list of their own. */
 typedef struct { int start; signed char places[LANES]; } Step;
@@ -77,7 +77,7 @@ static int pack_windows(Rows a, long m, long n, Header *header, long room) {
   if (WINDOW_STEP * (double)steps > header->work || 64 + steps * (long)(sizeof(Step) + sizeof(vec)) > room) return 0;
   char *base = (char *)header, *values = (char *)(((long)(header + 1) + 63) & -64), *out = values + steps * sizeof(vec);
   for (long i = 0; i < header->segments; i++) {
-    header->at[i] = (Segment){values - base, out - base, 0};
+    header->at[i] = (Segment){values - base, out - base};
     long first = first_row(m, i, header->segments), last = first_row(m, i + 1, header->segments);
     long count = write_windows(a, first, last, n, (Step *)out, (real *)values);
     values += count * sizeof(vec), out += count * sizeof(Step);
