@@ -127,7 +127,10 @@ export function measureRoutines({ columns = 3000, threads = kernels.getThreads()
 }
 
 /** A row for each dtype and routine: the GFLOP/s of the native backend, and of OpenBLAS through `python`'s SciPy. */
-export async function measureNativeRoutines(python, { columns = 3000, threads = kernels.getThreads(), rounds = 5 } = {}) {
+export async function measureNativeRoutines(
+  python,
+  { columns = 3000, threads = kernels.getThreads(), rounds = 5 } = {},
+) {
   const [{ setThreads }, { nativeBackend }] = await Promise.all([import("tracewell"), import("tracewell/native")]);
   const { cpu, instructionSet } = nativeBackend();
   setThreads(threads);
@@ -135,7 +138,14 @@ export async function measureNativeRoutines(python, { columns = 3000, threads = 
   const script = join(import.meta.dirname, "contenders/openblas.py");
   const env = { ...peersEnvironment(), OPENBLAS_NUM_THREADS: String(threads) };
   return ["float32", "float64"].flatMap((dtype) => {
-    const rows = Object.keys(measures).map((routine) => ({ dtype, threads, instructionSet, routine, native: 0, openblas: 0 }));
+    const rows = Object.keys(measures).map((routine) => ({
+      dtype,
+      threads,
+      instructionSet,
+      routine,
+      native: 0,
+      openblas: 0,
+    }));
     for (let round = 0; round < rounds; round++) {
       const theirs = JSON.parse(execFileSync(python, [script, dtype, columns, ROWS, 3].map(String), { env }));
       for (const row of rows) {

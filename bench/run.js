@@ -53,7 +53,14 @@ function takesPart(label) {
 function publish() {
   const all = workloads.map((workload) => summarize(workload, results.runs[workload.name]));
   const programs = ["float32", "float64"].map((dtype) => programsTable(all, dtype));
-  const tables = [...programs, scalingTable(all), speedTable(all), memoryTable(all), routinesTable(results.routines), nativeRoutinesTable(results.nativeRoutines ?? [])];
+  const tables = [
+    ...programs,
+    scalingTable(all),
+    speedTable(all),
+    memoryTable(all),
+    routinesTable(results.routines),
+    nativeRoutinesTable(results.nativeRoutines ?? []),
+  ];
   const text = tables.filter(Boolean).join("\n");
   saveResults(path, results);
   writeFileSync(join(flags.out, "results.md"), text);

@@ -183,7 +183,10 @@ export class Vectors {
     return `__builtin_ia32_${verb}ups${8 * bytes}_mask((void *)p, (f32x${bytes / 4})${vector}, ${mask})`;
   }
 
-  /** The first `count` lanes from `pointer`. The others are unspecified: reading past the end of a buffer is safe. */
+  /**
+   * The first `count` lanes from `pointer`. The others are zeros with AVX-512, and otherwise unspecified:
+   * reading past the end of a buffer is safe.
+   */
   load(type: VectorType, pointer: string, count: number | string = type.lanes): string {
     const vector = nameOf(type);
     if (count === type.lanes || this.instructionSet.name !== "avx512") return `*(const ${vector} *)(${pointer})`;

@@ -8,7 +8,8 @@ import { maskOf, nameOf, type Vectors } from "../vectors.js";
 export function printPrelude(vectors: Vectors, dtype: FloatType): string {
   const type = vectors.widest(dtype);
   const { lanes } = type;
-  const { tile } = vectors.instructionSet;
+  const { name, tile } = vectors.instructionSet;
+  const partial = vectors.load(type, "p", "n");
   const narrow = { dtype, lanes: Math.min(4, lanes) };
   const suffix = dtype === "float32" ? "f" : "";
   const zip = (from: number): string => vectors.shuffle(type, "a", "b", (i) => from + (i >> 1) + (i & 1) * lanes);
@@ -55,7 +56,7 @@ INLINE void store(real *p, vec a) { ${vectors.store(type, "p", "a")}; }
 /* These take the first n lanes, for n from 1 up. The other lanes load as zeros. */
 INLINE vec load_first(const real *p, long n) {
   if (n >= LANES) return load(p);
-  return choose((mask){${range(lanes).join(", ")}} < (int)n, ${vectors.load(type, "p", "n")}, splat(0));
+  return ${name === "avx512" ? partial : `choose((mask){${range(lanes).join(", ")}} < (int)n, ${partial}, splat(0))`};
 }
 INLINE void store_first(real *p, vec a, long n) {
   if (n >= LANES) store(p, a);
