@@ -223,6 +223,26 @@ export const nodes = {
     () => new tw.LocalPlasticityReservoir({ ...units, eta: 0.05, synapseNormalization: true }),
     adapt,
   ),
+  ContinuousReservoir: alike(() => new tw.ContinuousReservoir({ ...units, substeps: 2 }), run),
+  ResidualReservoir: alike(() => new tw.ResidualReservoir(units), run),
+  HAGReservoir: alike(
+    () =>
+      new tw.HAGReservoir({
+        ...units,
+        units: 6,
+        inputConnectivity: 1,
+        target: 0.9,
+        spread: 0.1,
+        weightIncrement: 0.1,
+        minWindow: 3,
+      }),
+    async (model, options) => (await model.fitAsync(noise(24, 2), null, options)).runAsync(noise(8, 2), options),
+  ),
+  Delay: alike(() => new tw.Delay({ delay: [0, 2] }), run),
+  Scaler: alike(() => new tw.Scaler(), adapt),
+  SpikeEncoder: alike(() => new tw.SpikeEncoder({ offset: 0.5, seed: 1 }), run),
+  SpikeFilter: alike(() => new tw.SpikeFilter({ tau: 3 }), run),
+  Square: alike(() => new tw.Square({ mode: "preceding" }), run),
   Ridge: alike(() => new tw.Ridge({ ridge: 0.1 }), teach),
   RidgeCV: alike(() => new tw.RidgeCV({ ridges: [0.01, 1], folds: 2 }), teach),
   LMS: alike(() => new tw.LMS({ learningRate: 0.05 }), teach),
@@ -231,6 +251,7 @@ export const nodes = {
 };
 
 export const models = {
+  "an ESN with noise": alike(() => new tw.ESN({ ...units, ridge: 0.1, inputNoise: 0.1, stateNoise: 0.1 }), teach),
   "an ESN with feedback, fitted and run over several chunks": alike(
     () => new tw.ESN({ ...units, units: 20, lr: 0.5, sr: 0.8, ridge: 0.01, feedback: true }),
     async (model, options) => {
