@@ -3,6 +3,7 @@ import type { Vertex } from "../../driver/vertex.js";
 import type { Episode } from "../../driver/dataset.js";
 import type { Feed, Graph, GraphState } from "../../driver/graph.js";
 import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
+import { evenlySpaced, forecastFrom, windowsFrom } from "../../driver/rollout.js";
 import type { Ridge } from "../../nodes/ridge.js";
 import { testLength } from "../../driver/holdout.js";
 import { differentiableRidge } from "../../solvers/differentiable.js";
@@ -20,6 +21,10 @@ export interface Split {
   readonly holdOut?: "end" | "series";
   /** Steps before each held-out end that are not learned from. For targets `h` steps ahead, give `h - 1`. Default 0. */
   readonly gap?: number;
+  /** Scores closed-loop forecasts of this many steps instead of single steps, so the targets must be the next inputs. */
+  readonly horizon?: number;
+  /** How many such forecasts start in the held-out steps of each series, evenly spaced. Default 10. */
+  readonly starts?: number;
 }
 
 /** The steps of all the series, concatenated so that the program does not grow with their number. */
@@ -66,12 +71,30 @@ function scanSeries<Y>(init: Carry, steps: Step, step: (carry: Carry, row: Step)
   return scan<unknown, unknown, unknown>(restarting, init, steps) as [Carry, Y];
 }
 
+/** The rows of the concatenated series at which forecasts of `horizon` steps start, all of whose targets are held out. */
+function forecastStarts(usable: readonly Uint8Array[], scoredFrom: number[], horizon: number, most: number): number[] {
+  let offset = 0;
+  const rows = usable.flatMap((steps, i) => {
+    const [base, first] = [offset, steps.indexOf(1, scoredFrom[i])];
+    offset += steps.length;
+    if (first < 0) return [];
+    const whole = (t: number): boolean => !steps.subarray(t, t + horizon).includes(0);
+    return evenlySpaced(first, steps.length - horizon, most)
+      .filter(whole)
+      .map((t) => base + t);
+  });
+  if (rows.length > 0) return rows;
+  throw new DataError(
+    `tune has no ${horizon} held-out steps in a row with targets. Lower horizon, or raise validation.`,
+  );
+}
+
 /** The validation RMSE of a graph that has one readout, as a function of its nodes' parameters and of the ridge. */
 export function validationError(
   graph: Graph,
   readout: Ridge,
   episodes: readonly Episode[],
-  { warmup = 0, validation = 0.25, holdOut = "end", gap = 0 }: Split,
+  { warmup = 0, validation = 0.25, holdOut = "end", gap = 0, horizon, starts = 10 }: Split,
 ): (params: ParamsByVertex, ridge: NDArray) => NDArray {
   const head = readout._vertex;
   const lengths = episodes.map(({ length }) => length);
@@ -127,6 +150,19 @@ export function validationError(
     return [{ ...carry, state }, state[1].get(head)!.out];
   };
 
+  const origins = horizon ? forecastStarts(usable, scoredFrom, horizon, starts) : undefined;
+  const forecastErrors = (rows: number[]): NDArray => {
+    // A closed loop refuses a readout that was not fitted. `withParams` undoes this.
+    head.change({ fitted: true });
+    const recording = (carry: Carry, row: Step): [Carry, GraphState] => [teacherForced(carry, row)[0], carry.state];
+    const atStarts = (all: unknown): unknown =>
+      tree.map((leaf) => np.take(leaf, np.array(rows, { dtype: "int32" }), 0), all);
+    const [states, inputs] = atStarts([scanSeries(start, steps, recording)[1], steps.inputs]) as [GraphState, Feed];
+    return forecastFrom(graph, states, inputs, horizon!, readout).sub(
+      windowsFrom(steps.targets.get(head)!, rows, horizon!),
+    );
+  };
+
   return (params, ridge) =>
     withParams(graph, params, () => {
       plastic.forEach(adapt);
@@ -135,6 +171,7 @@ export function validationError(
       // In the readout's own precision, so that weights too large for float32 score as badly as they would run.
       const weights = tree.map((leaf) => leaf.astype(head.current.dtype), exact);
       assignParams(new Map([[head, weights]]));
+      if (origins) return np.sqrt(np.square(forecastErrors(origins).astype("float64")).mean());
       const prediction = hasOutputFeedback
         ? pick(scanSeries(start, steps, closedLoop)[1], scored)
         : np.take(features, scored, 0).matmul(weights.Wout).add(weights.bias).astype("float64");

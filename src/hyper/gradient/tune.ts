@@ -72,6 +72,8 @@ const rules: Rules<TuneOptions> = {
   validation: isTestSize,
   holdOut: is.oneOf("end", "series"),
   gap: is.count(0),
+  horizon: is.count(),
+  starts: is.count(),
   onProgress: is.function,
 };
 
@@ -165,6 +167,7 @@ export function tune<Tuned extends Model | Model<string>>(
       warnOfNoEffect("tune", `bounds.${name}`, `when ${name} is not tuned`);
   }
   if (given.gap && given.holdOut === "series") warnOfNoEffect("tune", "gap", 'with holdOut "series"');
+  if (given.starts && !given.horizon) warnOfNoEffect("tune", "starts", "without horizon");
   // Each epoch is traced into the program that is differentiated.
   for (const node of copy.nodes) checkValue("tune", `epochs of ${node}`, node.epochs, countUpTo(1000, 0));
 
