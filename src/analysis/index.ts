@@ -7,3 +7,12 @@ export { conditionalLyapunovSpectrum, kaplanYorkeDimension, lyapunovSpectrum } f
 export type { ConditionalLyapunovOptions, LyapunovOptions } from "./dynamics/lyapunov.js";
 export { inputSensitivity, type SensitivityOptions } from "./dynamics/sensitivity.js";
 export type { ClosedLoopOptions } from "./dynamics/system.js";
+
+export { attractorError, type AttractorError, type AttractorErrorOptions } from "./closedLoop/attractor.js";
+export { errorByLead, validTime } from "./closedLoop/errors.js";
+export type { Forecasts, LeadErrorOptions, ValidTime, ValidTimeOptions } from "./closedLoop/errors.js";
+export { rollouts, type RolloutOptions, type Rollouts } from "./closedLoop/rollouts.js";
+
+export * as conceptors from "./conceptors/algebra.js";
+export { loadPatterns, type LoadOptions } from "./conceptors/load.js";
+export { alignPhase, type AlignOptions } from "./conceptors/phase.js";

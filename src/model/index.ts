@@ -4,3 +4,14 @@ export { Model, type Edge, type ModelOptions, type ModelParams, type ModelState 
 export { deserialize, readMetadata, serialize } from "./saving/serialize.js";
 export type { DeserializeOptions, SerializeOptions } from "./saving/serialize.js";
 export type { NodeClass } from "./saving/kinds.js";
+
+export { Classifier } from "./classification/classifier.js";
+export type {
+  ClassifierOptions,
+  ClassifierSettings,
+  CrossValidation,
+  Representation,
+} from "./classification/classifier.js";
+export { accuracy, confusionMatrix, stratifiedFolds } from "./classification/labels.js";
+export type { ConfusionMatrix, Fold, FoldOptions, Label, Labels } from "./classification/labels.js";
+export { hybridESN, parallelESN, type HybridESNOptions, type ParallelESNOptions } from "./spaceTime.js";

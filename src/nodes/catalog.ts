@@ -1,6 +1,13 @@
 // The built-in nodes. A class that is listed here is public, and files save it under this name. Export no other value.
 export { F, Identity, Input, Output, ReLU, Sigmoid, Softmax, Softplus, Tanh } from "./activations.js";
 export type { Activation, FOptions, SoftmaxOptions } from "./activations.js";
+export { ConceptorNetwork } from "./conceptorNetwork.js";
+export type {
+  ConceptorNetworkOptions,
+  ConceptorNetworkParams,
+  MorphOptions,
+  RecallOptions,
+} from "./conceptorNetwork.js";
 export { ContinuousReservoir, type ContinuousReservoirOptions, type ContinuousReservoirParams } from "./continuous.js";
 export { Delay, type DelayOptions } from "./delay.js";
 export { ES2N, type ES2NOptions, type ES2NParams } from "./es2n.js";
@@ -17,7 +24,10 @@ export {
   type LocalPlasticityOptions,
   type LocalPlasticityParams,
 } from "./localPlasticity.js";
+export { LocalReservoirs, type LocalReservoirsOptions } from "./localReservoirs.js";
+export { LocalRidge, type LocalRidgeOptions } from "./localRidge.js";
 export { NVAR, type NVAROptions } from "./nvar.js";
+export { PCA, type PCAOptions, type PCAParams } from "./pca.js";
 export { Reservoir, type ReservoirOptions, type ReservoirParams } from "./reservoir.js";
 export { ResidualReservoir, type ResidualReservoirOptions, type ResidualReservoirParams } from "./residual.js";
 export { Ridge, RidgeCV } from "./ridge.js";

@@ -9,8 +9,10 @@ import { checkOptions, checkValue, describe, is, type Rule } from "../../trace/o
 import { asBytes, isError } from "../../trace/realm.js";
 import { flatten } from "../../trace/tree.js";
 import { checkSurplus, setWarnings, warn } from "../../trace/warnings.js";
+import { Classifier } from "../classification/classifier.js";
 import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
+import { putTogether, takeApart } from "./classifier.js";
 import { assertFormat, FORECASTER_FORMAT, pack, parse, unpack, type Contents } from "./container.js";
 import { decodeGraph, encodeGraph, isCustom, isModel } from "./graph.js";
 import type { NodeClass } from "./kinds.js";
@@ -86,17 +88,19 @@ function fingerprint(node: AnyNode): string {
 }
 
 /**
- * A node or model as the bytes of a safetensors file: its graph, options, parameters and all its state. Throws a
+ * A node, model or classifier as the bytes of a safetensors file: its graph, options, parameters and all its state. Throws a
  * `FormatError` if `deserialize`, given the same `nodes` and `functions`, could not restore it.
  */
-export function serialize(model: AnyNode | AnyModel, options?: SerializeOptions): Uint8Array<ArrayBuffer> {
+export function serialize(saved: AnyNode | AnyModel | Classifier, options?: SerializeOptions): Uint8Array<ArrayBuffer> {
   checkSurplus("serialize", arguments, 2);
+  const [model, classifier] = saved instanceof Classifier ? takeApart(saved) : [saved];
   checkValue("serialize", "what it saves", model, runnableRule);
   const { metadata, ...code } = checkOptions("serialize", options, { ...codeRules, metadata: is.anything });
   checkAvailable((model as AnyNode)._graph);
-  return asFormatError(`Cannot save ${model}`, () => {
+  return asFormatError(`Cannot save ${saved}`, () => {
     const encoder = new Encoder(code.functions ?? {});
     const texts: Record<string, string> = { model: JSON.stringify(encodeGraph(model, encoder, code.nodes ?? {})) };
+    if (classifier) texts.classifier = JSON.stringify(classifier);
     if (metadata !== undefined) texts.metadata = exactJSON(metadata);
     const contents = { texts, tensors: encoder.tensors };
     // Restoring it now is the one sure way to know that it can be restored.
@@ -122,10 +126,10 @@ function reading<Result>(owner: string, bytes: Uint8Array | ArrayBuffer, read: (
 }
 
 /**
- * The node or model that `serialize` saved, ready to go on bit for bit. No code comes from the file, and a file that is
+ * What `serialize` saved, ready to go on bit for bit. No code comes from the file, and a file that is
  * damaged, absurdly sized or newer gets a `FormatError`. `Saved` is the type that you expect; it is not checked.
  */
-export function deserialize<Saved extends AnyNode | AnyModel = Model>(
+export function deserialize<Saved extends AnyNode | AnyModel | Classifier = Model>(
   bytes: Uint8Array | ArrayBuffer,
   options?: DeserializeOptions,
 ): Saved {
@@ -135,7 +139,9 @@ export function deserialize<Saved extends AnyNode | AnyModel = Model>(
   const [saved, isPart] = reading("deserialize", bytes, (contents) => {
     const isForecaster = contents.texts.metadata?.startsWith(`{"format":"${FORECASTER_FORMAT}"`);
     assertFormat(!isForecaster || contents.texts.model, `it holds a forecaster, not a model. ${opener}`);
-    return [restore(contents, code) as Saved, isForecaster] as const;
+    const [model, { classifier }] = [restore(contents, code), contents.texts];
+    const whole = classifier === undefined ? model : putTogether(model, parse("classifier", classifier));
+    return [whole as Saved, isForecaster] as const;
   });
   if (isPart) warn("argument", `This file holds a forecaster, and only its network was loaded. ${opener}`);
   return saved;
