@@ -138,13 +138,24 @@ static void multiply_block(Thread *thread, const Product *s, long top, long bott
   } while ((p += depth) < s->k);
 }
 
+/* The first row of a band of the strip from left to right. All its bands have about the same area. */
+static long band_start(const Product *s, long left, long right, long band) {
+  if (!s->lower) return cut(s->m, band, s->bands, TILE_ROWS);
+  if (band == s->bands || left == right) return s->m;
+  // The strip starts on the diagonal, with a triangle.
+  double width = right - left, triangle = width * width / 2, area = ((s->m - left) * width - triangle) * band / s->bands;
+  long rows = area < triangle ? __builtin_sqrt(2 * area) : (area + triangle) / width;
+  return left + rows / TILE_ROWS * TILE_ROWS;
+}
+
 static void multiply_part(Thread *thread, const void *job, long part, long slot) {
   const Product *s = job;
   // A thread is dealt a band of every strip, so that each has an equal share of a triangle.
   long strip = part % s->strips, band = part / s->strips;
-  long left = cut(s->n, strip, s->strips, TILE_COLUMNS), right = cut(s->n, strip + 1, s->strips, TILE_COLUMNS);
-  long top = s->lower ? left : 0, height = s->m - top;
-  long from = top + cut(height, band, s->bands, TILE_ROWS), to = top + cut(height, band + 1, s->bands, TILE_ROWS);
+  // Whole tiles are fastest, but too coarse to share out a narrow result evenly.
+  long unit = s->n < 2 * BLOCK_COLUMNS && !s->lower ? LANES : TILE_COLUMNS;
+  long left = cut(s->n, strip, s->strips, unit), right = cut(s->n, strip + 1, s->strips, unit);
+  long from = band_start(s, left, right, band), to = band_start(s, left, right, band + 1);
   for (long j = left; j < right && from < to; j += BLOCK_COLUMNS) multiply_block(thread, s, from, to, j, min(BLOCK_COLUMNS, right - j));
 }
 
