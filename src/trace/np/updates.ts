@@ -136,7 +136,7 @@ export function at(array: ArrayLike, ...selections: (Selection | NDArray)[]): Pl
 
 /** NumPy's `x[i, j, …]`, for numbers and arrays of indices. */
 export function get(x: NDArray, ...indices: (number | NDArray)[]): NDArray {
-  if (indices.length > 1 && indices.some((index) => index instanceof NDArray)) return at(x, ...indices).get();
+  if (indices.length > 1 && indices.some((index) => typeof index !== "number")) return at(x, ...indices).get();
   return indices.reduce<NDArray>(
     (rest, index) => (index instanceof NDArray ? take(rest, index, 0) : slice(rest, index)),
     x,
