@@ -1,9 +1,10 @@
 // From a path and the reader's flags to a column of numbers, or to one for each series in the file.
 import { createReadStream, readFileSync, statSync } from "node:fs";
 import { DataError, OptionError, setWarnings } from "../index.js";
-import { readSeries, type ReadOptions, type SeriesFile, type SeriesTable } from "../io/index.js";
+import { readSeriesAsync, type ReadOptions, type SeriesFile, type SeriesTable } from "../io/index.js";
 import { columnOf } from "../io/series.js";
 import { listing } from "../io/table.js";
+import { isDatePart } from "../io/times/names.js";
 import { reason } from "./words.js";
 
 /** The flags that say how a file is read, among a command's others. */
@@ -29,20 +30,39 @@ export interface SeveralInputs {
   readonly notes: string[];
 }
 
-const READING = ["decimal", "delimiter", "header", "time", "group", "missing", "encoding", "dayFirst"] as const;
+const READING = [
+  "decimal",
+  "delimiter",
+  "header",
+  "time",
+  "group",
+  "every",
+  "aggregate",
+  "sheet",
+  "missing",
+  "encoding",
+  "dayFirst",
+] as const;
 const MOST_BYTES = 2 ** 30;
 const TOO_LARGE = "it is over the limit of 1 GB";
-const DATE_PART = /^(?:year|yr|yyyy|jahr|month|mo|mon|mm|monat|day|dy|dd|tag|hour|hr|hh|minute|date|datum|fecha)$/i;
 
 /** How the reader speaks of its options, and how to say the same of the flags. */
 const WORDINGS: readonly (readonly [RegExp, string])[] = [
   [/([Ss]et|[Uu]se) dayFirst to true or false/g, "$1 --day-first or --month-first"],
+  [/set every and aggregate/g, "set --every and --aggregate"],
+  [/If it is not, set labels to false/g, "For one of the columns, set --column"],
   [/set (time|header|group) to false/g, "use --no-$1"],
-  [/(?:[Tt]he option|readSeries:) (decimal|delimiter|header|time|group|missing|encoding)\b/g, "--$1"],
-  [/([Ss]et|, or|list (?:it|them) in) (decimal|delimiter|header|group|missing|encoding)(?= to |[.,]|$)/g, "$1 --$2"],
+  [
+    /(?:[Tt]he option|readSeries:) (decimal|delimiter|header|time|group|every|aggregate|sheet|missing|encoding)\b/g,
+    "--$1",
+  ],
+  [
+    /([Ss]et|, or|list (?:it|them) in) (decimal|delimiter|header|group|every|aggregate|sheet|missing|encoding)(?= to |[.,]|$)/g,
+    "$1 --$2",
+  ],
 ];
 
-function withFlags(message: string): string {
+export function withFlags(message: string): string {
   return WORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
 }
 
@@ -82,7 +102,7 @@ function findColumn({ columns, time }: SeriesTable, wanted: string | undefined):
   const shown = columns.slice(0, 50).map((name, i) => `\n  ${i + 1}  ${name}`);
   const list = `The columns of numbers are:${shown.join("")}${columns.length > 50 ? `\n  and ${columns.length - 50} more` : ""}`;
   if (wanted === undefined) {
-    const measured = columns.filter((name) => !time || !DATE_PART.test(name));
+    const measured = columns.filter((name) => !time || !isDatePart(name));
     if (measured.length === 1) return columns.indexOf(measured[0]);
     throw new OptionError(`Choose a column with --column, by name or by number. ${list}`);
   }
@@ -104,7 +124,7 @@ async function readFile(path: string, flags: ReadOptions, defaults: ReadOptions)
     unused.push(withFlags(message.replace("readSeries: dayFirst", flags.dayFirst ? "--day-first" : "--month-first")));
   }, "argument");
   try {
-    const file = readSeries(bytes, { ...defaults, ...flags });
+    const file = await readSeriesAsync(bytes, { ...defaults, ...flags });
     file.warnings.unshift(...unused);
     return file;
   } catch (cause) {

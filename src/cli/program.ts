@@ -3,6 +3,7 @@ import { Command, CommanderError, InvalidArgumentError, Option } from "commander
 import manifest from "../../package.json" with { type: "json" };
 import type { ExportFlags } from "./export.js";
 import type { BackendName } from "../index.js";
+import { AGGREGATES, PERIODS } from "../io/aggregates.js";
 import type { ForecastFlags, PredictFlags } from "./forecast.js";
 import type { Terminal } from "./terminal.js";
 import { reason } from "./words.js";
@@ -32,7 +33,7 @@ function repeatable<Value>(parse: (text: string) => Value) {
 const REPEATABLE = ["--missing", "--group", "--period", "--with"];
 const horizon = numberFrom(1, 10_000);
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
-const FILE = "a CSV, TSV, text, JSON or .npy file, or - for standard input";
+const FILE = "a CSV, TSV, text, JSON, .xlsx, .tsf or .npy file, or - for standard input";
 
 function withSharedFlags(command: Command): Command {
   return command
@@ -63,6 +64,9 @@ function withSharedFlags(command: Command): Command {
       (text, earlier?: string[] | false) => [...(earlier || []), text],
     )
     .option("--no-group", "all rows are of one series")
+    .addOption(new Option("--every <period>", "take the rows as events, and gather them by period").choices(PERIODS))
+    .addOption(new Option("--aggregate <how>", "what to take of each period").choices(AGGREGATES))
+    .option("--sheet <name>", "a workbook's sheet, by name or number")
     .addOption(new Option("--day-first", "01/02/2024 is the first of February").conflicts("monthFirst"))
     .option("--month-first", "01/02/2024 is the second of January")
     .addOption(new Option("--decimal <mark>", "the decimal mark").choices([".", ","]))

@@ -1,8 +1,10 @@
 // Putting dated values on a grid of equal steps.
 import { DataError } from "../trace/errors.js";
 import { isKnown, knownSteps, least, median, plural, range, type Series } from "./steps.js";
+import { DAY } from "./times/dates.js";
+import { monthlyDates, monthOf } from "./times/monthly.js";
 
-/** Step `i` is `offset + i · size` milliseconds, weekdays or months after the start of 1970. */
+/** Step `i` is `offset + i · size` milliseconds, weekdays or months after the start of 1970. Months may be halves. */
 export interface Calendar {
   readonly unit: "millisecond" | "weekday" | "month";
   readonly size: number;
@@ -20,23 +22,22 @@ export interface DatedSeries extends Series {
   readonly dateOf: ((step: number) => Date) | null;
 }
 
-const DAY = 86_400_000;
 const YEAR = 365.2425 * DAY;
 const UNITS = { week: 7 * DAY, day: DAY, hour: 3_600_000, minute: 60_000, second: 1000, millisecond: 1 };
 /** None, then enough for the zone that is furthest ahead of UTC, then for a week from Sunday to Thursday. */
 const WEEKDAY_SHIFTS = [0, 14 * UNITS.hour, DAY];
 /** None, then enough for dates that fall on either side of the first. */
 const MONTH_SHIFTS = [0, 15 * DAY];
+/** The size of a step that comes twice a month, and the shifts that may put one date in each half. */
+const HALF = 0.5;
+const HALF_SHIFTS = [0, 7 * DAY, 3 * DAY, 11 * DAY];
 /** A grid on which fewer of the steps have a value would be mostly invention. */
 const LEAST_FILLED = 0.2;
 const MOST_STEPS = 20_000;
 
 const modulo = (a: number, b: number): number => a - b * Math.floor(a / b);
 const gapsOf = (sorted: readonly number[]): number[] => sorted.slice(1).map((value, i) => value - sorted[i]);
-const monthOf = (instant: number): number => {
-  const date = new Date(instant);
-  return (date.getUTCFullYear() - 1970) * 12 + date.getUTCMonth();
-};
+const halfMonthOf = (instant: number): number => monthOf(instant) + (new Date(instant).getUTCDate() > 15 ? HALF : 0);
 /** Days since Monday, 29 December 1969. */
 const dayOf = (instant: number): number => Math.floor(instant / DAY) + 3;
 const weekdayOf = (instant: number): number =>
@@ -77,6 +78,13 @@ function findCalendar(instants: readonly number[]): Calendar {
     const shift = least(MONTH_SHIFTS, uneven);
     return { unit: "month", size: months, offset: modulo(monthOf(instants.at(-1)! + shift), months), shift };
   }
+  const isSteady = gaps.filter((one) => one === gap).length > 0.8 * gaps.length;
+  if (gaps.length >= 5 && Math.abs(gap - YEAR / 24) < 3 * DAY && !isSteady && gaps.some((one) => one % UNITS.week)) {
+    const uneven = (shift: number): number =>
+      gapsOf(instants.map((instant) => halfMonthOf(instant + shift))).filter((one) => one !== HALF).length;
+    const shift = least(HALF_SHIFTS, uneven);
+    if (uneven(shift) <= 0.1 * gaps.length) return { unit: "month", size: HALF, offset: 0, shift };
+  }
   if (gap === DAY && instants.at(-1)! - instants[0] >= UNITS.week) {
     const shift = WEEKDAY_SHIFTS.find((one) => instants.every((instant) => modulo(dayOf(instant + one), 7) < 5));
     if (shift !== undefined) return { unit: "weekday", size: 1, offset: 0, shift };
@@ -90,32 +98,32 @@ function findCalendar(instants: readonly number[]): Calendar {
 /** Where `instant` falls on `calendar`; a whole number if it is on a step. */
 function placeOf({ unit, size, offset, shift = 0 }: Calendar, instant: number): number {
   const at = instant + shift;
+  if (unit === "month" && size === HALF) return halfMonthOf(at) / HALF;
   return ((unit === "month" ? monthOf(at) : unit === "weekday" ? weekdayOf(at) : at) - offset) / size;
 }
 
-/** The date of each step, at the time of day and the day of the month that the `recent` instants have. */
-function datesOf({ unit, size, offset, shift = 0 }: Calendar, recent: readonly number[]): (step: number) => Date {
-  const clock = modulo(recent.at(-1)!, DAY);
-  // With a shift, days before the first count from 0 downwards.
-  const days = recent.map((instant) =>
-    shift
-      ? 1 + Math.round((instant - clock - Date.UTC(1970, monthOf(instant + shift))) / DAY)
-      : new Date(instant).getUTCDate(),
-  );
-  const endsMonths = !shift && recent.every((instant) => monthOf(instant + 4 * DAY) > monthOf(instant));
-  const day = endsMonths && new Set(days).size > 1 ? 31 : median(days);
-  return (step) => {
-    const count = offset + step * size;
-    if (unit === "millisecond") return new Date(count);
-    if (unit === "weekday") {
-      return new Date((7 * Math.floor(count / 5) + modulo(count, 5) - 3) * DAY + modulo(clock + shift, DAY) - shift);
-    }
-    return new Date(Math.min(Date.UTC(1970, count, day), Date.UTC(1970, count + 1, 0)) + clock);
-  };
+/** The date of each step, at the time of day and by the rule for the day of the month that `instants` have. */
+function datesOf(calendar: Calendar, instants: readonly number[]): (step: number) => Date {
+  const { unit, size, offset, shift = 0 } = calendar;
+  if (unit === "millisecond") return (step) => new Date(offset + step * size);
+  if (unit === "weekday") {
+    const clock = modulo(instants.at(-1)! + shift, DAY) - shift;
+    return (step) => new Date((7 * Math.floor(step / 5) + modulo(step, 5) - 3) * DAY + clock);
+  }
+  if (size !== HALF) {
+    const inMonth = monthlyDates(instants, shift);
+    return (step) => new Date(inMonth(offset + step * size));
+  }
+  const halves = [0, 1].map((half) => {
+    const own = instants.filter((instant) => modulo(placeOf(calendar, instant), 2) === half);
+    return monthlyDates(own.length ? own : instants, shift);
+  });
+  return (step) => new Date(halves[modulo(step, 2)](Math.floor(step / 2)));
 }
 
 /** One step in words: "1 day", "3 months". */
 export function describeStep({ unit, size }: Calendar): string {
+  if (unit === "month" && size === HALF) return "half a month";
   if (unit === "month") return size % 12 ? plural(size, "month") : plural(size / 12, "year");
   if (unit === "weekday") return "1 weekday";
   const [name, length] = Object.entries(UNITS).find(([, length]) => size % length === 0)!;
@@ -208,7 +216,10 @@ export function regularize(
   if (moved) notes.push(`Moved ${plural(moved, "uneven date")} to the nearest step of ${describeStep(calendar)}.`);
   const shared = counts.filter((count) => count > 1).length;
   if (shared) {
-    const doubt = shared > instants.length / 2 ? " If the file holds several series, keep the rows of one." : "";
+    const doubt =
+      shared > instants.length / 2
+        ? " If the rows are of several series, set group. If they are events, set every and aggregate."
+        : "";
     notes.push(`Took the mean at ${plural(shared, "step")} with more than one value.${doubt}`);
   }
   const { values, skipped } = trimmed(
@@ -216,6 +227,6 @@ export function regularize(
     notes,
   );
   noteClosures(values, calendar, notes);
-  const dateOf = datesOf(calendar, instants.slice(-12));
+  const dateOf = datesOf(calendar, instants);
   return { values, first: first + skipped, calendar, dateOf: (step) => dateOf(first + skipped + step) };
 }

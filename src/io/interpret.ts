@@ -1,12 +1,16 @@
 // From a table of cells to series: first its layout, then its times, then its values.
 import { DataError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
-import { findGroups } from "./layouts/groups.js";
+import { findGroups, type Groups } from "./layouts/groups.js";
 import { reshape } from "./layouts/reshape.js";
-import { stack, uniqueNames, type NamedSeries, type SeriesFile, type SeriesTable } from "./series.js";
+import { columnOf, stack, uniqueNames, type SeriesFile, type SeriesTable } from "./series.js";
 import { range } from "./steps.js";
 import { defaultName, mostly, type Column, type ReadOptions, type Table } from "./table.js";
-import { findTimeline, timeOrder } from "./times/timeline.js";
+import { labelledRows, looksLabelled } from "./layouts/labelled.js";
+import { Periods } from "./times/events.js";
+import { findTimeline, warnOfDisorder } from "./times/find.js";
+import { isDatePart, NAMES } from "./times/names.js";
+import { timeOrder, toNumber, type Timeline } from "./times/timeline.js";
 import { readNumbers, type NumericColumn } from "./values/columns.js";
 import { isNumber } from "./values/numbers.js";
 
@@ -34,43 +38,132 @@ function nameColumns(table: Table, named: boolean, warnings: string[]): Table {
   return { ...table, columns };
 }
 
+/** When each row was measured, and which series it belongs to. */
+interface Index {
+  readonly timeline?: Timeline;
+  readonly groups?: Groups;
+}
+
+function findIndex(table: Table, named: boolean, options: ReadOptions, warnings: string[]): Index {
+  const notes: string[] = [];
+  const timeline = findTimeline(table, named, options, notes);
+  const steps = timeline
+    ? undefined
+    : table.columns.find((column) => NAMES.step.test(column.name) && mostly(column, isNumber));
+  const candidates = table.columns.filter(
+    (column) => column !== steps && !timeline?.consumed.includes(column) && !(timeline && isDatePart(column.name)),
+  );
+  const instants = timeline?.instants ?? steps?.cells.map(toNumber);
+  const groups = table.unit === "column" ? undefined : findGroups(table, candidates, instants, options, notes);
+  const holds = !timeline?.doubtful || groups || options.every;
+  if (holds) warnings.push(...notes);
+  if (!groups && !(timeline && holds) && options.time !== false) warnOfDisorder(table, warnings);
+  return { timeline: holds ? timeline : undefined, groups };
+}
+
+/** The columns of numbers. A column of text that names the series is not reported as left out. */
+function findValues(
+  table: Table,
+  { timeline, groups }: Index,
+  options: ReadOptions,
+  warnings: string[],
+): NumericColumn[] {
+  const isKey = (column: Column): boolean => groups?.keys.includes(column) ?? false;
+  const candidates = table.columns.filter(
+    (column) => !timeline?.consumed.includes(column) && (!isKey(column) || mostly(column, isNumber)),
+  );
+  const reasons: string[] = [];
+  const numeric = readNumbers(table, candidates, options, reasons);
+  if (numeric.every(({ source }) => isKey(source))) {
+    const hint = timeline ? "To count the rows of each period, set every and aggregate." : "";
+    throw new DataError(["The file has no column of numbers.", reasons[0], hint].filter(Boolean).join(" "));
+  }
+  for (const reason of reasons) warnings.push(reason);
+  return numeric;
+}
+
+/** The offset from UTC of the latest row, as a field of the result. */
+function zoneOf(timeline: Timeline | undefined): Pick<SeriesTable, "utcOffset"> {
+  const latest = timeline?.instants.reduce((last, instant, row, all) => (instant >= all[last] ? row : last), 0);
+  const utcOffset = timeline?.offsets?.[latest!];
+  return utcOffset ? { utcOffset } : {};
+}
+
+/** A file whose rows are steps. */
+function fromSteps(table: Table, index: Index, named: boolean, options: ReadOptions, warnings: string[]): SeriesFile {
+  const { timeline, groups } = index;
+  const inOrder = (rows: readonly number[], notes: string[]): readonly number[] =>
+    timeline ? timeOrder(table, timeline.instants, rows, notes) : rows;
+  const order = inOrder(range(0, table.places.length), groups ? [] : warnings);
+  const numeric = findValues(table, index, options, warnings);
+  const zone = zoneOf(timeline);
+  const gather = (columns: readonly NumericColumn[], rows: readonly number[], notes: string[]): SeriesTable => ({
+    values: stack(
+      columns.map(({ values }) => values),
+      rows,
+    ),
+    columns: columns.map(({ source }) => source.name),
+    time: timeline ? rows.map((row) => new Date(timeline.instants[row])) : null,
+    ...zone,
+    warnings: notes,
+  });
+  const file = gather(numeric, order, warnings);
+
+  if (groups) {
+    const measured = numeric.filter(({ source }) => !groups.keys.includes(source));
+    const series = groups.members.map(({ name, rows }) => {
+      const notes: string[] = [];
+      return { name, ...gather(measured, inOrder(rows, notes), notes) };
+    });
+    return { ...file, series, group: groups.keys.map(({ name }) => name) };
+  }
+  if (table.unit === "column" && numeric.length > 1) {
+    return {
+      ...file,
+      series: numeric.map((one) => ({ name: one.source.name, ...gather([one], order, [...one.notes]) })),
+    };
+  }
+  if (!(options.labels ?? (!named && !timeline && looksLabelled(table)))) return file;
+  if (!options.labels)
+    warnings.push("Each row was also read as a class and then a series. If it is not, set labels to false.");
+  return { ...file, ...labelledRows(table, numeric) };
+}
+
+/** A file whose rows are events, with a row for each period. */
+function fromEvents(table: Table, index: Index, options: ReadOptions, warnings: string[]): SeriesFile {
+  const { timeline, groups } = index;
+  if (!timeline)
+    throw new DataError("The option every needs dates, and none were read. Name their column in the option time.");
+  const all = range(0, table.places.length);
+  const isMeasured = ({ source }: NumericColumn): boolean => !groups?.keys.includes(source) && !isDatePart(source.name);
+  const numeric =
+    options.aggregate === "count" ? undefined : findValues(table, index, options, warnings).filter(isMeasured);
+  if (numeric?.length === 0) throw new DataError("The file has no numbers but its dates. Set aggregate to count.");
+  const columns = numeric?.map(({ source }) => source.name) ?? ["count"];
+  const values = numeric?.map((column) => column.values) ?? [new Float64Array(all.length)];
+
+  const zone = zoneOf(timeline);
+  const periods = new Periods(timeline, options.every!, options.aggregate!, zone.utcOffset ?? 0);
+  warnings.push(...periods.notes());
+  const gather = (rows: readonly number[]): SeriesTable => {
+    const gathered = periods.gather(values, rows);
+    return { values: stack(gathered.columns), columns, time: gathered.time, ...zone, warnings: [] };
+  };
+  if (!groups) return { ...gather(all), warnings };
+  const series = groups.members.map(({ name, rows }) => ({ name, ...gather(rows) }));
+  const below = columns.map((_, column) => series.flatMap((one) => Array.from(columnOf(one.values, column))));
+  const time = series.flatMap((one) => one.time!);
+  return { values: stack(below), columns, time, ...zone, warnings, series, group: groups.keys.map(({ name }) => name) };
+}
+
 export function interpret(raw: Table, options: ReadOptions, warnings: string[]): SeriesFile {
   if (!raw.places.length) throw new DataError("The file has no rows of numbers.");
   const named = raw.columns.some(({ name }) => name);
   const written = nameColumns(raw, named, warnings);
-  const table = options.time === false ? written : nameColumns(reshape(written, warnings), false, warnings);
-
-  const timeline = findTimeline(table, named, options, warnings);
-  const candidates = table.columns.filter((column) => !timeline?.consumed.includes(column));
-  const groups = findGroups(table, candidates, timeline?.instants, options, warnings);
-
-  const reasons: string[] = [];
-  const isKey = (column: Column): boolean => groups?.keys.includes(column) ?? false;
-  const readable = candidates.filter((column) => !isKey(column) || mostly(column, isNumber));
-  const numeric = readNumbers(table, readable, options, reasons);
-  const measured = numeric.filter(({ source }) => !isKey(source));
-  if (!measured.length) throw new DataError(`The file has no column of numbers. ${reasons[0] ?? ""}`.trim());
-
-  const gather = (columns: readonly NumericColumn[], rows: readonly number[], notes: string[]): SeriesTable => {
-    const order = timeline ? timeOrder(table, timeline.instants, rows, notes) : rows;
-    return {
-      values: stack(
-        columns.map(({ values }) => values),
-        order,
-      ),
-      columns: columns.map(({ source }) => source.name),
-      time: timeline ? order.map((row) => new Date(timeline.instants[row])) : null,
-      warnings: notes,
-    };
-  };
-  const all = range(0, table.places.length);
-  const whole = gather(numeric, all, groups ? [] : warnings);
-  const file = { ...whole, warnings: warnings.concat(reasons) };
-  if (groups) {
-    const series = groups.members.map(({ name, rows }): NamedSeries => ({ name, ...gather(measured, rows, []) }));
-    return { ...file, series, group: groups.keys.map(({ name }) => name) };
-  }
-  if (table.unit !== "column" || numeric.length < 2) return file;
-  const series = numeric.map((column) => ({ name: column.source.name, ...gather([column], all, []), warnings: [] }));
-  return { ...file, series };
+  const reshaped = reshape(written, options, warnings);
+  const table = reshaped === written ? written : nameColumns(reshaped, false, warnings);
+  const index = findIndex(table, named, options, warnings);
+  return options.every
+    ? fromEvents(table, index, options, warnings)
+    : fromSteps(table, index, named, options, warnings);
 }

@@ -2,6 +2,7 @@
 import { OptionError } from "../trace/errors.js";
 import { describe, suggest } from "../trace/options.js";
 import { warn } from "../trace/warnings.js";
+import type { Aggregate, Period } from "./aggregates.js";
 
 /** What to say when a file cannot speak for itself. By default each is found from the file. */
 export interface ReadOptions {
@@ -19,6 +20,14 @@ export interface ReadOptions {
   time?: string | false;
   /** The column or columns that tell which series a row belongs to, or `false` if all rows are of one series. */
   group?: string | readonly string[] | false;
+  /** Takes the rows as events, and gives one row for each such period. Needs `aggregate`. */
+  every?: Period;
+  /** What is taken of each period. One without events has a `"sum"` or `"count"` of 0, and no `"mean"` or `"last"`. */
+  aggregate?: Aggregate;
+  /** Whether each row is a label and then a series, as in the UCR archive. */
+  labels?: boolean;
+  /** A workbook's sheet, by name or by number from 1. Default: the first that holds a table of numbers. */
+  sheet?: string | number;
   /** More markers of a missing value, such as `[-999, "void"]`. */
   missing?: readonly (string | number)[];
 }

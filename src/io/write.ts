@@ -5,18 +5,25 @@ import { np } from "../trace/index.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
 import { isDate } from "../trace/realm.js";
 import { checkSurplus } from "../trace/warnings.js";
+import { formatDates } from "./times/dates.js";
 
 export interface CsvOptions {
   /** One name a feature. Default: `column1`, `column2` and so on. */
   columns?: readonly string[];
-  /** One date a row, written in UTC as a first column named `time`. Default: none. */
+  /** One date a row, written as a first column named `time`. Default: none. */
   time?: readonly Date[] | null;
+  /** Writes the times on a clock this many minutes ahead of UTC. Default 0. */
+  utcOffset?: number;
 }
 
 const validDate = is.rule("a valid Date", (value) => isDate(value) && !Number.isNaN(value.getTime()));
 const rules: Rules<CsvOptions> = {
   columns: is.listOf(is.string),
   time: is.either(is.listOf(validDate), is.oneOf(null)),
+  utcOffset: is.rule(
+    "whole minutes, less than a day",
+    (value) => Number.isInteger(value) && Math.abs(value as number) < 1440,
+  ),
 };
 
 /** Spreadsheets run a cell that begins like this, also where they split the line at a semicolon or a tab. */
@@ -31,7 +38,7 @@ export function writeCsv(
   options?: CsvOptions,
 ): string {
   checkSurplus("writeCsv", arguments, 2);
-  const { columns, time } = checkOptions("writeCsv", options, rules);
+  const { columns, time, utcOffset } = checkOptions("writeCsv", options, rules);
   const array = values instanceof NDArray ? values : np.array(values);
   if (array.ndim < 1 || array.ndim > 2) {
     throw new ShapeError(`writeCsv takes [time] or [time, features] but got ${describe(array)}.`);
@@ -45,7 +52,7 @@ export function writeCsv(
   const names = Array.from({ length: features }, (_, i) => columns?.[i].replace(FORMULA, "$1'") ?? `column${i + 1}`);
   // Quotes keep a name from being read as a comment, or as holding another delimiter.
   const lines = [Papa.unparse([time ? ["time", ...names] : names], { quotes: (name: string) => /[^\w ]/.test(name) })];
-  const wholeDays = time?.every((date) => date.getTime() % 86_400_000 === 0);
+  const dates = time && formatDates(time, utcOffset);
   const data = dataOf(array);
   // Spreadsheets want an empty cell for a gap, but without a date the row itself could be empty, and be lost.
   const gap = time ? "" : "NaN";
@@ -53,7 +60,7 @@ export function writeCsv(
     const cells = Array.from(data.subarray(row * features, (row + 1) * features), (x) =>
       Number.isNaN(x) ? gap : String(x),
     );
-    if (time) cells.unshift(time[row].toISOString().replace(wholeDays ? /T.*/ : ".000", ""));
+    if (dates) cells.unshift(dates[row]);
     lines.push(cells.join(","));
   }
   return `${lines.join("\n")}\n`;

@@ -2,7 +2,7 @@
 import { describe } from "../../trace/options.js";
 import { uniqueNames } from "../series.js";
 import { columnNamed, listing, mostly, type Cell, type Column, type ReadOptions, type Table } from "../table.js";
-import { isNumber } from "../values/numbers.js";
+import { isMeasurement, isNumber } from "../values/numbers.js";
 
 export interface Groups {
   readonly keys: readonly Column[];
@@ -59,7 +59,7 @@ function guessKeys(columns: readonly Column[], instants: readonly number[]): Col
   const times = encode(instants.length, (row) => instants[row]);
   if (times.count < 2 || times.count > (1 - LEAST_REPEATS) * instants.length) return undefined;
   const isText = (column: Column): boolean =>
-    mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isNumber(cell));
+    mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isMeasurement(cell));
   const isWhole = ({ cells }: Column): boolean => cells.every((cell) => /^\d[\d-]*$/.test(`${cell}`));
   const named = columns.filter((column) => isText(column) || (KEY_NAME.test(column.name) && isWhole(column)));
   const keys = findKeys(named, times);

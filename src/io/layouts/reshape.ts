@@ -1,17 +1,27 @@
 // Tables that do not have a row for each time, and how each is turned into one that does.
 import { describe } from "../../trace/options.js";
 import { range } from "../steps.js";
-import { listing, locate, mostly, selectRows, type Cell, type Column, type Table } from "../table.js";
+import {
+  columnNamed,
+  listing,
+  locate,
+  mostly,
+  selectRows,
+  type Cell,
+  type Column,
+  type ReadOptions,
+  type Table,
+} from "../table.js";
 import { monthNamed, parseDate } from "../times/dates.js";
-import { isNumber, missingTest } from "../values/numbers.js";
+import { isMeasurement, isNumber, missingTest } from "../values/numbers.js";
 import { areTimes, timeInHeading } from "./headings.js";
 
 /** The table with a row for each time, or nothing if it does not have this layout. */
-type Layout = (table: Table, warnings: string[]) => Table | undefined;
+type Layout = (table: Table, warnings: string[], options: ReadOptions) => Table | undefined;
 
 const isYear = (cell: Cell): boolean => /^[12]\d{3}$/.test(`${cell}`);
 const isMissing = missingTest();
-const isText = (column: Column): boolean => mostly(column, (cell) => !isNumber(cell) && !isMissing(cell));
+const isText = (column: Column): boolean => mostly(column, (cell) => !isMeasurement(cell) && !isMissing(cell));
 const names = (columns: readonly Column[]): string => listing(columns, ({ name }) => describe(name));
 
 /** The part of a year that `label` names, as it is written after the year in a date: "03" or "Q1". */
@@ -99,7 +109,7 @@ function rowNames(labels: readonly Column[], rows: number): string[] {
 }
 
 /** A row a series, and a column a time. */
-const timesAcross: Layout = (table, warnings) => {
+const timesAcross: Layout = (table, warnings, { group }) => {
   if (!areTimes(table.columns.map(({ name }) => name))) return undefined;
   const grid = table.columns.filter(({ name }) => timeInHeading(name));
   const others = table.columns.filter(({ name }) => !timeInHeading(name));
@@ -108,7 +118,7 @@ const timesAcross: Layout = (table, warnings) => {
     others.slice(0, 1).some((column) => mostly(column, parseDate) || /^(?:year|day|week|time|date)$/i.test(column.name))
   )
     return undefined;
-  const text = others.filter(isText);
+  const text = group ? [group].flat().map((name) => columnNamed(table, name, "group")) : others.filter(isText);
   const series = rowNames(text.length ? text : others, table.places.length).map((name, row) => ({
     name,
     cells: grid.map(({ cells }) => cells[row]),
@@ -129,12 +139,14 @@ const timesAcross: Layout = (table, warnings) => {
 const stackedPeriods: Layout = (table, warnings) => {
   const monthsIn = (cell: Cell): number | undefined => {
     if (isYear(cell) || /^(?:m13|q05|a01|s03|annual)$/i.test(`${cell}`)) return 12;
+    // Energy statistics write a year's total as its thirteenth month.
+    if (/^(?:19|20)\d\d(?:0[1-9]|1[0-3])$/.test(`${cell}`)) return `${cell}`.endsWith("13") ? 12 : 1;
     if (/^s0[12]$/i.test(`${cell}`)) return 6;
     const part = `${cell}`.length < 12 ? partOfYear(`${cell}`.replace(/^q0/i, "q")) : undefined;
     return part ? (part.startsWith("Q") ? 3 : 1) : parseDate(cell)?.months;
   };
   for (const column of table.columns) {
-    if (!mostly(column, monthsIn) || !column.cells.every(monthsIn)) continue;
+    if (/week/i.test(column.name) || !mostly(column, monthsIn) || !column.cells.every(monthsIn)) continue;
     const lengths = column.cells.map(monthsIn) as number[];
     const shortest = lengths.reduce((a, b) => Math.min(a, b));
     const rows = range(0, lengths.length);
@@ -156,6 +168,9 @@ const stackedPeriods: Layout = (table, warnings) => {
 const LAYOUTS: readonly Layout[] = [monthsAcross, monthsDown, timesAcross, stackedPeriods];
 
 /** `table` with a row for each time. */
-export function reshape(table: Table, warnings: string[]): Table {
-  return LAYOUTS.reduce((current, layout) => layout(current, warnings) ?? current, table);
+export function reshape(table: Table, options: ReadOptions, warnings: string[]): Table {
+  if (options.time === false) return table;
+  // A column that the user calls the time runs down the table.
+  const layouts = options.time === undefined ? LAYOUTS : [stackedPeriods];
+  return layouts.reduce((current, layout) => layout(current, warnings, options) ?? current, table);
 }

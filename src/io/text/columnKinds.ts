@@ -1,7 +1,7 @@
 // Telling a table's rows from what people put around them: titles, names, units, totals and notes.
 import { DataError } from "../../trace/errors.js";
 import { parseDate } from "../times/dates.js";
-import { isNumber } from "../values/numbers.js";
+import { isMeasurement } from "../values/numbers.js";
 import { isEmpty, typicalRows, type Row } from "./rows.js";
 
 type Kind = "number" | "date" | "text";
@@ -14,11 +14,13 @@ const RULE = /^(?:[-=:+]{3,}|-)$/;
 /** A measurement with a remark, such as "about 0.5": more likely damaged data than a name. */
 const QUALIFIED = /(?:^|\s)[+-]?\d+[.,]\d+(?:\s|$)/;
 
+const YEAR = /^[12]\d{3}$/;
+const YEAR_AND_MORE = /^[12]\d{3}\D/;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
 
 const isWord = (cell: string): boolean => /\p{L}/u.test(cell) && !INFINITY.test(cell);
 const hasSummaryLabel = ({ cells }: Row): boolean => SUMMARY.test(cells.find(Boolean) ?? "");
-const kindOf = (cell: string): Kind => (isNumber(cell) ? "number" : parseDate(cell) ? "date" : "text");
+const kindOf = (cell: string): Kind => (isMeasurement(cell) ? "number" : parseDate(cell) ? "date" : "text");
 
 /** What each column of a table mostly holds, learnt from its first rows, and how other rows compare. */
 export class ColumnKinds {
@@ -58,12 +60,18 @@ export class ColumnKinds {
   /** Whether the row begins as the table's rows do: with a date, or at least not with a word in place of a number. */
   isData(row: Row): boolean {
     const dates = this.#kinds.indexOf("date");
-    if (dates >= 0) return parseDate(row.cells[dates] ?? "") !== undefined;
+    // A year may stand among its quarters and months.
+    if (dates >= 0)
+      return (
+        parseDate(row.cells[dates] ?? "") !== undefined ||
+        (YEAR.test(row.cells[dates]) && this.#compare(row).values > 0)
+      );
     if (this.isSummary(row)) return false;
     const numbers = this.#kinds.indexOf("number");
     const cell = row.cells.at(numbers);
     if (cell === undefined) return false;
-    if (isNumber(cell) || this.#isMissing(cell) || !isWord(cell)) return true;
+    if (YEAR_AND_MORE.test(cell) && parseDate(cell)) return true;
+    if (isMeasurement(cell) || this.#isMissing(cell) || !isWord(cell)) return true;
     if (this.width === 1) return QUALIFIED.test(cell) && cell.split(" ").length === 2;
     return row.cells.length >= this.width && this.#compare(row).values > 0;
   }
@@ -79,7 +87,13 @@ export class ColumnKinds {
     return values === 0 && 2 * words > columns;
   }
 
-  #isUnits({ cells }: Row, names: Row): boolean {
+  /** Whether the two rows have the same text in each column that holds no values. */
+  haveSameLabels(a: readonly string[], b: readonly string[]): boolean {
+    return this.#kinds.every((kind, column) => kind || a[column] === b[column]);
+  }
+
+  /** Whether the row gives the units of the row `names` above it. */
+  isUnits({ cells }: Row, names: Row): boolean {
     const filled = cells.filter(Boolean);
     const upper = names.cells.filter(Boolean);
     if (upper.length < filled.length || new Set(upper).size < upper.length) return false;
@@ -112,7 +126,7 @@ export class ColumnKinds {
     // The first rows of data may be damaged ones.
     const hasFigures = ({ cells }: Row): boolean => cells.some((cell) => /\d/.test(cell) || INFINITY.test(cell));
     const start = above.slice(at + 1).find((row) => this.isData(row) && hasFigures(row)) ?? first;
-    while (at > 0 && this.isNames(above[at - 1]) && this.#isUnits(above[at], above[at - 1])) at--;
+    while (at > 0 && this.isNames(above[at - 1]) && this.isUnits(above[at], above[at - 1])) at--;
     // One column may begin with missing values, written as `""`.
     const quoted = this.width === 1 && rows.find((row) => row.line > last!.line && isEmpty(row));
     return { header: above[at], start: Math.min(start.line, quoted ? quoted.line : Infinity) };

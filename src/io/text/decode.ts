@@ -5,12 +5,24 @@ import { textCodecs } from "../../trace/realm.js";
 
 /** Files that people bring in the hope that they are text, by their first bytes. */
 const binaryFormats = [
-  ["PK\x03\x04", "a ZIP archive (such as .xlsx, .ods or .npz). Unpack it, or save the sheet as CSV"],
-  ["\xd0\xcf\x11\xe0", "an Excel workbook. Save the sheet as CSV"],
-  ["\x1f\x8b", "compressed with gzip. Unpack it first"],
+  ["PK\x03\x04", "a ZIP archive, such as an .xlsx workbook. Read it with readSeriesAsync"],
+  ["\xd0\xcf\x11\xe0", "an old or encrypted Office file, such as .xls. Save the sheet as .xlsx or CSV"],
+  ["\x1f\x8b", "compressed with gzip. Read it with readSeriesAsync"],
   ["PAR1\x15", "a Parquet file. Export it as CSV"],
   ["\x89HDF", "an HDF5 file. Export the array as .npy or CSV"],
   ["MATLAB 5", "a MATLAB file. Export the array as CSV"],
+  ["ARROW1", "an Arrow file. Export it as CSV"],
+  ["CDF\x01", "a NetCDF file. Export the variable as .npy or CSV"],
+  ["SQLite f", "an SQLite database. Export the table as CSV"],
+  ["{\\rtf", "a text document, not a table. Save the data as CSV"],
+  ...["\x89PNG", "\xff\xd8\xff", "GIF87a", "GIF89a", "II*\0", "MM\0*"].map((magic) => [
+    magic,
+    "an image, not a table. Pass the numbers that it shows, as CSV",
+  ]),
+  ...["BZh9", "\xfd7zXZ", "7z\xbc\xaf", "Rar!", "\x28\xb5\x2f\xfd"].map((magic) => [
+    magic,
+    "compressed in another way than ZIP or gzip. Unpack it first",
+  ]),
   ["%PDF-", "a PDF document. Export the table as CSV"],
 ];
 
@@ -70,7 +82,9 @@ function decodeBytes(bytes: Uint8Array, encoding: string | undefined, warnings: 
 export function decodeText(source: Uint8Array | string, encoding: string | undefined, warnings: string[]): string {
   let text = typeof source === "string" ? source : decodeBytes(source, encoding, warnings);
   if (text.includes("\0")) {
-    throw new DataError("The file holds zero bytes, so it is not UTF-8 or UTF-16 text. Save it as CSV, JSON or .npy.");
+    throw new DataError(
+      "The file is binary data, not a table in UTF-8 or UTF-16 text. Save it as CSV, JSON, .xlsx or .npy.",
+    );
   }
   if (text.endsWith("\x1a")) text = text.slice(0, -1);
   text = text.replace(/\r\r?\n|\r/g, "\n").replace(/\ufeff|^```\w*$|(?![\t\n])\p{Cc}\[[\d;]*m/gmu, "");

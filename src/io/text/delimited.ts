@@ -3,6 +3,8 @@ import { DataError } from "../../trace/errors.js";
 import { describe } from "../../trace/options.js";
 import { parseClock } from "../times/dates.js";
 import { areTimes } from "../layouts/headings.js";
+import { Body, checkQuotes } from "./body.js";
+import { checkNotProse } from "./prose.js";
 import { ColumnKinds } from "./columnKinds.js";
 import { isNumber, missingTest } from "../values/numbers.js";
 import { findDelimiter, forEachRow, isEmpty, isValue, rowsOf, SPACES, typicalRows, type Row } from "./rows.js";
@@ -54,12 +56,23 @@ function lineOf(text: string, line: number): string {
   return text.split("\n", line)[line - 1] ?? "";
 }
 
-/** NumPy and gnuplot write the names as the last comment above the data. */
-function commentedHeader(source: string, start: number, delimiter: string, width: number): Row | undefined {
-  const comment = /^\s*(?:#+|\/\/|%)(.*)/.exec(lineOf(source, start - 1));
-  const cells = comment && rowsOf(comment[1], delimiter).at(0)?.cells;
-  const isName = (cell: string): boolean => !isValue(cell) && (width > 1 || !cell.includes(" "));
-  return cells?.length === width && cells.every(isName) ? { line: start - 1, cells } : undefined;
+/** NumPy and gnuplot write the names as the last comment above the data. A comment of units may come between. */
+function commentedHeader(source: string, start: number, delimiter: string, kinds: ColumnKinds): Row | undefined {
+  const isName = (cell: string): boolean => !isValue(cell) && (kinds.width > 1 || !cell.includes(" "));
+  const [last, before] = source
+    .split("\n", start - 1)
+    .map((text, i) => ({ text, line: i + 1 }))
+    .filter(({ text, line }) => (line === start - 1 && kinds.width === 1) || /[\p{L}\d]/u.test(text))
+    .slice(-2)
+    .reverse()
+    .map(({ text, line }): Row | undefined => {
+      const comment = /^\s*(?:#+|\/\/|%)(.*)/.exec(text);
+      const cells = comment && rowsOf(comment[1], delimiter).at(0)?.cells;
+      // Between spaces, a sentence further up could have as many words by chance.
+      const isNear = delimiter !== SPACES || line >= start - 2;
+      return isNear && cells?.length === kinds.width && cells.every(isName) ? { line, cells } : undefined;
+    });
+  return last && before && kinds.width > 1 && kinds.isUnits(last, before) ? before : last;
 }
 
 /** The row of names, if they are times. Years look like values, so it is the first full row, and unlike the next. */
@@ -102,74 +115,6 @@ function namesOf(header: Row, body: readonly Row[], width: number, text: string,
   return Array.from({ length: Math.max(width, names.length) }, (_, column) => names[column] ?? "");
 }
 
-function checkQuotes({ line, broken }: Row): void {
-  if (broken) throw new DataError(`Line ${line} has a quote that is not closed, or text after one. Mend that line.`);
-}
-
-/** Gathers the rows from the table's first on, and sets aside what is not data. */
-class Body {
-  readonly cells: string[][];
-  readonly places: number[] = [];
-  readonly notes: number[] = [];
-  readonly gaps: number[] = [];
-  readonly short: number[] = [];
-  /** Rows since the last row of data. They are the footer, unless more data follow. */
-  pending: Row[] = [];
-  #pendingText = false;
-
-  constructor(
-    private readonly kinds: ColumnKinds,
-    private readonly names: readonly string[],
-    private readonly delimiter: string,
-  ) {
-    this.cells = names.map(() => []);
-  }
-
-  add(row: Row): void {
-    checkQuotes(row);
-    const isGap = isEmpty(row) && !(this.kinds.width === 1 && row.cells.length === 1);
-    const inFooter = row.cells.length < this.kinds.width && this.#pendingText;
-    if (isGap || inFooter || !this.kinds.isData(row)) {
-      this.pending.push(row);
-      this.#pendingText ||= !isGap;
-      return;
-    }
-    for (const held of this.pending) this.#interrupt(held);
-    [this.pending, this.#pendingText] = [[], false];
-    this.#keep(row);
-  }
-
-  /** Deals with a row that is not plainly data, now that it has turned out to be inside the table. */
-  #interrupt(row: Row): void {
-    const { kinds } = this;
-    const repeatsNames = row.cells.every((cell, column) => cell === this.names[column]);
-    const isNote = kinds.width > 1 && !row.cells.slice(1).some(Boolean) && !isValue(row.cells[0] ?? "");
-    if (isEmpty(row)) this.gaps.push(row.line);
-    else if (repeatsNames || isNote || kinds.isSummary(row)) this.notes.push(row.line);
-    else if (kinds.width > 1 && kinds.isNames(row)) {
-      throw new DataError(
-        `Line ${row.line} (${describe(row.cells.join(this.delimiter))}) has words where the rows around it have ` +
-          `values. If the table starts there, set header to ${row.line}; if they mark gaps, list them in missing.`,
-      );
-    } else this.#keep(row);
-  }
-
-  #keep({ line, cells }: Row): void {
-    const width = this.names.length;
-    const isShort = cells.length < this.kinds.width;
-    const isLong = cells.length > width && cells.slice(width).some(Boolean) && !cells[width].startsWith("#");
-    if (isLong || (isShort && this.delimiter === SPACES)) {
-      const cure = isLong ? "Quote any cell that holds the delimiter" : "Write NA in place of an empty cell";
-      throw new DataError(
-        `Line ${line} has ${cells.length} cells but the table has ${width} columns. ${cure}, or set delimiter.`,
-      );
-    }
-    if (isShort) this.short.push(line);
-    for (let column = 0; column < width; column++) this.cells[column].push(cells[column] ?? "");
-    this.places.push(line);
-  }
-}
-
 /** The table in `source`. What lies around it is skipped, with a warning unless it is a comment above or below. */
 export function readDelimited(source: string, options: ReadOptions, warnings: string[]): Table {
   const declared = /^"?sep=(.)"?[,;\t]*$/im.exec(lineOf(source, 1))?.[1];
@@ -179,6 +124,7 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   const { text, doubtful } = withoutComments(headerLine ? rest.replace(/^(\n*)[ \t]*(?:#+|\/\/)/, "$1") : rest);
 
   const head = headOf(text);
+  if (options.delimiter === undefined && !declared) checkNotProse(head);
   const delimiter = options.delimiter ?? declared ?? findDelimiter(head, options.decimal !== undefined, warnings);
   const rows = rowsOf(head, delimiter);
   const given =
@@ -191,7 +137,7 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   const first = below.find(({ line }) => line === start)!;
   if (given || options.header === false) header = given;
   else if (!header && isNumbering(first)) [header, start] = [first, start + 1];
-  else header ??= commentedHeader(source, start, delimiter, kinds.width);
+  else header ??= commentedHeader(source, start, delimiter, kinds);
   if (!header && options.header === undefined) {
     warnings.push(`The file has no column names, so line ${start} was read as data. If it holds names, set header.`);
   }
@@ -214,7 +160,13 @@ export function readDelimited(source: string, options: ReadOptions, warnings: st
   report(body.gaps, (where) => `Skipped empty rows or comments inside the table, on ${where}.`);
   report(body.notes, (where) => `Skipped notes, totals or repeated names inside the table, on ${where}.`);
   report(body.short, (where) => `Too few cells on ${where}; the last columns there are taken as missing.`);
+  report(body.remarks, (where) => `Left out the remarks after the last column, on ${where}.`);
   report(footer, (where) => `Skipped ${where}, below the data.`);
+  if (body.nextTable) {
+    warnings.push(
+      `Another table starts on line ${body.nextTable}, and was not read. To read it, set header to ${body.nextTable}.`,
+    );
+  }
   const columns = names.map((name, column) => ({ name, cells: body.cells[column] }));
   return { columns, places: body.places, unit: "line", delimiter };
 }

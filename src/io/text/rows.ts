@@ -2,7 +2,7 @@
 import Papa from "papaparse";
 import { DataError } from "../../trace/errors.js";
 import { parseDate } from "../times/dates.js";
-import { isNumber } from "../values/numbers.js";
+import { isMeasurement, isNumber } from "../values/numbers.js";
 
 export interface Row {
   readonly line: number;
@@ -18,7 +18,7 @@ export const SPACES = " ";
 const UNDIVIDED = "\x1f";
 
 /** In order of preference, when they do equally well. */
-const CANDIDATES = ["\t", ";", "|", ",", SPACES];
+export const CANDIDATES = ["\t", ";", "|", ",", SPACES];
 /** Quoted text, a date with its month in letters, or a word, which may hold no-break spaces between thousands. */
 const TOKEN =
   /"([^"]*)"|\d\d? [A-Z][a-z]{2,8} \d{4}(?!\S)|[A-Z][a-z]{2,8} \d\d?, \d{4}(?!\S)|\S+(?:(?<=\d)[\u00a0\u202f]\d{3}(?!\d)\S*){0,5}/g;
@@ -84,7 +84,7 @@ export function rowsOf(text: string, delimiter: string): Row[] {
 }
 
 export function isValue(cell: string): boolean {
-  return isNumber(cell) || parseDate(cell) !== undefined;
+  return isMeasurement(cell) || parseDate(cell) !== undefined;
 }
 
 /** The rows that hold a value and have the most common length among such rows; of two lengths, the greater. */

@@ -10,9 +10,11 @@ export interface WrittenDate {
   readonly day: number;
   /** Milliseconds from midnight UTC. */
   readonly clock: number;
+  /** How many minutes its zone is ahead of UTC. */
+  readonly offset?: number;
   /** What separates day and month, when both are numbers before the year and so could be either way round. */
   readonly separator?: string;
-  /** The length of the period in months, if it is a month or a quarter. */
+  /** The length of the period in months, if it is a month or longer. */
   readonly months?: number;
   readonly shortYear?: boolean;
   /** Whether it is only a month's name and two digits, which could be a day as well as a year. */
@@ -47,13 +49,17 @@ export function monthNamed(word: string): number {
   return monthNames.get(word) ?? NaN;
 }
 
+function offsetOf(match: RegExpExecArray): number {
+  const [name = "z", sign, hours, minutes = "0"] = match.slice(5);
+  return sign ? Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)) : 60 * ZONES[name];
+}
+
 function clockOf(match: RegExpExecArray): number {
-  const [, hours, minutes, seconds = "0", half, name = "z", sign, zoneHours, zoneMinutes] = match;
+  const [, hours, minutes, seconds = "0", half] = match;
   const [h, m, s] = [Number(hours), Number(minutes), Number(seconds.replace(",", "."))];
   if (h > (half ? 12 : 24) || m > 59 || s >= 61) return NaN;
   const hour = half ? (h % 12) + (half === "p" ? 12 : 0) : h;
-  const zone = sign ? Number(`${sign}1`) * (Number(zoneHours) * 60 + Number(zoneMinutes ?? 0)) : 60 * ZONES[name];
-  return Math.round(((hour * 60 + m - zone) * 60 + s) * 1000);
+  return Math.round(((hour * 60 + m - offsetOf(match)) * 60 + s) * 1000);
 }
 
 /** Milliseconds from midnight for a cell that is a time of day and no more, or NaN. */
@@ -69,31 +75,40 @@ function parseCalendar(text: string, clock: number): WrittenDate | undefined {
     if (Number.isNaN(month)) return undefined;
     return { year: century + Number(year), month: Number(month), day: Number(day), clock, separator, shortYear };
   };
+  /** The `count`th of the year's periods of so many `months`. */
+  const period = (year: string, count: Cell, months: number): WrittenDate | undefined => {
+    const start = date(year, months * (Number(count) - 1) + 1, 1);
+    return start && { ...start, months };
+  };
+  const dateAt = (instant: number): WrittenDate | undefined => {
+    const day = new Date(instant);
+    return date(String(day.getUTCFullYear()), day.getUTCMonth() + 1, day.getUTCDate());
+  };
   let m;
   if ((m = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/.exec(text))) return date(m[1], m[3], m[4]);
   if ((m = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)$/.exec(text))) {
     return date(m[4], m[1], m[3], m[2]);
   }
-  if ((m = /^(\d{4})[-/m](\d\d?)$/.exec(text))) return date(m[1], m[2], 1);
-  if ((m = /^(\d\d?)[-/](\d{4})$/.exec(text))) return date(m[2], m[1], 1);
-  if ((m = /^(\d{4})[- ]?q([1-4])$/.exec(text))) return date(m[1], 3 * Number(m[2]) - 2, 1);
-  if ((m = /^q([1-4])[-/ ](\d{4})$/.exec(text))) return date(m[2], 3 * Number(m[1]) - 2, 1);
-  if ((m = /^(\d{4})[- ]?w(0[1-9]|[1-4]\d|5[0-3])$/.exec(text))) {
-    // The first ISO week is the one that has the fourth of January.
-    const weekday = (new Date(startOfDay(Number(m[1]), 1, 4)).getUTCDay() + 6) % 7;
-    const monday = new Date(Date.UTC(Number(m[1]), 0, 4 - weekday + 7 * (Number(m[2]) - 1)));
-    return date(String(monday.getUTCFullYear()), monday.getUTCMonth() + 1, monday.getUTCDate());
-  }
+  if ((m = /^(\d{4})(?:[-/]|[- ]?m)(\d\d?)$/.exec(text))) return period(m[1], m[2], 1);
+  if ((m = /^(\d\d?)[-/](\d{4})$/.exec(text))) return period(m[2], m[1], 1);
+  // A quarter is a "Kwartaal" or a "trimestre" too.
+  if ((m = /^(\d{4})[-/: ]?(?:[qkt]|qtr ?|quarter )0?([1-4])$/.exec(text))) return period(m[1], m[2], 3);
+  if ((m = /^(?:[qt]([1-4])[-/ ]|([1-4])q ?)(\d{4})$/.exec(text))) return period(m[3], m[1] ?? m[2], 3);
+  if ((m = /^(\d{4})[- ]?[hs]([12])$/.exec(text))) return period(m[1], m[2], 6);
+  if ((m = /^(?:fy ?)?(\d{4})[-/](\d{4})$/.exec(text)) && +m[2] === +m[1] + 1) return period(m[1], 1, 12);
+  if ((m = /^fy ?(\d{4})(?:[-/]\d\d)?$/.exec(text))) return period(m[1], 1, 12);
+  if ((m = /^(\d{4})[- ]?w(0?[1-9]|[1-4]\d|5[0-3])$/.exec(text))) return dateAt(startOfWeek(+m[1], +m[2]));
   if ((m = /^(\d{4})年(\d\d?)月(?:(\d\d?)日)?$/.exec(text))) return date(m[1], m[2], m[3] ?? 1);
 
   const words = text.replace(/^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b/g, "");
   text = words.replace(/[-/., ]+/g, " ").trim();
   if ((m = /^(\d\d?) ?(\p{L}+) ?(\d{4}|\d\d)$/u.exec(text))) return date(m[3], monthNamed(m[2]), m[1]);
   if ((m = /^(\p{L}+) (?:(\d\d?) )?(\d{4}|\d\d)$/u.exec(text))) {
-    const written = date(m[3], monthNamed(m[1]), m[2] ?? 1);
+    const written = m[2] ? date(m[3], monthNamed(m[1]), m[2]) : period(m[3], monthNamed(m[1]), 1);
     return written?.shortYear && !m[2] ? { ...written, mayLackYear: true } : written;
   }
-  if ((m = /^(\d{4}) (\p{L}+)(?: (\d\d?))?$/u.exec(text))) return date(m[1], monthNamed(m[2]), m[3] ?? 1);
+  if ((m = /^(\d{4}) (\p{L}+)(?: (\d\d?))?$/u.exec(text)))
+    return m[3] ? date(m[1], monthNamed(m[2]), m[3]) : period(m[1], monthNamed(m[2]), 1);
   return undefined;
 }
 
@@ -109,7 +124,26 @@ export function parseDate(cell: Cell): WrittenDate | undefined {
   const text = withColons(toAscii(cell).toLowerCase());
   const clock = CLOCK.exec(text);
   if (!clock) return parseCalendar(text, 0);
-  return parseCalendar(text.slice(0, clock.index).replace(/(?:,? |(?<=\d)t)$/, ""), clockOf(clock));
+  const date = parseCalendar(text.slice(0, clock.index).replace(/(?:,? |(?<=\d)t)$/, ""), clockOf(clock));
+  const offset = offsetOf(clock);
+  return date && offset ? { ...date, offset } : date;
+}
+
+/** The start of a week that begins on `weekday`, where Sunday is 0. As in ISO 8601, the first has the fourth of January. */
+export function startOfWeek(year: number, week: number, weekday = 1): number {
+  const fourth = startOfDay(year, 1, 4);
+  return fourth + (7 * (week - 1) - ((new Date(fourth).getUTCDay() + 7 - weekday) % 7)) * DAY;
+}
+
+/** ISO 8601 for each of `dates`, on a clock `utcOffset` minutes ahead of UTC. Midnights in UTC are written as days. */
+export function formatDates(dates: readonly Date[], utcOffset = 0): string[] {
+  const wholeDays = !utcOffset && dates.every((date) => date.getTime() % DAY === 0);
+  const hoursAndMinutes = new Date(Math.abs(utcOffset) * 60_000).toISOString().slice(11, 16);
+  const zone = utcOffset ? `${utcOffset < 0 ? "-" : "+"}${hoursAndMinutes}` : "Z";
+  return dates.map((date) => {
+    const local = new Date(date.getTime() + utcOffset * 60_000).toISOString();
+    return wholeDays ? local.replace(/T.*/, "") : local.replace(/(?:\.000)?Z$/, zone);
+  });
 }
 
 /** Milliseconds since 1970 at the start of this day, or NaN if the calendar has no such day. */

@@ -7,9 +7,13 @@ export type DecimalMark = "." | ",";
 export const LONGEST_VALUE = 80;
 
 const MARKER =
-  /^(?:|[+-]?nan|n\/?a|n\.[ad]\.|<na>|nat|null|none|nil|missing|\\n|[-–—]+|\.+|\*+|\?+|#+|#(?:n\/a|nv|[a-z/0]+[!?]))$/i;
+  /^(?:|[+-]?nan|n\/?a|n\.[ad]\.|<na>|nat|null|none|nil|missing|\\n|[-–—]+|\.+|\*+|\?+|#+|…|:(?: ?[a-z]{1,3})?|[[(](?:[a-z]|n\/?a)[\])]|#(?:n\/a|nv|[a-z/0]+[!?]))$/i;
 const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const SYMBOL = /[\p{Sc}%]/u;
+
+/** What follows a provisional, estimated or footnoted value. Letters that could scale it, as k or M, are no flags. */
+const FLAG =
+  /(?<=[\d%])(?: ?[*#†‡]+| ?[eEpPrR]| [bcdefnprsu]{1,3}| [AF]| ?[[(](?![kKmMB][\])]|bn|[mbMB]illion|[tT]housand)[\p{L}\d][\p{L}\d .]{0,24}[\])]| (?:[Pp]rov|[Pp]rel|[Ee]st|[Rr]ev)\p{L}*\.?)$/u;
 
 const spelling = (decimal: string, group: string): RegExp =>
   new RegExp(
@@ -57,6 +61,16 @@ export function parseNumber(cell: Cell, decimal: DecimalMark): number {
   const [, sign, whole, , fraction = "", exponent = "0"] = match;
   return Number(`${sign}${whole.replace(/\D/g, "")}.${fraction}e${exponent}`);
 }
+
+/** The number in a cell such as "120.4 p" or "7.1*". Any other cell stays as it is. */
+export function withoutFlag(cell: Cell): Cell {
+  if (typeof cell === "number" || cell.length > LONGEST_VALUE || /\d$/.test(cell)) return cell;
+  const bare = cell.replace(FLAG, "");
+  return bare !== cell && isNumber(bare) ? bare : cell;
+}
+
+/** Whether `cell` is a number, with or without a flag. */
+export const isMeasurement = (cell: Cell): boolean => isNumber(withoutFlag(cell));
 
 /** Whether `cell` is a number with one decimal mark or the other. */
 export function isNumber(cell: Cell): boolean {
