@@ -129,3 +129,9 @@ describe("setDebugNaNs", () => {
     expectClose(np.linalg.qr(np.zeros([2, 2]))[0], np.eye(2));
   });
 });
+
+test("get keeps an axis for null or a range, as slice does", () => {
+  const x = tw.np.arange(8).reshape([2, 2, 2]);
+  expect(x.get(null, 0, 1).toArray()).toEqual([1, 5]);
+  expect(x.get([1, null], 1).toArray()).toEqual([[6, 7]]);
+});
