@@ -52,7 +52,8 @@ rmSync(values.outdir, { recursive: true, force: true });
 await Promise.all([
   build({
     ...common,
-    entryPoints: entries,
+    // `forecastEach` starts its workers on this file, which is no entry of the package.
+    entryPoints: { ...entries, "forecast-worker": "src/forecast/several/worker.ts" },
     outdir: values.outdir,
     bundle: true,
     splitting: true,

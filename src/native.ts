@@ -51,8 +51,10 @@ export function nativeBackend(options?: NativeOptions): NativeBackend {
   if (!backends.has(key)) {
     const cpu = createNative(toolchain, runtime, instructionSet, alwaysCompile);
     const facts = { compiler: compiler.path, instructionSet: instructionSet.name, cache: cache.folder };
-    const backend: NativeBackend = { name: "native", ...facts, cpu };
-    backends.set(key, Object.freeze(Object.defineProperty(backend, "cpu", { enumerable: false })));
+    const settled = { compiler: compiler.path, instructionSet: instructionSet.name, alwaysCompile };
+    const backend: NativeBackend = { name: "native", ...facts, cpu, options: settled };
+    const hidden = { cpu: { enumerable: false }, options: { enumerable: false } };
+    backends.set(key, Object.freeze(Object.defineProperties(backend, hidden)));
   }
   return backends.get(key)!;
 }

@@ -20,6 +20,8 @@ async function readModel(path: string, terminal: Terminal): Promise<Model> {
   const bytes = await readBytes(path);
   try {
     const { format, version } = Object(readMetadata(bytes)) as Record<string, unknown>;
+    if (format === "tracewell forecaster set")
+      throw new Error("it holds a forecaster for each of several series, which only tracewell predict can run.");
     if (format !== "tracewell forecaster") return deserialize<Model>(bytes);
     if (version !== 1) throw new Error("it holds a forecaster, an ensemble that only tracewell predict can run.");
     // The warning below says the same in the command's words.

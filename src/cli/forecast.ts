@@ -1,12 +1,15 @@
 // The commands `forecast` and `predict`.
-import { forecastAsync, Forecaster, type Forecast, type Table } from "../forecast/index.js";
-import { FormatError, np, OptionError } from "../index.js";
-import { writeCsv } from "../io/index.js";
-import { isStandardInput, readBytes, readColumn, readingOf, type Input, type ReadingFlags } from "./input.js";
+import { forecastAsync, forecastEach, Forecaster, ForecasterSet } from "../forecast/index.js";
+import type { Forecast, Forecasts, Table } from "../forecast/index.js";
+import { DataError, FormatError, np, OptionError, readMetadata, type Progress } from "../index.js";
+import { writeCsv, type ReadOptions } from "../io/index.js";
+import { isStandardInput, readBytes, readColumn, readingOf, readInputs } from "./input.js";
+import type { Input, ReadingFlags, SeveralInputs } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
 import { formatReport } from "./report.js";
+import { bySentence, formatReports, toLongCsv } from "./severalReport.js";
 import type { Terminal } from "./terminal.js";
-import { reason } from "./words.js";
+import { reason, toJson } from "./words.js";
 
 export interface PredictFlags extends ReadingFlags {
   readonly column?: string;
@@ -26,16 +29,27 @@ export interface ForecastFlags extends PredictFlags {
   readonly with?: string[];
   readonly reservoirs: boolean;
   readonly save?: string;
+  readonly threads?: number;
 }
+
+/** One run of a command. `files` has the outputs that are ready. */
+interface Run {
+  readonly terminal: Terminal;
+  readonly started: number;
+  readonly files: Map<string, string | Uint8Array>;
+}
+
+/** How many series `--plot` draws. */
+const MOST_CHARTS = 50;
 
 /** The library speaks of its options, and the command of its flags. */
 function inFlags(message: string): string {
   return message
     .replace("use the option min.", "use --min none.")
-    .replace(/(?:[Tt]he option|forecastAsync:) (horizon|min|max|with|period)\b/g, "--$1");
+    .replace(/(?:[Tt]he option|forecastAsync:|forecastEach:) (horizon|min|max|with|period)\b/g, "--$1");
 }
 
-async function withFlagsNamed(work: () => Forecast | Promise<Forecast>): Promise<Forecast> {
+async function withFlagsNamed<Result>(work: () => Result | Promise<Result>): Promise<Result> {
   try {
     return await work();
   } catch (error) {
@@ -60,71 +74,159 @@ function toCsv({ forecast, interval: { low, high }, time }: Forecast): string {
   return writeCsv(rows, { columns, time: time?.map((instant) => new Date(instant)) });
 }
 
-/** Writes the files and prints. `files` has those that are ready. */
-async function deliver(
-  result: Forecast,
-  flags: PredictFlags,
-  { terminal, started, files }: { terminal: Terminal; started: number; files: Map<string, string | Uint8Array> },
-): Promise<void> {
-  const report = { ...result, notes: result.notes.map(inFlags) };
-  if (flags.out) files.set(flags.out, toCsv(result));
-  if (flags.plot) files.set(flags.plot, (await import("./chart.js")).drawChart(result));
+/** Writes the files, and prints `report` as JSON or else its `text`. */
+function finish(report: object, text: () => string, backend: string, flags: PredictFlags, run: Run): void {
+  const { terminal, started, files } = run;
   writeOutputs(files);
   // The time is left out of the JSON, so that the same run prints the same bytes.
-  if (flags.json) return terminal.print(`${JSON.stringify(report, null, 2)}\n`);
+  if (flags.json) return terminal.print(`${toJson(report)}\n`);
   const wrote = files.size ? `Wrote ${[...files.keys()].join(", ")}. ` : "";
   const seconds = ((performance.now() - started) / 1000).toFixed(2);
-  const text = formatReport(report, !result.history.backtest);
-  terminal.print(`${text}\n${wrote}Took ${seconds} s on the ${report.backend} backend.\n`);
+  terminal.print(`${text()}\n${wrote}Took ${seconds} s on the ${backend} backend.\n`);
+}
+
+async function deliver(result: Forecast, flags: PredictFlags, run: Run): Promise<void> {
+  const report = { ...result, notes: result.notes.map(inFlags) };
+  if (flags.out) run.files.set(flags.out, toCsv(result));
+  if (flags.plot) run.files.set(flags.plot, (await import("./chart.js")).drawChart(result));
+  finish(report, () => formatReport(report, !result.history.backtest), result.backend, flags, run);
+}
+
+async function deliverSeveral(result: Forecasts, flags: PredictFlags, run: Run): Promise<void> {
+  const { series, skipped } = result;
+  const report = {
+    series: series.map((one) => ({ ...one, notes: one.notes.map(inFlags) })),
+    skipped: skipped.map(({ name, reason }) => ({ name, reason: inFlags(reason) })),
+    notes: [...result.notes],
+  };
+  if (flags.out) run.files.set(flags.out, toLongCsv(result));
+  if (flags.plot) {
+    const { drawCharts } = await import("./chart.js");
+    run.files.set(flags.plot, drawCharts(series.slice(0, MOST_CHARTS), series.length));
+    if (series.length > MOST_CHARTS) report.notes.push(`The chart shows the first ${MOST_CHARTS} series.`);
+  }
+  finish(report, () => formatReports(report, !series[0].history.backtest), series[0].backend, flags, run);
+  // The text says this too. A script that reads only `series` should not lose one in silence.
+  if (flags.json && skipped.length) {
+    const lines = bySentence(report.skipped.map(({ name, reason }) => [name, reason]));
+    run.terminal.warn(`warning: These series have no forecast:\n${lines.join("\n")}\n`);
+  }
+}
+
+const countSeries =
+  (terminal: Terminal) =>
+  ({ done, total }: Progress): void =>
+    terminal.longProgress(`Forecast ${done} of ${total} series`);
+
+async function forecastOne(input: Input, flags: ForecastFlags, run: Run): Promise<void> {
+  const { horizon, level, seed, period, reservoirs, min, max, sensitivity, save } = flags;
+  const others = (flags.with ?? []).map(input.other);
+  const result = await forecastAsync(toTable(input, others), {
+    ...{ horizon, level, seed, period, reservoirs, min, max, sensitivity },
+    column: input.name,
+    with: others.map(({ name }) => name),
+    onProgress: ({ done, total }) =>
+      run.terminal.progress(`Backtesting and fitting: ${Math.floor((100 * done) / total)}%`),
+  });
+  if (save) run.files.set(save, result.forecaster.serialize({ reading: readingOf(flags) }));
+  await deliver(result, flags, run);
+}
+
+async function forecastSeveral({ series, notes, group }: SeveralInputs, flags: ForecastFlags, run: Run): Promise<void> {
+  const { horizon, level, seed, period, reservoirs, min, max, sensitivity, threads, save } = flags;
+  const othersOf = (input: Input): ReturnType<Input["other"]>[] => (flags.with ?? []).map(input.other);
+  const tables = series.map(({ name, input }) => ({ ...toTable(input, othersOf(input)), name }));
+  const result = await forecastEach(
+    { series: tables, warnings: notes },
+    {
+      ...{ horizon, level, seed, period, reservoirs, min, max, sensitivity, threads },
+      // Series that stand side by side each have a column of their own name.
+      column: group && series[0].input.name,
+      with: othersOf(series[0].input).map(({ name }) => name),
+      onProgress: countSeries(run.terminal),
+    },
+  );
+  // A later file may hold only one of the series, and then nothing in it shows which columns name them.
+  const reading = { ...readingOf(flags), ...(group && { group }) };
+  if (save) run.files.set(save, result.forecasters.serialize({ reading }));
+  await deliverSeveral(result, flags, run);
 }
 
 export async function forecast(path: string, flags: ForecastFlags, terminal: Terminal): Promise<void> {
-  const started = performance.now();
-  const { horizon, level, seed, period, reservoirs, min, max, sensitivity, out, plot, save } = flags;
+  const run: Run = { terminal, started: performance.now(), files: new Map() };
+  const { out, plot, save } = flags;
   checkOutputs({ out, plot, save }, [path]);
   terminal.progress("Reading");
-  const reading = readingOf(flags);
-  const input = await readColumn(path, flags.column, reading);
-  const others = (flags.with ?? []).map(input.other);
-  const files = new Map<string, string | Uint8Array>();
-  const result = await withFlagsNamed(async () => {
-    const fitted = await forecastAsync(toTable(input, others), {
-      ...{ horizon, level, seed, period, reservoirs, min, max, sensitivity },
-      column: input.name,
-      with: others.map(({ name }) => name),
-      onProgress: ({ done, total }) =>
-        terminal.progress(`Backtesting and fitting: ${Math.floor((100 * done) / total)}%`),
-    });
-    if (save) files.set(save, fitted.forecaster.serialize({ reading }));
-    return fitted;
-  });
-  await deliver(result, flags, { terminal, started, files });
+  const input = await readInputs(path, flags.column, readingOf(flags));
+  await withFlagsNamed(() => ("series" in input ? forecastSeveral(input, flags, run) : forecastOne(input, flags, run)));
 }
 
-async function readForecaster(path: string): Promise<Forecaster> {
+async function readModel(path: string): Promise<Forecaster | ForecasterSet> {
   const bytes = await readBytes(path);
   try {
-    return Forecaster.deserialize(bytes);
+    const { format } = Object(readMetadata(bytes)) as { format?: unknown };
+    return format === "tracewell forecaster set" ? ForecasterSet.deserialize(bytes) : Forecaster.deserialize(bytes);
   } catch (cause) {
     const why = reason(cause).replace("Cannot load this file: ", "");
     throw new FormatError(`Cannot load the model ${path}: ${why}`, { cause });
   }
 }
 
+/** A note on the reader's options that come from the model, if any do. */
+function notesOnInherited(saved: ReadOptions, flags: PredictFlags): string[] {
+  const given = readingOf(flags);
+  const inherited = Object.entries(saved).filter(([name]) => !(name in given));
+  if (!inherited.length) return [];
+  return [`The file was read as the model's was, with ${JSON.stringify(Object.fromEntries(inherited))}.`];
+}
+
+/** The input beside the other columns that `forecaster` needs. */
+function toTableFor(forecaster: Forecaster, input: Input): Table {
+  return toTable(
+    input,
+    forecaster.with.map((name) => ({ ...input.other(name), name })),
+  );
+}
+
+async function predictOne(forecaster: Forecaster, input: Input, flags: PredictFlags, run: Run): Promise<void> {
+  const { horizon, min, max, sensitivity } = flags;
+  input.notes.push(...notesOnInherited(forecaster.reading, flags));
+  const options = { column: input.name, horizon, min, max, sensitivity };
+  await deliver(forecaster.predict(toTableFor(forecaster, input), options), flags, run);
+}
+
+async function predictSeveral(set: ForecasterSet, path: string, flags: PredictFlags, run: Run): Promise<void> {
+  const { names } = set;
+  const first = set.get(names[0]);
+  // Series that stand side by side are columns of their own names, and all are wanted.
+  const { horizon, min, max, sensitivity, column = first.column === names[0] ? undefined : first.column } = flags;
+  const inputs = await readInputs(path, column, readingOf(flags), first.reading);
+  if (!("series" in inputs)) {
+    if (names.includes(inputs.name)) return predictOne(set.get(inputs.name), inputs, flags, run);
+    throw new DataError(
+      `The model holds a forecaster for each of ${names.length} series, such as ${JSON.stringify(names[0])}, but ` +
+        `${path} gives the one series ${JSON.stringify(inputs.name)}. Name the column of series with --group.`,
+    );
+  }
+  const known = new Set(names);
+  const series = inputs.series.map(({ name, input }) => ({
+    ...(known.has(name) ? toTableFor(set.get(name), input) : toTable(input, [])),
+    name,
+  }));
+  const warnings = [...inputs.notes, ...notesOnInherited(first.reading, flags)];
+  const options = { horizon, min, max, sensitivity, onProgress: countSeries(run.terminal) };
+  await deliverSeveral(await set.predict({ series, warnings }, options), flags, run);
+}
+
 export async function predict(model: string, path: string, flags: PredictFlags, terminal: Terminal): Promise<void> {
-  const started = performance.now();
+  const run: Run = { terminal, started: performance.now(), files: new Map() };
   if (isStandardInput(model) && isStandardInput(path))
     throw new OptionError("Standard input can give the model or the file, but not both.");
   checkOutputs({ out: flags.out, plot: flags.plot }, [model, path]);
-  const forecaster = await readForecaster(model);
-  const { horizon, min, max, sensitivity, column = forecaster.column } = flags;
-  const given = readingOf(flags);
-  const input = await readColumn(path, column, given, forecaster.reading);
-  const inherited = Object.entries(forecaster.reading).filter(([name]) => !(name in given));
-  if (inherited.length)
-    input.notes.push(`The file was read as the model's was, with ${JSON.stringify(Object.fromEntries(inherited))}.`);
-  const others = forecaster.with.map((name) => ({ ...input.other(name), name }));
-  const options = { column: input.name, horizon, min, max, sensitivity };
-  const result = await withFlagsNamed(() => forecaster.predict(toTable(input, others), options));
-  await deliver(result, flags, { terminal, started, files: new Map() });
+  const saved = await readModel(model);
+  await withFlagsNamed(async () => {
+    if (saved instanceof ForecasterSet) return predictSeveral(saved, path, flags, run);
+    const input = await readColumn(path, flags.column ?? saved.column, readingOf(flags), saved.reading);
+    return predictOne(saved, input, flags, run);
+  });
 }

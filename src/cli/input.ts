@@ -28,6 +28,8 @@ export interface Input {
 export interface SeveralInputs {
   readonly series: readonly { readonly name: string; readonly input: Input }[];
   readonly notes: string[];
+  /** The columns that name the series, in a long table. */
+  readonly group?: string[];
 }
 
 const READING = [
@@ -172,7 +174,7 @@ export async function readInputs(
   if (group || wanted === undefined) {
     const column = findColumn(series[0], wanted);
     const notes = notesOn(file, group && series[0].columns[column]);
-    return { series: series.map((one) => ({ name: one.name, input: toInput(one, column) })), notes };
+    return { series: series.map((one) => ({ name: one.name, input: toInput(one, column) })), notes, group };
   }
   const column = findColumn(file, wanted);
   const name = file.columns[column];

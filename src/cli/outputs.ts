@@ -42,11 +42,16 @@ export function checkOutputs(outputs: Readonly<Record<string, string | undefined
 
 /** Writes all the files, or none of them. */
 export function writeOutputs(contents: ReadonlyMap<string, string | Uint8Array>): void {
+  // With a listener, Ctrl-C cannot end the process between a draft and its renaming, which would leave the draft.
+  const ignore = (): void => {};
+  process.on("SIGINT", ignore);
   try {
     saveFiles(contents);
   } catch (cause) {
     const { path } = cause as NodeJS.ErrnoException;
     const why = reason(cause).replace(`Cannot save ${path}: `, "").replace(/\.$/, "");
     throw new OptionError(`Cannot write ${path}: ${why}.`, { cause });
+  } finally {
+    process.off("SIGINT", ignore);
   }
 }

@@ -3,15 +3,15 @@ import type { Backtest, Errors, Forecast, ModelSummary } from "../forecast/index
 import { plural } from "./words.js";
 
 /** Columns of text: the first set to the left, and the others to the right. */
-function table(rows: readonly (readonly string[])[]): string[] {
-  const widths = rows[0].map((_, i) => Math.max(...rows.map((row) => row[i].length)));
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const widths = rows[0].map((_, i) => rows.reduce((most, row) => Math.max(most, row[i].length), 0));
   return rows.map(
     (row) => `  ${row.map((cell, i) => (i ? cell.padStart(widths[i]) : cell.padEnd(widths[i]))).join("   ")}`,
   );
 }
 
 /** Writes numbers of about `size` to the digits that an `error` leaves worth showing. */
-function formatter(size: number, error: number): (value: number) => string {
+export function formatter(size: number, error: number): (value: number) => string {
   const magnitude = Math.floor(Math.log10(Math.max(error, size * 1e-5) || 1));
   if (magnitude < -7 || size >= 1e15) return (value) => value.toExponential(4);
   return (value) => value.toFixed(Math.max(0, 2 - magnitude)).replace(/^-(?=[0.]*$)/, "");

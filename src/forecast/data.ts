@@ -61,7 +61,8 @@ function toMatrix(owner: string, values: Values): NDArray {
   throw new ShapeError(`${owner} takes a series of shape [time] or [time, columns], but got ${describe(array)}.`);
 }
 
-function toTable(owner: string, series: unknown): Table & { values: NDArray } {
+/** Checks a series, and gives it values of shape `[time, columns]`. */
+export function toTable(owner: string, series: unknown): Table & { values: NDArray } {
   const table = (isValues(series) ? { values: series } : Object(series)) as Table;
   const source = is.rule("numbers, or what readSeries returns", () => isValues(table.values));
   checkValue(owner, "the series", series, source);

@@ -4,6 +4,7 @@ import type { Calendar } from "../io/calendar.js";
 import type { ReadOptions } from "../io/table.js";
 import { ESN } from "../model/esn.js";
 import { assertFormat, FORECASTER_FORMAT, pack, parse, unpack, type Contents } from "../model/saving/container.js";
+import { FORECASTER_SET_FORMAT, HOLDS_FORECASTER_SET } from "../model/saving/container.js";
 import { restore, serialize } from "../model/saving/serialize.js";
 import { Identity } from "../nodes/index.js";
 import { dataOf, wrap, type NDArray } from "../trace/array.js";
@@ -99,6 +100,7 @@ export function encode(saved: Saved): Uint8Array<ArrayBuffer> {
 function decodeContents(contents: Contents): Saved {
   const { metadata = "null" } = contents.texts;
   const { format, ...fields } = Object(parse("metadata", metadata)) as Record<string, unknown>;
+  assertFormat(format !== FORECASTER_SET_FORMAT, HOLDS_FORECASTER_SET);
   assertFormat(
     format === FORECASTER_FORMAT,
     "it was not written by tracewell forecast --save, or by a forecaster's serialize.",

@@ -81,6 +81,11 @@ export class Forecaster {
     return forecaster;
   }
 
+  /** @internal */
+  static _savedOf(forecaster: Forecaster): Saved {
+    return forecaster.#saved;
+  }
+
   /**
    * The forecaster in the bytes that `serialize` or `tracewell forecast --save` wrote, in this release or an earlier
    * one. Any other file, and a damaged one, gets a `FormatError`.

@@ -20,6 +20,8 @@ export interface NativeBackend {
   readonly cache: string;
   /** @internal */
   readonly cpu: CpuBackend;
+  /** @internal The options of `nativeBackend` that make the same backend on another thread. */
+  readonly options: Pick<NativeBackend, "compiler" | "instructionSet"> & { readonly alwaysCompile: boolean };
 }
 
 /** `"native"` stands for the native backend that `setBackend` was last given. */
@@ -32,6 +34,11 @@ export type Backend = BackendName | NativeBackend;
 const backends: Readonly<Record<BuiltIn, CpuBackend>> = { wasm, js, interpreter };
 
 let native: NativeBackend | undefined;
+
+/** The native backend, if it is the one in use. */
+export function nativeInUse(): NativeBackend | undefined {
+  return chosen === "native" ? native : undefined;
+}
 
 export function isNativeBackend(value: unknown): value is NativeBackend {
   return (value as NativeBackend | null | undefined)?.cpu !== undefined;

@@ -13,6 +13,11 @@ export interface Contents {
 
 /** The `format` in the metadata of a file that holds a forecaster. */
 export const FORECASTER_FORMAT = "tracewell forecaster";
+/** The same for a file that holds a forecaster for each of several series, and what those who cannot open it say. */
+export const FORECASTER_SET_FORMAT = "tracewell forecaster set";
+export const HOLDS_FORECASTER_SET =
+  "it holds a forecaster for each of several series. " +
+  'Open it with ForecasterSet.deserialize from "tracewell/forecast", or with tracewell predict.';
 
 const VERSION = 1;
 /** The limit of safetensors. */

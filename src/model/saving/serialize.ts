@@ -14,6 +14,7 @@ import type { AnyModel } from "../compose.js";
 import type { Model } from "../model.js";
 import { putTogether, takeApart } from "./classifier.js";
 import { assertFormat, FORECASTER_FORMAT, pack, parse, unpack, type Contents } from "./container.js";
+import { FORECASTER_SET_FORMAT, HOLDS_FORECASTER_SET } from "./container.js";
 import { decodeGraph, encodeGraph, isCustom, isModel } from "./graph.js";
 import type { NodeClass } from "./kinds.js";
 import { Decoder, Encoder } from "./values.js";
@@ -137,7 +138,9 @@ export function deserialize<Saved extends AnyNode | AnyModel | Classifier = Mode
   const code = checkOptions("deserialize", options, codeRules);
   const opener = 'Open it with Forecaster.deserialize from "tracewell/forecast", or with tracewell predict.';
   const [saved, isPart] = reading("deserialize", bytes, (contents) => {
-    const isForecaster = contents.texts.metadata?.startsWith(`{"format":"${FORECASTER_FORMAT}"`);
+    const holds = (format: string): boolean => contents.texts.metadata?.startsWith(`{"format":"${format}"`);
+    assertFormat(!holds(FORECASTER_SET_FORMAT), HOLDS_FORECASTER_SET);
+    const isForecaster = holds(FORECASTER_FORMAT);
     assertFormat(!isForecaster || contents.texts.model, `it holds a forecaster, not a model. ${opener}`);
     const [model, { classifier }] = [restore(contents, code), contents.texts];
     const whole = classifier === undefined ? model : putTogether(model, parse("classifier", classifier));

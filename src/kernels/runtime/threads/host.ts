@@ -8,7 +8,7 @@ export interface Thread {
 }
 
 /** Asked for at run time, so that no bundler sees a Node module. Browsers have no `process`, and Node before 20.16 no such method. */
-const nodeProcess = (): NodeJS.Process | undefined =>
+export const nodeProcess = (): NodeJS.Process | undefined =>
   typeof globalThis.process?.getBuiltinModule === "function" ? globalThis.process : undefined;
 
 /** Whether workers can share memory here. */
@@ -26,7 +26,7 @@ export function coreCount(): number {
 }
 
 /** The bytes of address space that a limit such as `ulimit -v` leaves to this process. Only Linux tells. */
-function freeAddressSpace(): number {
+export function freeAddressSpace(): number {
   try {
     const fs = nodeProcess()!.getBuiltinModule("node:fs");
     const limit = /^Max address space +(\d+)/m.exec(fs.readFileSync("/proc/self/limits", "utf8"));
