@@ -199,7 +199,8 @@ async function predictSeveral(set: ForecasterSet, path: string, flags: PredictFl
   const { names } = set;
   const first = set.get(names[0]);
   // Series that stand side by side are columns of their own names, and all are wanted.
-  const { horizon, min, max, sensitivity, column = first.column === names[0] ? undefined : first.column } = flags;
+  const sideBySide = !first.reading.group && first.column === names[0];
+  const { horizon, min, max, sensitivity, column = sideBySide ? undefined : first.column } = flags;
   const inputs = await readInputs(path, column, readingOf(flags), first.reading);
   if (!("series" in inputs)) {
     if (names.includes(inputs.name)) return predictOne(set.get(inputs.name), inputs, flags, run);

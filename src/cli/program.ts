@@ -126,7 +126,11 @@ function makeProgram(terminal: Terminal): Command {
       .option("--with <column>", "another column whose past helps; repeatable", repeatable(String))
       .option("--no-reservoirs", "use the classical members of the ensemble alone")
       .option("--seed <number>", "the seed of the reservoirs' weights", numberFrom(0, 2 ** 32 - 1), 0)
-      .option("--threads <count>", "how many series to forecast at once (default: one a core, up to 8)", numberFrom(1, 64))
+      .option(
+        "--threads <count>",
+        "how many series to forecast at once (default: one a core, up to 8)",
+        numberFrom(1, 64),
+      )
       .option("--save <file>", "write the model as safetensors, for predict"),
   ).action(async (file: string, flags: ForecastFlags) =>
     (await import("./forecast.js")).forecast(file, flags, terminal),

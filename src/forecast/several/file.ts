@@ -1,5 +1,5 @@
 // The file of a forecaster set: the container of saved models, with the names of the series in its metadata. Tensor
-// number `i` is the whole file of forecaster `i`, so that each keeps its own version, and the header stays small.
+// `forecaster.i` is the whole file of forecaster `i`, so that each keeps its own version, and the header stays small.
 import { assertFormat, FORECASTER_FORMAT, FORECASTER_SET_FORMAT } from "../../model/saving/container.js";
 import { pack, parse, unpack } from "../../model/saving/container.js";
 import { dataOf, wrap, type NDArray } from "../../trace/array.js";
@@ -20,7 +20,7 @@ function toTensor(bytes: Uint8Array): NDArray {
 export function encodeSet(files: readonly (readonly [string, Uint8Array])[]): Uint8Array<ArrayBuffer> {
   const series = files.map(([name, { length }]) => ({ name, bytes: length }));
   const metadata = JSON.stringify({ format: FORECASTER_SET_FORMAT, version: VERSION, series });
-  return pack({ texts: { metadata }, tensors: new Map(files.map(([, bytes], i) => [String(i), toTensor(bytes)])) });
+  return pack({ texts: { metadata }, tensors: new Map(files.map(([, bytes], i) => [`forecaster.${i}`, toTensor(bytes)])) });
 }
 
 function split(file: Uint8Array): [string, Uint8Array][] {
@@ -46,7 +46,7 @@ function split(file: Uint8Array): [string, Uint8Array][] {
   assertFormat(matches(series, [{ name: text, bytes: positive }]) && series.length, damaged);
   assertFormat(new Set(series.map(({ name }) => name)).size === series.length, damaged);
   return series.map(({ name, bytes }, i) => {
-    const tensor = tensors.get(String(i));
+    const tensor = tensors.get(`forecaster.${i}`);
     assertFormat(tensor?.dtype === "int32" && tensor.size === Math.ceil(bytes / 4), damaged);
     const { buffer, byteOffset } = dataOf(tensor);
     return [name, new Uint8Array(buffer, byteOffset, bytes)];

@@ -81,7 +81,8 @@ export function gather<One extends Forecast>(
     const { name } = tables[i];
     if (typeof outcome === "string") skipped.push({ name, reason: outcome });
     // Spreading would lose the fields that are not enumerable.
-    else series.push(Object.defineProperties({ name }, Object.getOwnPropertyDescriptors(outcome)) as (typeof series)[0]);
+    else
+      series.push(Object.defineProperties({ name }, Object.getOwnPropertyDescriptors(outcome)) as (typeof series)[0]);
   }
   if (series.length) return { series, skipped, notes };
   const [{ name, reason }, ...others] = skipped;
