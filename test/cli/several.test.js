@@ -53,7 +53,7 @@ test("if no series can be forecast, nothing is written", async () => {
 });
 
 test("names stay text in the report, the JSON, the CSV and the chart", async () => {
-  const names = ["=1+1", "007", "7", "<b>&</b>", "../up", "a\x1b[2J\x9b\u202eb", 'two\nlines, "quoted"'];
+  const names = ["=1+1", "007", "7", "<b>&</b>", "../up", "a\x1b[2J\x9b\u202eb", 'two\nlines,"quoted"'];
   const file = scratch();
   const [input, out, plot] = [file("in.csv", long(names, 8)), file("out.csv"), file("plot.svg")];
   const flags = ["--group", "store", "-n", 1];

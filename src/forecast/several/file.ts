@@ -20,7 +20,10 @@ function toTensor(bytes: Uint8Array): NDArray {
 export function encodeSet(files: readonly (readonly [string, Uint8Array])[]): Uint8Array<ArrayBuffer> {
   const series = files.map(([name, { length }]) => ({ name, bytes: length }));
   const metadata = JSON.stringify({ format: FORECASTER_SET_FORMAT, version: VERSION, series });
-  return pack({ texts: { metadata }, tensors: new Map(files.map(([, bytes], i) => [`forecaster.${i}`, toTensor(bytes)])) });
+  return pack({
+    texts: { metadata },
+    tensors: new Map(files.map(([, bytes], i) => [`forecaster.${i}`, toTensor(bytes)])),
+  });
 }
 
 function split(file: Uint8Array): [string, Uint8Array][] {
