@@ -15,8 +15,8 @@ const patterns = {
 
 const { normal } = initializers;
 const weights = { sr: 1.5, Win: normal, inputScaling: 1.5, inputConnectivity: 1, bias: normal({ scale: 0.2 }) };
-const reservoir = new Reservoir({ units: 100, ...weights, seed });
-const network = loadPatterns(reservoir, Object.values(patterns), { aperture: 10, warmup: 500 });
+const reservoir = new Reservoir({ units: 200, ...weights, seed });
+const network = loadPatterns(reservoir, Object.values(patterns), { aperture: 30, warmup: 500 });
 
 Object.entries(patterns).forEach(([name, pattern], i) => {
   const recalled = network.recall(i, 50);

@@ -33,7 +33,7 @@ export interface ConceptorNetworkParams {
 }
 
 export interface RecallOptions {
-  /** How many steps run before the first one that is returned. Default 200. */
+  /** How many steps run before the first one that is returned. Default 1,000. */
   readonly warmup?: number;
 }
 
@@ -103,7 +103,7 @@ export class ConceptorNetwork extends Node<ConceptorNetworkParams, ConceptorNetw
   recall(pattern: number | ArrayLike, steps: number, options?: RecallOptions): NDArray {
     const owner = "ConceptorNetwork: recall";
     checkSurplus(owner, arguments, 3);
-    const { warmup = 200 } = checkOptions(owner, options, { warmup: warmupRule });
+    const { warmup = 1000 } = checkOptions(owner, options, { warmup: warmupRule });
     checkValue(owner, "steps", steps, stepsRule);
     return this._generate(owner, [pattern], np.ones([steps, 1]), warmup);
   }
@@ -116,7 +116,7 @@ export class ConceptorNetwork extends Node<ConceptorNetworkParams, ConceptorNetw
       "two numbers",
       (value) => is.listOf(is.number).accepts(value) && (value as number[]).length === 2,
     );
-    const { warmup = 200, range = [0, 1] } = checkOptions(owner, options, { warmup: warmupRule, range: pair });
+    const { warmup = 1000, range = [0, 1] } = checkOptions(owner, options, { warmup: warmupRule, range: pair });
     checkValue(owner, "steps", steps, stepsRule);
     const share = np.linspace(range[0], range[1], steps);
     return this._generate(owner, [from, to], np.stack([share.neg().add(1), share], 1), warmup);
