@@ -53,7 +53,7 @@ await Promise.all([
   build({
     ...common,
     // `forecastEach` starts its workers on this file, which is no entry of the package.
-    entryPoints: { ...entries, "forecast-worker": "src/forecast/several/worker.ts" },
+    entryPoints: { ...entries, "forecast-worker": "src/forecastWorker.ts" },
     outdir: values.outdir,
     bundle: true,
     splitting: true,

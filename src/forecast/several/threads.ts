@@ -25,7 +25,7 @@ function roomForWorkers(backend: BackendName): number {
   return Math.floor(freeAddressSpace() / each) - 1;
 }
 
-/** The URL of the built worker.ts, beside this code. A browser has none, nor has a program that bundles the package. */
+/** The URL of the built forecastWorker.ts, beside this code. A browser has none, nor has a program that bundles the package. */
 function findWorker(): string | undefined {
   const fs = nodeProcess()?.getBuiltinModule("node:fs");
   const here = import.meta.url as string | undefined;
