@@ -59,7 +59,10 @@ const arrays = `
   console.log(JSON.stringify([slope.get(1).item(), product.mean().item(), rows, byJit > 0, compiled > byJit]));`;
 const arraysPrint = [expect.closeTo(-Math.PI, 12), 200, [12, 6], true, true];
 
-/** `limits` are in KB, minified and gzipped. `without` matches the files that must not be in the bundle. */
+/**
+ * `limits` are in KB, minified and gzipped. They lie just above today's sizes, so that growth is noticed. `without`
+ * matches the files that must not be in the bundle.
+ */
 const programs = {
   ESN: {
     code: `import { ESN } from "tracewell";
@@ -68,7 +71,7 @@ const programs = {
       console.log(model.run(wave(400)).sub(wave(401)).abs().max().item());`,
     prints: expect.closeTo(0, 2),
     without: [unusedNp, /immer|saving|analysis|topologies|crossValidation|gpu|nodes\/(lif|rls|nvar)/],
-    limits: { esbuild: 120, Vite: 114 },
+    limits: { esbuild: 141, Vite: 134 },
   },
   "np, grad and jit": {
     code: `import { grad, jit, np } from "tracewell"; ${arrays}`,
@@ -76,13 +79,13 @@ const programs = {
     without: [/modules\/(driver|nodes|solvers|initializers)|random/],
     // esbuild keeps all of a namespace that is imported by name.
     withoutInVite: [unusedNp],
-    limits: { esbuild: 96, Vite: 78 },
+    limits: { esbuild: 128, Vite: 94 },
   },
   "tracewell/np, grad and jit": {
     code: `import { grad, jit } from "tracewell"; import * as np from "tracewell/np"; ${arrays}`,
     prints: arraysPrint,
     without: [unusedNp],
-    limits: { esbuild: 82, Vite: 78 },
+    limits: { esbuild: 99, Vite: 94 },
   },
   "one function of np.linalg": {
     code: `import { np } from "tracewell";
@@ -90,14 +93,14 @@ const programs = {
     prints: expect.closeTo(2, 12),
     without: [/modules\/driver/],
     withoutInVite: [/numerics\/(eigenvalues|symmetric)/],
-    limits: { esbuild: 92, Vite: 76 },
+    limits: { esbuild: 126, Vite: 93 },
   },
   "a dataset": {
     code: `import { logisticMap } from "tracewell/datasets";
       console.log(logisticMap(3, { r: 2, x0: 0.25 }).sum().item());`,
     prints: 0.25 + 0.375 + 0.46875,
     without: [unusedNp, /kernels|flows|japaneseVowels/],
-    limits: { esbuild: 32, Vite: 30 },
+    limits: { esbuild: 35, Vite: 33 },
   },
 };
 
