@@ -2,6 +2,7 @@
 import { describeStep, regularize, type Calendar, type DatedSeries } from "../io/calendar.js";
 import { isKnown, plural } from "../io/steps.js";
 import { listing } from "../io/table.js";
+import { isOffset } from "../io/times/dates.js";
 import { DataError, OptionError, ShapeError } from "../trace/errors.js";
 import { NDArray, np } from "../trace/index.js";
 import { checkValue, describe, is, suggest } from "../trace/options.js";
@@ -18,6 +19,8 @@ export interface Table {
   readonly columns?: readonly string[];
   /** One date a row. They give the step, the seasons to look for and the dates of the forecast. */
   readonly time?: readonly Date[] | null;
+  /** The dates of the forecast are written on a clock this many minutes ahead of UTC. Default 0. */
+  readonly utcOffset?: number;
   /** They become the first notes of the result. */
   readonly warnings?: readonly string[];
 }
@@ -25,6 +28,7 @@ export interface Table {
 export interface Data extends DatedSeries {
   /** Other columns at the same steps. */
   readonly covariates: readonly Float64Array[];
+  readonly utcOffset?: number;
 }
 
 /** The columns to take, and for a fitted forecaster the calendar that they must have. */
@@ -68,8 +72,9 @@ export function toTable(owner: string, series: unknown): Table & { values: NDArr
   checkValue(owner, "the series", series, source);
   const values = toMatrix(owner, table.values);
   const [rows, width] = values.shape;
-  const { columns, time, warnings } = table;
+  const { columns, time, utcOffset, warnings } = table;
   if (time) checkValue(owner, "the series' time", time, is.listOf(isDate));
+  if (utcOffset !== undefined) checkValue(owner, "the series' utcOffset", utcOffset, isOffset);
   if (columns) checkValue(owner, "the series' columns", columns, is.listOf(is.string));
   if (warnings) checkValue(owner, "the series' warnings", warnings, is.listOf(is.string));
   if (time && time.length !== rows)
@@ -86,7 +91,7 @@ export function readData(
   selection: Selection,
 ): { column: string; data: Data; notes: string[] } {
   const { with: others = [], calendar, usual } = selection;
-  const { values, columns, time = null, warnings = [] } = toTable(owner, series);
+  const { values, columns, time = null, utcOffset, warnings = [] } = toTable(owner, series);
   const width = values.shape[1];
   const names = columns ?? (usual && width === 1 ? [usual] : Array.from({ length: width }, (_, i) => `column${i + 1}`));
   const candidates = names.filter((name) => !others.includes(name));
@@ -126,5 +131,5 @@ export function readData(
     const other = regularize(held, time, [], target.calendar);
     return target.values.map((_, t) => other.values[t + target.first - other.first] ?? NaN);
   });
-  return { column, data: { ...target, covariates }, notes };
+  return { column, data: { ...target, covariates, utcOffset }, notes };
 }

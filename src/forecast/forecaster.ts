@@ -1,6 +1,7 @@
 import { describeStep } from "../io/calendar.js";
 import { plural, range } from "../io/steps.js";
 import type { ReadOptions } from "../io/table.js";
+import { formatDates } from "../io/times/dates.js";
 import { getBackend } from "../kernels/backends/select.js";
 import { NumericalError, OptionError } from "../trace/errors.js";
 import { checkOptions, checkValue, is } from "../trace/options.js";
@@ -11,7 +12,7 @@ import { predictCombination } from "./combination.js";
 import { readData, type Table, type Values } from "./data.js";
 import { decode, encode, type Saved } from "./file.js";
 import { predictRules, type PredictOptions } from "./options.js";
-import { formatTimes, type Forecast, type History } from "./result.js";
+import type { Forecast, History } from "./result.js";
 import { predictVersion1 } from "./version1/predict.js";
 
 const SENSITIVE_STEPS = 8;
@@ -57,7 +58,7 @@ export function forecastFrom(
     step: calendar && describeStep(calendar),
     horizon,
     forecast,
-    time: dateOf && formatTimes(range(values.length, values.length + horizon).map(dateOf)),
+    time: dateOf && formatDates(range(values.length, values.length + horizon).map(dateOf), data.utcOffset),
     interval: { level: saved.level, low, high },
     backtest: structuredClone(saved.backtest),
     model: { ...model, floor, with: [...saved.with] },

@@ -1,8 +1,8 @@
 // Wild values: those that stand far from both neighbours, far more than any other does, and do not recur.
 import { isKnown, knownSteps, median, plural, range } from "../io/steps.js";
 import { listing } from "../io/table.js";
+import { formatDates } from "../io/times/dates.js";
 import type { Data } from "./data.js";
-import { formatTimes } from "./result.js";
 import { isIntermittent, rootMeanSquare, runningMedian } from "./statistics.js";
 
 /** A wild value stands this many times further out than any tame one. Sizes of intermittent demand vary more. */
@@ -78,7 +78,7 @@ export function withoutOutliers(data: Data, periods: readonly number[], notes: s
   const outliers = findOutliers(data, periods);
   if (!outliers.length) return data;
   const { values, first, dateOf } = data;
-  const places = dateOf ? formatTimes(outliers.map(dateOf)) : outliers.map((t) => `step ${first + t + 1}`);
+  const places = dateOf ? formatDates(outliers.map(dateOf)) : outliers.map((t) => `step ${first + t + 1}`);
   const named = listing(outliers.map((t, i) => `${Number(values[t].toPrecision(7))} at ${places[i]}`));
   const doubt = outliers.includes(values.length - 1)
     ? " If the latest begins a lasting change of level, the next value will show it."

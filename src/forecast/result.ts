@@ -85,10 +85,3 @@ export interface Forecast {
   /** Not enumerable. */
   readonly history: History;
 }
-
-/** @internal ISO 8601, without the time of day if all are at midnight. */
-export function formatTimes(dates: readonly Date[]): string[] {
-  const instants = dates.map((date) => date.toISOString());
-  const wholeDays = instants.every((instant) => instant.endsWith("T00:00:00.000Z"));
-  return instants.map((instant) => instant.replace(wholeDays ? /T.*/ : ".000", ""));
-}

@@ -5,7 +5,7 @@ import { np } from "../trace/index.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
 import { isDate } from "../trace/realm.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { formatDates } from "./times/dates.js";
+import { formatDates, isOffset } from "./times/dates.js";
 
 export interface CsvOptions {
   /** One name a feature. Default: `column1`, `column2` and so on. */
@@ -20,10 +20,7 @@ const validDate = is.rule("a valid Date", (value) => isDate(value) && !Number.is
 const rules: Rules<CsvOptions> = {
   columns: is.listOf(is.string),
   time: is.either(is.listOf(validDate), is.oneOf(null)),
-  utcOffset: is.rule(
-    "whole minutes, less than a day",
-    (value) => Number.isInteger(value) && Math.abs(value as number) < 1440,
-  ),
+  utcOffset: isOffset,
 };
 
 /** Spreadsheets run a cell that begins like this, also where they split the line at a semicolon or a tab. */

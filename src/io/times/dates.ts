@@ -1,4 +1,5 @@
 // The ways people write one date. A time without a zone is taken as UTC, so no result depends on the machine.
+import { is } from "../../trace/options.js";
 import { LONGEST_VALUE, toAscii } from "../values/numbers.js";
 import type { Cell } from "../table.js";
 
@@ -51,6 +52,7 @@ export function monthNamed(word: string): number {
 
 function offsetOf(match: RegExpExecArray): number {
   const [name = "z", sign, hours, minutes = "0"] = match.slice(5);
+  if (Number(hours) > 18 || Number(minutes) > 59) return NaN;
   return sign ? Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)) : 60 * ZONES[name];
 }
 
@@ -134,6 +136,11 @@ export function startOfWeek(year: number, week: number, weekday = 1): number {
   const fourth = startOfDay(year, 1, 4);
   return fourth + (7 * (week - 1) - ((new Date(fourth).getUTCDay() + 7 - weekday) % 7)) * DAY;
 }
+
+export const isOffset = is.rule(
+  "whole minutes, less than a day",
+  (value) => Number.isInteger(value) && Math.abs(value as number) < 1440,
+);
 
 /** ISO 8601 for each of `dates`, on a clock `utcOffset` minutes ahead of UTC. Midnights in UTC are written as days. */
 export function formatDates(dates: readonly Date[], utcOffset = 0): string[] {
