@@ -104,6 +104,7 @@ function findColumn({ columns, time }: SeriesTable, wanted: string | undefined):
   const shown = columns.slice(0, 50).map((name, i) => `\n  ${i + 1}  ${name}`);
   const list = `The columns of numbers are:${shown.join("")}${columns.length > 50 ? `\n  and ${columns.length - 50} more` : ""}`;
   if (wanted === undefined) {
+    if (columns.length === 1) return 0;
     const measured = columns.filter((name) => !time || !isDatePart(name));
     if (measured.length === 1) return columns.indexOf(measured[0]);
     throw new OptionError(`Choose a column with --column, by name or by number. ${list}`);

@@ -218,7 +218,7 @@ export function regularize(
   if (shared) {
     const doubt =
       shared > instants.length / 2
-        ? " If the rows are of several series, set group. If they are events, set every and aggregate."
+        ? " If the rows are of several series, use --group. If they are events, use --every and --aggregate."
         : "";
     notes.push(`Took the mean at ${plural(shared, "step")} with more than one value.${doubt}`);
   }

@@ -1,6 +1,7 @@
 // From a table of cells to series: first its layout, then its times, then its values.
 import { DataError } from "../trace/errors.js";
 import { describe } from "../trace/options.js";
+import { oneTable } from "./layouts/beside.js";
 import { findGroups, type Groups } from "./layouts/groups.js";
 import { reshape } from "./layouts/reshape.js";
 import { columnOf, stack, uniqueNames, type SeriesFile, type SeriesTable } from "./series.js";
@@ -8,11 +9,11 @@ import { range } from "./steps.js";
 import { defaultName, mostly, type Column, type ReadOptions, type Table } from "./table.js";
 import { labelledRows, looksLabelled } from "./layouts/labelled.js";
 import { Periods } from "./times/events.js";
-import { findTimeline, warnOfDisorder } from "./times/find.js";
+import { findTimeline, warnOfUndated } from "./times/find.js";
 import { isDatePart, NAMES } from "./times/names.js";
 import { timeOrder, toNumber, type Timeline } from "./times/timeline.js";
 import { readNumbers, type NumericColumn } from "./values/columns.js";
-import { isNumber } from "./values/numbers.js";
+import { isMeasurement, isNumber } from "./values/numbers.js";
 
 /** Drops the unnamed columns that are empty or only count the rows, and gives each of the others its own name. */
 function nameColumns(table: Table, named: boolean, warnings: string[]): Table {
@@ -57,7 +58,7 @@ function findIndex(table: Table, named: boolean, options: ReadOptions, warnings:
   const groups = table.unit === "column" ? undefined : findGroups(table, candidates, instants, options, notes);
   const holds = !timeline?.doubtful || groups || options.every;
   if (holds) warnings.push(...notes);
-  if (!groups && !(timeline && holds) && options.time !== false) warnOfDisorder(table, warnings);
+  if (!groups && !(timeline && holds) && options.time !== false) warnOfUndated(table, warnings);
   return { timeline: holds ? timeline : undefined, groups };
 }
 
@@ -135,7 +136,8 @@ function fromEvents(table: Table, index: Index, options: ReadOptions, warnings: 
   if (!timeline)
     throw new DataError("The option every needs dates, and none were read. Name their column in the option time.");
   const all = range(0, table.places.length);
-  const isMeasured = ({ source }: NumericColumn): boolean => !groups?.keys.includes(source) && !isDatePart(source.name);
+  const isMeasured = ({ source }: NumericColumn): boolean =>
+    !groups?.keys.includes(source) && !timeline.parts?.includes(source);
   const numeric =
     options.aggregate === "count" ? undefined : findValues(table, index, options, warnings).filter(isMeasured);
   if (numeric?.length === 0) throw new DataError("The file has no numbers but its dates. Set aggregate to count.");
@@ -149,6 +151,9 @@ function fromEvents(table: Table, index: Index, options: ReadOptions, warnings: 
     const gathered = periods.gather(values, rows);
     return { values: stack(gathered.columns), columns, time: gathered.time, ...zone, warnings: [] };
   };
+  const hasText = table.columns.some((column) => !timeline.consumed.includes(column) && !mostly(column, isMeasurement));
+  if (!groups && hasText && options.group === undefined)
+    warnings.push("All rows were taken together. For a series by each value of a column, set group.");
   if (!groups) return { ...gather(all), warnings };
   const series = groups.members.map(({ name, rows }) => ({ name, ...gather(rows) }));
   const below = columns.map((_, column) => series.flatMap((one) => Array.from(columnOf(one.values, column))));
@@ -159,7 +164,7 @@ function fromEvents(table: Table, index: Index, options: ReadOptions, warnings: 
 export function interpret(raw: Table, options: ReadOptions, warnings: string[]): SeriesFile {
   if (!raw.places.length) throw new DataError("The file has no rows of numbers.");
   const named = raw.columns.some(({ name }) => name);
-  const written = nameColumns(raw, named, warnings);
+  const written = nameColumns(oneTable(raw, options, warnings), named, warnings);
   const reshaped = reshape(written, options, warnings);
   const table = reshaped === written ? written : nameColumns(reshaped, false, warnings);
   const index = findIndex(table, named, options, warnings);

@@ -96,3 +96,25 @@ test("a calendar's seasons are the day, the week and the year", () => {
   expect(calendarPeriods({ unit: "month", size: 3 })).toEqual([4]);
   expect(calendarPeriods({ unit: "month", size: 12 })).toEqual([]);
 });
+
+const day = (month, date) => new Date(Date.UTC(2021, month, date));
+/** The first of these days of a month whose weekday `fits`. */
+const first = (month, dates, fits) => dates.map((date) => day(month, date)).find((one) => fits(one.getUTCDay()));
+const working = (weekday) => weekday % 6;
+
+test.each([
+  ["the last working day", (t) => first(t + 1, [0, -1, -2], working)],
+  ["the first working day", (t) => first(t, [1, 2, 3], working)],
+  ["the 25th or the Friday before", (t) => first(t, [25, 24, 23], working)],
+  ["the first Friday", (t) => first(t, [1, 2, 3, 4, 5, 6, 7], (weekday) => weekday === 5)],
+  ["the last Sunday", (t) => first(t + 1, [0, -1, -2, -3, -4, -5, -6], (weekday) => weekday === 0)],
+  ["the last working day in Tokyo", (t) => new Date(first(t + 1, [0, -1, -2], working) - 9 * 3_600_000)],
+  ["the first working day in Tokyo", (t) => new Date(first(t, [1, 2, 3], working) - 9 * 3_600_000)],
+  ["the 1st and the 15th", (t) => day(t >> 1, t % 2 ? 15 : 1)],
+  ["the 15th and the last", (t) => (t % 2 ? day((t >> 1) + 1, 0) : day(t >> 1, 15))],
+  ["every other Friday", (t) => day(0, 1 + 14 * t)],
+])("dates on %s go on so", (_, dateAt) => {
+  const dates = Array.from({ length: 54 }, (_, t) => dateAt(t));
+  const { dateOf, values } = grid(dates.slice(0, 30));
+  expect([values.length, dates.map((_, t) => dateOf(t))]).toEqual([30, dates]);
+});

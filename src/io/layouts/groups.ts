@@ -16,12 +16,16 @@ interface Codes {
   readonly count: number;
 }
 
-/** With fewer repeated times than this share of the rows, the repeats are slips or a change of the clocks. */
+/**
+ * With fewer repeated times than this share of the rows, only a column named like a key is believed: the
+ * repeats may be slips, or a change of the clocks.
+ */
 const LEAST_REPEATS = 0.1;
 /** The share of those repeats that may remain within the series. */
-const MOST_LEFT = 0.02;
+const MOST_LEFT = 0.1;
 const MOST_CANDIDATES = 24;
-const KEY_NAME = /(?:^|[ _])(?:id|no|nr|nbr|code|key)$|^(?:store|shop|item|sku|dept|site|station|sensor|series)/i;
+const KEY_NAME =
+  /(?:^|[ _])(?:id|no|nr|nbr|code|key)$|^(?:store|shop|item|sku|dept|site|station|sensor|series|country|region|city|product|symbol|ticker)/i;
 
 function encode(length: number, valueAt: (row: number) => Cell): Codes {
   const seen = new Map<Cell, number>();
@@ -37,13 +41,13 @@ const combine = (parts: readonly Codes[]): Codes =>
   parts.reduce((a, b) => encode(a.codes.length, (row) => a.codes[row] * b.count + b.codes[row]));
 
 /** The fewest of `candidates` that leave no time repeated within a series, if any do. */
-function findKeys(candidates: readonly Column[], times: Codes): Column[] | undefined {
+function findKeys(candidates: readonly Column[], times: Codes, mostLeft: number): Column[] | undefined {
   const rows = times.codes.length;
   const codes = new Map(candidates.slice(0, MOST_CANDIDATES).map((column) => [column, encodeColumn(column)]));
   const count = (column: Column): number => codes.get(column)!.count;
   const repeats = (keys: readonly Column[]): number =>
     rows - combine([times, ...keys.map((key) => codes.get(key)!)]).count;
-  const allowed = MOST_LEFT * repeats([]);
+  const allowed = mostLeft * repeats([]);
   let keys = [...codes.keys()].filter((column) => count(column) > 1 && 2 * count(column) <= rows);
   if (repeats(keys) > allowed) return undefined;
   // Of a name and a code that say the same, the longer cells stay.
@@ -55,19 +59,26 @@ function findKeys(candidates: readonly Column[], times: Codes): Column[] | undef
   return 2 * combine(keys.map((key) => codes.get(key)!)).count <= rows ? keys : undefined;
 }
 
-function guessKeys(columns: readonly Column[], instants: readonly number[]): Column[] | undefined {
+function guessKeys(columns: readonly Column[], instants: readonly number[], mostLeft: number): Column[] | undefined {
   const times = encode(instants.length, (row) => instants[row]);
-  if (times.count < 2 || times.count > (1 - LEAST_REPEATS) * instants.length) return undefined;
+  if (times.count < 2 || times.count === instants.length) return undefined;
   const isText = (column: Column): boolean =>
     mostly(column, (cell) => !/^[^\p{L}]*\d[^\p{L}]*$/u.test(`${cell}`) && !isMeasurement(cell));
   const isWhole = ({ cells }: Column): boolean => cells.every((cell) => /^\d[\d-]*$/.test(`${cell}`));
   const named = columns.filter((column) => isText(column) || (KEY_NAME.test(column.name) && isWhole(column)));
-  const keys = findKeys(named, times);
+  if (times.count > (1 - LEAST_REPEATS) * instants.length) {
+    return findKeys(
+      named.filter(({ name }) => KEY_NAME.test(name)),
+      times,
+      0,
+    );
+  }
+  const keys = findKeys(named, times, mostLeft);
   if (keys) return keys;
   // Other whole numbers may be measurements, so they are believed only if most series have most times.
   const lastMeasured = columns.findLast((column) => !named.includes(column));
   const whole = columns.filter((column) => column !== lastMeasured && (named.includes(column) || isWhole(column)));
-  const numbered = findKeys(whole, times);
+  const numbered = findKeys(whole, times, mostLeft / 10);
   return numbered && combine(numbered.map(encodeColumn)).count * times.count <= 1.5 * instants.length
     ? numbered
     : undefined;
@@ -90,12 +101,13 @@ export function findGroups(
   table: Table,
   candidates: readonly Column[],
   instants: readonly number[] | undefined,
-  { group }: ReadOptions,
+  { group, every }: ReadOptions,
   warnings: string[],
 ): Groups | undefined {
   if (group === false) return undefined;
   if (group?.length) return split([group].flat().map((name) => columnNamed(table, name, "group")));
-  const keys = instants && guessKeys(candidates, instants);
+  // Events repeat their times anyway, so only columns that explain every repeat are believed.
+  const keys = instants && guessKeys(candidates, instants, every ? 0 : MOST_LEFT);
   if (!keys) return undefined;
   const groups = split(keys);
   warnings.push(

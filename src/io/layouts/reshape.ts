@@ -13,6 +13,7 @@ import {
   type Table,
 } from "../table.js";
 import { monthNamed, parseDate } from "../times/dates.js";
+import { NAMES } from "../times/names.js";
 import { isMeasurement, isNumber, missingTest } from "../values/numbers.js";
 import { areTimes, timeInHeading } from "./headings.js";
 
@@ -57,6 +58,19 @@ function unpivot(
   return selectRows(long, inOrder.slice(inOrder.findIndex(hasValue), inOrder.findLastIndex(hasValue) + 1));
 }
 
+/** A year that is written only beside its first month or quarter, as when cells were merged. */
+const yearsWrittenOnce: Layout = (table, warnings) => {
+  const [years, parts, ...rest] = table.columns;
+  if (!parts || !isYear(years.cells[0]) || !years.cells.includes("")) return undefined;
+  const isPart =
+    [NAMES.month, NAMES.quarter, NAMES.week].some((name) => name.test(parts.name)) || mostly(parts, partOfYear);
+  if (!isPart || !years.cells.every((cell) => cell === "" || isYear(cell))) return undefined;
+  warnings.push(`The empty cells of ${describe(years.name)} were taken to repeat the year above.`);
+  let year: Cell;
+  const cells = years.cells.map((cell) => (year = cell || year));
+  return { ...table, columns: [{ ...years, cells }, parts, ...rest] };
+};
+
 /** A row a year, and a column a month or a quarter. */
 const monthsAcross: Layout = (table, warnings) => {
   const years = table.columns.find(({ cells }) => cells.every(isYear));
@@ -71,8 +85,14 @@ const monthsAcross: Layout = (table, warnings) => {
   const isMonth = (part: string): boolean => /^\d/.test(part);
   const chosen = range(0, parts.length).filter((i) => (parts.some(isMonth) ? isMonth(parts[i]) : parts[i]));
   const order = chosen.map((i) => parts[i]);
-  // In a year from July to June, nothing says which calendar year the row's is.
-  if (!fillYear(order) || order.join() !== order.toSorted().join()) return undefined;
+  if (!fillYear(order)) return undefined;
+  if (order.join() !== order.toSorted().join()) {
+    warnings.push(
+      "The months across the columns do not start the year, and nothing says which of them fall in the row's year, so " +
+        "they stay columns. To read them as one series, put them in the calendar's order.",
+    );
+    return undefined;
+  }
   const grid = chosen.map((i) => beside[i]);
   const others = beside.filter((column) => !grid.includes(column));
   const repeats = new Set(years.cells).size < years.cells.length;
@@ -103,7 +123,7 @@ function rowNames(labels: readonly Column[], rows: number): string[] {
   let joined = alone?.cells.map(String) ?? new Array<string>(rows).fill("");
   for (const { cells } of alone ? [] : labels) {
     const longer = joined.map((name, row) => [name, `${cells[row]}`].filter(Boolean).join(" / "));
-    if (distinct(longer) > distinct(joined)) joined = longer;
+    if (distinct(longer) > distinct(joined) || joined.some((name, row) => !name && longer[row])) joined = longer;
   }
   return joined.map((name, row) => name || `series${row + 1}`);
 }
@@ -119,10 +139,12 @@ const timesAcross: Layout = (table, warnings, { group }) => {
   )
     return undefined;
   const text = group ? [group].flat().map((name) => columnNamed(table, name, "group")) : others.filter(isText);
-  const series = rowNames(text.length ? text : others, table.places.length).map((name, row) => ({
+  const all = rowNames(text.length ? text : others, table.places.length).map((name, row) => ({
     name,
     cells: grid.map(({ cells }) => cells[row]),
   }));
+  const [series, empty] = [true, false].map((full) => all.filter(({ cells }) => cells.every(isMissing) !== full));
+  if (empty.length) warnings.push(`Left out ${names(empty)}, without values.`);
   warnings.push(
     `Time runs across the columns, from ${describe(grid[0].name)} to ${describe(grid.at(-1)!.name)}, so each row was ` +
       `read as a series. To keep the rows, set time to false.`,
@@ -165,12 +187,12 @@ const stackedPeriods: Layout = (table, warnings) => {
 };
 
 /** Each is tried in turn, on what those before it made. */
-const LAYOUTS: readonly Layout[] = [monthsAcross, monthsDown, timesAcross, stackedPeriods];
+const LAYOUTS: readonly Layout[] = [yearsWrittenOnce, monthsAcross, monthsDown, timesAcross, stackedPeriods];
 
 /** `table` with a row for each time. */
 export function reshape(table: Table, options: ReadOptions, warnings: string[]): Table {
   if (options.time === false) return table;
   // A column that the user calls the time runs down the table.
-  const layouts = options.time === undefined ? LAYOUTS : [stackedPeriods];
+  const layouts = options.time === undefined ? LAYOUTS : [yearsWrittenOnce, stackedPeriods];
   return layouts.reduce((current, layout) => layout(current, warnings, options) ?? current, table);
 }

@@ -127,6 +127,8 @@ export class ColumnKinds {
     const hasFigures = ({ cells }: Row): boolean => cells.some((cell) => /\d/.test(cell) || INFINITY.test(cell));
     const start = above.slice(at + 1).find((row) => this.isData(row) && hasFigures(row)) ?? first;
     while (at > 0 && this.isNames(above[at - 1]) && this.isUnits(above[at], above[at - 1])) at--;
+    // In a list of details about the series, such as its next release, the title comes first.
+    if (this.width === 2 && parseDate(above[at].cells[1] ?? "")) at = above.findIndex((row) => this.isNames(row));
     // One column may begin with missing values, written as `""`.
     const quoted = this.width === 1 && rows.find((row) => row.line > last!.line && isEmpty(row));
     return { header: above[at], start: Math.min(start.line, quoted ? quoted.line : Infinity) };

@@ -75,13 +75,17 @@ function commentedHeader(source: string, start: number, delimiter: string, kinds
   return last && before && kinds.width > 1 && kinds.isUnits(last, before) ? before : last;
 }
 
-/** The row of names, if they are times. Years look like values, so it is the first full row, and unlike the next. */
+/** The row of names, if they are times. Years look like values, so it must be the first full row, with no names above. */
 function timesHeader(rows: readonly Row[]): Row | undefined {
   const width = typicalRows(rows).at(0)?.cells.length ?? 0;
-  const [first, next] = rows.filter(({ cells }) => cells.length >= width - 1 && cells.filter(isValue).length > 2);
-  const candidate = rows.find(({ cells, line }) => line <= first?.line && cells.length >= width - 1 && areTimes(cells));
-  const isAlone = candidate && rows.at(-1) === candidate;
-  return isAlone || (candidate === first && next && areTimes(next.cells)) ? undefined : candidate;
+  const at = rows.findIndex(
+    ({ cells }) => cells.length >= width - 1 && (areTimes(cells) || cells.filter(isValue).length > 2),
+  );
+  const [above, row, below] = [rows[at - 1], rows[at], rows[at + 1]];
+  if (!row || !below || !areTimes(row.cells)) return undefined;
+  const names = new Set(above?.cells.filter((cell) => cell && !isValue(cell))).size;
+  const isBare = row.cells.every(isValue);
+  return names >= row.cells.length - 1 || (isBare && (width < 6 || areTimes(below.cells))) ? undefined : row;
 }
 
 /** pandas heads unnamed columns with 0, 1, 2, after an empty cell for the index. */

@@ -4,7 +4,7 @@ import { columnNamed, locate, mostly, type Column, type ReadOptions, type Table 
 import { parseDate } from "./dates.js";
 import { fromNumbers } from "./encoded.js";
 import { NAMES } from "./names.js";
-import { fromLeadingParts, fromParts } from "./parts.js";
+import { fromLeadingParts, fromParts, showsPart } from "./parts.js";
 import { fromDecimalYears, fromYearAndNumber } from "./periods.js";
 import { toNumber, type Timeline } from "./timeline.js";
 import { fromDates } from "./written.js";
@@ -21,6 +21,10 @@ interface Context {
 type Rule = (column: Column, context: Context) => Timeline | undefined;
 
 const holdsDates = (column: Column): boolean => mostly(column, parseDate);
+
+/** Whether the column comes first, and the names of months or quarters next. */
+const leadsPart = (column: Column, { columns: [first, second] }: Table): boolean =>
+  column === first && second !== undefined && [NAMES.month, NAMES.quarter].some((part) => showsPart(second, part));
 
 const writtenDates: Rule = (column, { table, options, chosen, warnings }) => {
   if (!holdsDates(column)) return undefined;
@@ -41,6 +45,7 @@ const RULES: readonly Rule[] = [
     chosen || NAMES.year.test(column.name) ? fromParts(table, column, warnings) : undefined,
   (column, { table, warnings }) =>
     /^(?:date|datum|fecha|period|time[ _]period)$/i.test(column.name) ? fromParts(table, column, warnings) : undefined,
+  (column, { table, warnings }) => (leadsPart(column, table) ? fromParts(table, column, warnings) : undefined),
   (column, { chosen, warnings }) => fromDecimalYears(column, chosen, warnings),
 ];
 
@@ -65,12 +70,20 @@ export function findTimeline(
 }
 
 /** Without dates no row is moved, so a file that seems to run backwards, or to start again, must not pass in silence. */
-export function warnOfDisorder(table: Table, warnings: string[]): void {
+export function warnOfUndated(table: Table, warnings: string[]): void {
   const years = table.columns.find(({ name }) => NAMES.year.test(name));
   const column = years ?? table.columns.find(({ name }) => NAMES.date.test(name) || NAMES.time.test(name));
   const numbers = column?.cells.map(toNumber) ?? [];
   const back = numbers.findIndex((number, row) => number < numbers[row - 1]);
   const rises = numbers.some((number, row) => number > numbers[row - 1]);
+  const looksDated =
+    column && NAMES.date.test(column.name) && mostly(column, (cell) => /^(?:19|20)\d{4,6}$/.test(`${cell}`));
+  if (looksDated) {
+    warnings.push(
+      `Column ${describe(column.name)} looks like dates, but not all of it is, so each row counts as one step. To see ` +
+        `the cell at fault, name it in the option time.`,
+    );
+  }
   // Days and months start again within one series.
   if (!column || back < 0 || (rises && !years)) return;
   const doubt = rises ? "The file may hold several series" : "If the newest is first, reverse them";

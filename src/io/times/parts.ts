@@ -1,6 +1,6 @@
 // Times from a column of years and the columns that divide the year.
 import { describe } from "../../trace/options.js";
-import { listing, type Cell, type Column, type Table } from "../table.js";
+import { listing, mostly, type Cell, type Column, type Table } from "../table.js";
 import { HOUR, monthNamed, startOfDay } from "./dates.js";
 import { NAMES } from "./names.js";
 import { startOfOrdinal, startsOfWeeks } from "./periods.js";
@@ -21,6 +21,15 @@ function periodIn(cell: Cell): number {
   const [, letter, count] = /^([mqsa])(\d\d?)$/.exec(`${cell}`.toLowerCase()) ?? [];
   if (!letter) return monthNamed(`${cell}`.toLowerCase());
   return { m: 1, q: 3, s: 6, a: 12 }[letter]! * (Number(count) - 1) + 1;
+}
+
+/** The middle month of a season such as "DJF", as climate indices write it. */
+const seasonIn = (cell: Cell): number => (`${cell}`.length === 3 && "DJFMAMJJASONDJ".indexOf(`${cell}`) + 1) || NaN;
+
+/** Whether a column says by its cells that it is such a part, whatever its name. */
+export function showsPart(column: Column, part: RegExp): boolean {
+  if (part === NAMES.month) return mostly(column, (cell) => monthNamed(`${cell}`.toLowerCase()));
+  return part === NAMES.quarter && mostly(column, (cell) => /^q[1-4]$/i.test(`${cell}`));
 }
 
 const byMonth = (pattern: RegExp, monthOf: (cell: Cell) => number): Division => ({
@@ -46,6 +55,7 @@ const DIVISIONS: readonly Division[] = [
   MONTHS,
   { parts: [NAMES.week], starts: (years, [weeks], warnings) => startsOfWeeks(years, weeks.map(toNumber), warnings) },
   byMonth(NAMES.period, periodIn),
+  byMonth(/^seas(?:on)?$/i, seasonIn),
   byMonth(NAMES.quarter, (cell) => 3 * quarterIn(cell) - 2),
 ];
 
@@ -79,7 +89,7 @@ function attempt(
 
 function accept({ instants, used, notes, distinct }: Attempt, warnings: string[]): Timeline {
   warnings.push(`The dates were taken from ${listing(used, ({ name }) => describe(name))}.`, ...notes);
-  return { instants, consumed: [], doubtful: distinct < instants.length };
+  return { instants, consumed: [], parts: used, doubtful: distinct < instants.length };
 }
 
 const runsOneWay = ({ instants }: Attempt): boolean =>
@@ -87,26 +97,29 @@ const runsOneWay = ({ instants }: Attempt): boolean =>
 
 /** Dates from the column `year` and those beside it whose names say that they divide it. */
 export function fromParts({ columns }: Table, year: Column, warnings: string[]): Timeline | undefined {
+  const at = columns.indexOf(year);
+  const neighbours = [columns[at + 1], columns[at - 1]].filter(Boolean);
   /** The columns for as many of `patterns` as have one. */
   function find(patterns: readonly RegExp[]): Column[] {
     const found: Column[] = [];
     for (const pattern of patterns) {
-      const column = columns.find((one) => one !== year && !found.includes(one) && pattern.test(one.name));
+      const column =
+        columns.find((one) => one !== year && !found.includes(one) && pattern.test(one.name)) ??
+        neighbours.find((one) => showsPart(one, pattern));
       if (!column) break;
       found.push(column);
     }
     return found;
   }
+  // Without months, "day" is the day of the year, unless the years alone tell the rows apart.
   const hasMonths = find([NAMES.month]).length > 0;
-  const attempts = [...DIVISIONS, ...(hasMonths ? [] : [byOrdinal(NAMES.day), YEARS])].flatMap((division) => {
+  const attempts = [...DIVISIONS, ...(hasMonths ? [] : [YEARS, byOrdinal(NAMES.day)])].flatMap((division) => {
     const count = division.parts.length;
     const hasDays = division.parts.some((part) => part === NAMES.day || part === NAMES.dayOfYear);
     const found = find(hasDays ? [...division.parts, NAMES.hour, NAMES.minute] : division.parts);
     return found.length < count ? [] : attempt(division, year, found.slice(0, count), found.slice(count));
   });
-  // Where the years alone tell the rows apart, a column such as "day" is a measurement.
-  const isYearly = (one: Attempt): number => Number(one.used.length === 1);
-  const [best] = attempts.sort((a, b) => b.distinct - a.distinct || isYearly(b) - isYearly(a));
+  const [best] = attempts.sort((a, b) => b.distinct - a.distinct);
   return best?.distinct > 1 ? accept(best, warnings) : undefined;
 }
 

@@ -66,15 +66,15 @@ export function fromYearAndNumber(column: Column, warnings: string[]): Timeline 
     );
   }
   const pastDecember = new Set(numbers.filter((number) => number > 12)).size;
-  const namesWeeks = /week|(?:\b|_)(?:wk|kw)\b|yyyyww|woche|semaine|semana/i.test(column.name);
-  if (namesWeeks || (isDivided && !hasDigits(3) && pastDecember > 2)) {
+  const namesWeeks = /week(?!ly)|(?:\b|_)(?:wk|kw)\b|yyyyww|woche|semaine|semana/i.test(column.name);
+  if ((namesWeeks && (isDivided || hasDigits(2))) || (isDivided && !hasDigits(3) && pastDecember > 2)) {
     return found(startsOfWeeks(years, numbers, warnings), `Column ${name} was read as a year and a week.`);
   }
   if (hasDigits(3) && (NAMES.date.test(column.name) || /doy|yyyyddd/i.test(column.name))) {
     const days = years.map((year, row) => startOfOrdinal(year, numbers[row]));
     return found(days, `Column ${name} was read as a year and a day of the year.`);
   }
-  if (!hasDigits(1) || !/quarter|qtr|yyyyq/i.test(column.name)) return undefined;
+  if (!hasDigits(1) || !/quarter(?!ly)|qtr|yyyyq/i.test(column.name)) return undefined;
   const quarters = years.map((year, row) => startOfDay(year, 3 * numbers[row] - 2, 1));
   return found(quarters, `Column ${name} was read as a year and a quarter.`);
 }
@@ -103,5 +103,5 @@ export function fromDecimalYears(column: Column, chosen: boolean, warnings: stri
   });
   const form = spellsMonths ? "a year, a point and a month" : "decimal years";
   warnings.push(`Column ${describe(column.name)} was read as ${form}. If it is not, set time to false.`);
-  return { instants, consumed: [] };
+  return { instants, consumed: [], parts: [column] };
 }

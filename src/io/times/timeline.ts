@@ -11,6 +11,8 @@ export interface Timeline {
   readonly instants: readonly number[];
   /** The columns that are the time and nothing else. */
   readonly consumed: readonly Column[];
+  /** The columns that gave the time, and stay among the values as well. */
+  readonly parts?: readonly Column[];
   /** How many minutes each row's clock is ahead of UTC, if any is. */
   readonly offsets?: readonly number[];
   /** The times repeat and rest on names alone, so they hold only if the rows are of several series, or are events. */
@@ -37,7 +39,7 @@ export function withClock(table: Table, column: Column, days: readonly number[],
   const numbers = hours?.cells.map(toNumber);
   if (!repeats || !hours || !numbers?.every((hour) => hour >= 0 && hour <= 24)) return alone;
   warnings.push(`The time of day was taken from ${describe(hours.name)}.`);
-  return { ...alone, instants: days.map((day, row) => day + numbers[row] * HOUR) };
+  return { ...alone, parts: [hours], instants: days.map((day, row) => day + numbers[row] * HOUR) };
 }
 
 export function notADate(table: Table, column: Column, row: number, written: Cell): DataError {

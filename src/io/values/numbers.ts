@@ -13,7 +13,7 @@ const SYMBOL = /[\p{Sc}%]/u;
 
 /** What follows a provisional, estimated or footnoted value. Letters that could scale it, as k or M, are no flags. */
 const FLAG =
-  /(?<=[\d%])(?: ?[*#†‡]+| ?[eEpPrR]| [bcdefnprsu]{1,3}| [AF]| ?[[(](?![kKmMB][\])]|bn|[mbMB]illion|[tT]housand)[\p{L}\d][\p{L}\d .]{0,24}[\])]| (?:[Pp]rov|[Pp]rel|[Ee]st|[Rr]ev)\p{L}*\.?)$/u;
+  /(?<=[\d%])(?: ?[*#†‡]+| ?[eEpPrR]| (?!bn)[bcdefnprsu]{1,3}| [AF]| ?[[(](?![kKmMB][\])]|bn|[mbMB]illion|[tT]housand)[\p{L}\d][\p{L}\d .]{0,24}[\])]| (?:[Pp]rov|[Pp]rel|[Ee]st|[Rr]ev)\p{L}*\.?)$/u;
 
 const spelling = (decimal: string, group: string): RegExp =>
   new RegExp(

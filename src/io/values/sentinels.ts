@@ -15,7 +15,9 @@ export function findSentinels(values: Float64Array): number[] {
   const spread = inner.at(-1)! - inner[0];
   const isFar = (value: number, gap: number): boolean =>
     isVaried && value !== 0 && gap > (NINES.test(`${value}`) ? 0.5 : 3) * spread;
-  const isLoneNegative = isVaried && low <= -1 && inner[0] >= 0 && Number.isInteger(low) && inner.at(-1)! > 0;
+  const count = (value: number): number => sorted.lastIndexOf(value) - sorted.indexOf(value) + 1;
+  const isLoneNegative =
+    isVaried && low <= -1 && inner[0] >= 0 && Number.isInteger(low) && (low <= -50 || count(low) > 2 * count(inner[0]));
   const isUsual = USUAL.includes(low) && !sorted.some((value) => value > low && value < low / 2);
   return [
     ...(isUsual || (sorted[1] === low && (isFar(low, inner[0] - low) || isLoneNegative)) ? [low] : []),
