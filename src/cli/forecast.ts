@@ -3,6 +3,7 @@ import { forecastAsync, forecastEach, Forecaster, ForecasterSet } from "../forec
 import type { Forecast, Forecasts, Table } from "../forecast/index.js";
 import { DataError, FormatError, np, OptionError, readMetadata, type Progress } from "../index.js";
 import { writeCsv, type ReadOptions } from "../io/index.js";
+import { parseDate } from "../io/times/dates.js";
 import { isStandardInput, readBytes, readColumn, readingOf, readInputs } from "./input.js";
 import type { Input, ReadingFlags, SeveralInputs } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
@@ -59,19 +60,23 @@ async function withFlagsNamed<Result>(work: () => Result | Promise<Result>): Pro
 }
 
 /** The column to forecast beside the `others`, which go by the names that come with them. */
-function toTable({ name, values, time, notes }: Input, others: readonly Pick<Input, "name" | "values">[]): Table {
+function toTable(
+  { name, values, time, utcOffset, notes }: Input,
+  others: readonly Pick<Input, "name" | "values">[],
+): Table {
   const columns = [{ name, values }, ...others];
   const stacked = np.stack(
     columns.map((column) => np.array(column.values)),
     1,
   );
-  return { values: stacked, columns: columns.map((column) => column.name), time, warnings: notes };
+  return { values: stacked, columns: columns.map((column) => column.name), time, utcOffset, warnings: notes };
 }
 
 function toCsv({ forecast, interval: { low, high }, time }: Forecast): string {
   const rows = forecast.map((value, i) => [...(time ? [] : [i + 1]), value, low[i], high[i]]);
   const columns = [...(time ? [] : ["step"]), "forecast", "low", "high"];
-  return writeCsv(rows, { columns, time: time?.map((instant) => new Date(instant)) });
+  const utcOffset = time ? parseDate(time[0])?.offset : undefined;
+  return writeCsv(rows, { columns, time: time?.map((instant) => new Date(instant)), utcOffset });
 }
 
 /** Writes the files, and prints `report` as JSON or else its `text`. */

@@ -334,7 +334,7 @@ describe("workbooks and archives", () => {
 
   test("what would swell is refused, whatever size it states", async () => {
     const stating = (size) => {
-      const bytes = zipSync({ a: new Uint8Array(5000).fill(49) });
+      const bytes = zipSync({ a: new Uint8Array(5000).fill(49) }, { level: 0 });
       new DataView(bytes.buffer).setUint32(Buffer.from(bytes).indexOf("PK\x01\x02") + 24, size, true);
       return bytes;
     };
