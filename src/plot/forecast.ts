@@ -42,6 +42,7 @@ export interface ForecastOptions extends FigureOptions {
 
 const OWNER = "plotForecast";
 const MOST_PANELS = 16;
+const COVERED_TRUTH = { color: "#9aa5b1", strokeWidth: 4 };
 const rules: Rules<ForecastOptions> = {
   ...figureRules,
   start: is.count(0),
@@ -78,8 +79,11 @@ export function plotForecast(truth: Plottable, forecast: Plottable, options?: Fo
   ].map((line, i) => {
     checkValue(OWNER, "a line's name", line.name, is.string);
     const color = i ? PALETTE[(i - 1) % PALETTE.length] : INK;
-    return { name: line.name, grid: toGrid(OWNER, line.name, line.values), start: line.start ?? start, color };
+    const grid = toGrid(OWNER, line.name, line.values);
+    return { name: line.name, grid, start: line.start ?? start, color, strokeWidth: i ? 1.6 : 1 };
   });
+  // Under another line the truth is wide and pale, so that it shows on both sides of a good forecast.
+  if (lines.slice(1).some(({ start }) => start < lines[0].grid.rows)) Object.assign(lines[0], COVERED_TRUTH);
   const features = lines[0].grid.columns;
   if (features > MOST_PANELS) {
     throw new ShapeError(
@@ -110,11 +114,8 @@ export function plotForecast(truth: Plottable, forecast: Plottable, options?: Fo
       interval && band(low, high, column, width, (row) => xOf(start + row)),
       start > 0 ? Plot.ruleX([xOf(start)], { stroke: MUTED, strokeDasharray: "2,3" }) : null,
       // The forecast goes on last, so that nothing hides it.
-      [lines[0], ...lines.slice(2), lines[1]].map(({ grid, start, color }) =>
-        thinnedLine(grid, column, width, (row) => xOf(start + row), {
-          stroke: color,
-          strokeWidth: color === INK ? 1 : 1.6,
-        }),
+      [lines[0], ...lines.slice(2), lines[1]].map(({ grid, start, color, strokeWidth }) =>
+        thinnedLine(grid, column, width, (row) => xOf(start + row), { stroke: color, strokeWidth }),
       ),
     ];
     const chart = {

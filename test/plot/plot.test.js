@@ -78,6 +78,14 @@ describe("plotForecast", () => {
     expect(texts(svg)).toEqual(expect.arrayContaining(["truth", "forecast", "80%", "2003"]));
   });
 
+  test("keeps the truth visible under a perfect forecast", () => {
+    const widths = (svg) =>
+      marks(svg, "line", "path").map((path) => +(path.parentNode.getAttribute("stroke-width") ?? 1));
+    const [truth, forecast] = widths(plotForecast([1, 3, 2], [1, 3, 2]));
+    expect(truth - forecast).toBeGreaterThan(2);
+    expect(widths(plotForecast([1, 3, 2], [1, 3, 2], { start: 3 }))[0]).toBeLessThan(forecast);
+  });
+
   test("thins a long series, but keeps its peaks and its gaps", () => {
     const values = list(100_000, (t) => (t > 50_000 && t < 55_000 ? NaN : Math.sin(t)))
       .with(777, 10)
