@@ -16,8 +16,9 @@ const { port, buildOnly } = program
   .opts();
 
 const folder = fileURLToPath(new URL("build", import.meta.url));
-await buildSite(folder);
+const { hasGpuJs } = await buildSite(folder);
 console.log(`Built ${folder}`);
+if (!hasGpuJs) console.log("For the GPU backends, first run: npm ci --ignore-scripts --prefix test/browser");
 if (!buildOnly) {
   const { url } = await serveSite(folder, { port }).catch(({ message }) =>
     program.error(`Cannot serve the page: ${message}. Choose another port: npm run playground -- --port 0`),

@@ -18,7 +18,18 @@ function findGpuJs(folder) {
   }
 }
 
-/** Writes the site to `outdir`. The names of the package's entries resolve to its source, through tsconfig.json. */
+/** As in the package's build for browsers: plots use the page's own document, which saves bundling linkedom. */
+const plotInBrowser = {
+  name: "plot-in-browser",
+  setup({ onResolve }) {
+    onResolve({ filter: /^\.\/document\.js$/ }, () => ({ path: join(here, "../src/plot/document.browser.ts") }));
+  },
+};
+
+/**
+ * Writes the site to `outdir`, and says whether gpu.js is in it. The names of the package's entries resolve to its
+ * source, through tsconfig.json.
+ */
 export async function buildSite(outdir, { gpuFrom = join(here, "../test/browser") } = {}) {
   await rm(outdir, { recursive: true, force: true });
   const gpuJs = findGpuJs(gpuFrom);
@@ -30,6 +41,7 @@ export async function buildSite(outdir, { gpuFrom = join(here, "../test/browser"
     loader: { ".html": "copy" },
     ...(gpuJs ? { alias: { "gpu.js": gpuJs } } : { external: ["gpu.js"] }),
     define: { HAS_GPU_JS: String(Boolean(gpuJs)) },
+    plugins: [plotInBrowser],
     bundle: true,
     splitting: true,
     minify: true,
@@ -37,6 +49,7 @@ export async function buildSite(outdir, { gpuFrom = join(here, "../test/browser"
     target: "es2022",
     logLevel: "warning",
   });
+  return { hasGpuJs: Boolean(gpuJs) };
 }
 
 const types = { ".html": "text/html", ".css": "text/css", ".js": "text/javascript" };

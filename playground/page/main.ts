@@ -1,93 +1,102 @@
-import { messageOf, type BackendChoice, type Experiment, type Tuning } from "../protocol.js";
-import { mountData, type Series } from "./data.js";
-import { byId, create, format, setText } from "./dom.js";
+import { messageOf, type BackendChoice, type DatasetName, type Experiment, type ModelFormat } from "../protocol.js";
+import { onAddress, readAddress, writeAddress } from "./address.js";
+import { mountData, selectDataset, type Series } from "./data.js";
+import { datasets, fileSettings } from "./datasets.js";
+import { byId, download, setText } from "./dom.js";
 import { fitter } from "./fitter.js";
-import { announce, clearResult, mountResults, showResult } from "./results.js";
-import { bounds, getSettings, mountSliders, setSettings } from "./sliders.js";
+import { mountForecaster, offerForecaster } from "./forecaster.js";
+import { announce, clearResult, mountResults, shownError, showResult } from "./results.js";
+import { getSettings, mountSliders, parseSettings, setSettings } from "./sliders.js";
+import { cancelTuning, isTuning, mountTuner } from "./tuner.js";
 import { callOnce } from "./workers.js";
 
-const tuneButton = byId<HTMLButtonElement>("tune");
+const trendBox = byId<HTMLInputElement>("trend");
 let series: Series | null = null;
-let tuner: AbortController | undefined;
 
-const experimentOn = ({ values }: Series): Experiment => ({
-  values,
-  trend: byId<HTMLInputElement>("trend").checked,
-  settings: getSettings(),
-});
+const experimentOn = ({ values }: Series): Experiment => ({ values, trend: trendBox.checked, settings: getSettings() });
 
-const requestFit = fitter<Experiment & { backend: BackendChoice; series: Series }>({
+const fits = fitter<Experiment & { backend: BackendChoice; series: Series }>({
   onBusy(busy) {
     byId("results").ariaBusy = String(busy);
-    if (!busy && !tuner) announce();
+    if (!busy && !isTuning()) announce();
   },
   onProgress: (share) => (byId<HTMLProgressElement>("progress").value = share),
-  onResult: (result, input) => input.series === series && showResult(result, series, input.settings),
+  onResult: (result, input, warnings) =>
+    input.series === series && showResult(result, series, input.settings, warnings),
   onError: (message, input) => input.series === series && clearResult(message),
 });
 
 function refit(): void {
+  if (!series) return;
+  const { source, column } = series;
+  const experiment = experimentOn(series);
+  // A file cannot be opened again without the user, so its choices have no place in the address.
+  writeAddress(typeof source === "string" ? { source, column, ...experiment.settings, trend: experiment.trend } : {});
   const backend = new FormData(byId<HTMLFormElement>("backends")).get("backend") as BackendChoice;
-  if (series) requestFit({ ...experimentOn(series), backend, series });
+  fits.request({ ...experiment, backend, series });
 }
 
-/** The user has changed the problem, so a descent on the old one must not move the sliders any more. */
 function changed(): void {
-  tuner?.abort();
-  setText("tuning", "");
+  cancelTuning();
   refit();
 }
 
-async function tune(experiment: Experiment): Promise<void> {
-  const { signal } = (tuner = new AbortController());
-  const outcome = ({ errors }: Tuning): string => `validation RMSE ${format(errors.first)} → ${format(errors.best)}`;
-  let least = Infinity;
-  function onProgress(tuning: Tuning): void {
-    setText("tuning", `Step ${tuning.done}: ${outcome(tuning)}`);
-    if (tuning.errors.best >= least) return;
-    least = tuning.errors.best;
-    setSettings(tuning.best);
-    refit();
-  }
+function followAddress(): void {
+  const address = readAddress();
+  const name = (Object.keys(datasets).find((name) => name === address.get("source")) ?? "mackeyGlass") as DatasetName;
+  selectDataset(name, {
+    column: address.get("column") ?? undefined,
+    trend: address.has("trend") ? address.get("trend") === "true" : undefined,
+    settings: { ...datasets[name].settings, ...parseSettings(address) },
+  });
+}
 
-  // A busy live region is read out once, at the end, and not at every step.
-  byId("tuning").ariaBusy = "true";
-  setText("tune", "Stop");
-  setText("tuning", "Compiling the gradient…");
+async function downloadModel(format: ModelFormat): Promise<void> {
+  if (!series) return;
+  setText("download-error", "");
+  byId("downloads").ariaBusy = "true";
   try {
-    const tuning = await callOnce("tune", { ...experiment, bounds }, { signal, onProgress });
-    if (tuning) setText("tuning", `Tuned in ${tuning.done} steps: ${outcome(tuning)}`);
+    download(`model.${format}`, (await callOnce("export", { ...experimentOn(series), format }))!);
   } catch (error) {
-    setText("tuning", messageOf(error));
+    setText("download-error", messageOf(error));
   }
-  tuner = undefined;
-  setText("tune", "Tune");
-  byId("tuning").ariaBusy = "false";
-  announce();
+  byId("downloads").ariaBusy = "false";
 }
 
 /** Enables the GPU modes that can be had, and says of the others why not. */
 async function offerDevices(): Promise<void> {
   const obstacles = Object.entries((await callOnce("probe", null)) ?? {});
   for (const [mode, obstacle] of obstacles) byId<HTMLInputElement>(mode).disabled = obstacle !== null;
-  const reasons = new Set(obstacles.flatMap(([, obstacle]) => obstacle ?? []));
-  byId("obstacles").replaceChildren(...[...reasons].map((textContent) => create("p", { textContent })));
+  setText("obstacles", [...new Set(obstacles.flatMap(([, obstacle]) => obstacle ?? []))].join(" "));
 }
 
-mountSliders(changed);
+mountSliders(() => {
+  changed();
+  byId("forecast").scrollIntoView({ block: "nearest" });
+});
 mountResults();
-mountData((next, horizon) => {
+mountForecaster();
+mountData((next) => {
   series = next;
-  tuneButton.disabled = !series;
+  for (const id of ["tune", "reset"]) byId<HTMLButtonElement>(id).disabled = !series;
   if (!series) clearResult();
-  if (horizon) setSettings({ horizon });
+  offerForecaster(series);
   changed();
 });
-byId("trend").addEventListener("change", changed);
-byId("backends").addEventListener("change", refit);
-tuneButton.addEventListener("click", () => {
-  if (!tuner) return void (series && tune(experimentOn(series)));
-  tuner.abort();
-  setText("tuning", "Stopped at the best settings so far.");
+mountTuner({
+  experiment: () => series && experimentOn(series),
+  refit,
+  heldOutError: () => fits.idle().then(shownError),
 });
+byId("reset").addEventListener("click", () => {
+  setSettings(typeof series?.source === "string" ? datasets[series.source].settings : fileSettings);
+  changed();
+});
+trendBox.addEventListener("change", changed);
+byId("backends").addEventListener("change", changed);
+for (const button of byId("downloads").querySelectorAll("button")) {
+  button.addEventListener("click", () => downloadModel(button.value as ModelFormat));
+}
+onAddress(followAddress);
+followAddress();
 offerDevices().catch((error: unknown) => setText("obstacles", messageOf(error)));

@@ -1,4 +1,5 @@
 import type { Settings, Tunable } from "../protocol.js";
+import { fileSettings } from "./datasets.js";
 import { byId, create, format } from "./dom.js";
 
 interface Slider {
@@ -31,9 +32,18 @@ export const bounds: Record<Tunable, [number, number]> = {
 const positionOf = (name: Name, value: number): string => String(sliders[name].logarithmic ? Math.log10(value) : value);
 
 /** The values are kept here because a slider snaps to its steps, and a tuned value lies between them. */
-const settings: Settings = { horizon: 1, units: 150, sr: 0.9, lr: 0.5, inputScaling: 1, ridge: 0.1 };
+const settings = { ...fileSettings };
 
 export const getSettings = (): Settings => ({ ...settings });
+
+/** The settings in an address that the sliders can show. */
+export function parseSettings(address: URLSearchParams): Partial<Settings> {
+  const entries = Object.entries(sliders).flatMap(([name, { range, step }]) => {
+    const value = Number(address.get(name));
+    return value >= range[0] && value <= range[1] && (step < 1 || Number.isInteger(value)) ? [[name, value]] : [];
+  });
+  return Object.fromEntries(entries);
+}
 
 /** Moves sliders. Values are rounded as they are shown, so the page says exactly what was fitted. */
 export function setSettings(values: Partial<Settings>): void {
@@ -48,7 +58,7 @@ export function setSettings(values: Partial<Settings>): void {
 export function mountSliders(onMove: () => void): void {
   for (const [name, { hint, range, step, logarithmic }] of Object.entries(sliders) as [Name, Slider][]) {
     const [min, max] = range.map((end) => positionOf(name, end));
-    const input = create("input", { id: name, type: "range", min, max, step: String(step) });
+    const input = create("input", { id: name, type: "range", autocomplete: "off", min, max, step: String(step) });
     input.addEventListener("input", () => {
       setSettings({ [name]: logarithmic ? 10 ** input.valueAsNumber : input.valueAsNumber });
       onMove();
@@ -57,7 +67,7 @@ export function mountSliders(onMove: () => void): void {
     label.append(create("code", { textContent: name }), " ", create("small", { textContent: hint }));
     const row = create("div", { className: "slider" });
     row.append(label, create("span", { id: `${name}-value`, ariaHidden: "true" }), input);
-    byId(name === "horizon" ? "task-sliders" : "model-sliders").append(row);
+    byId("sliders").append(row);
   }
   setSettings(settings);
 }

@@ -1,6 +1,11 @@
 // The page's side of the workers.
 import type { JobContext, JobName, Jobs, Reply, Request } from "../protocol.js";
 
+export interface CallOptions<Name extends JobName> extends Partial<JobContext<Name>> {
+  /** Gets the message of each warning that the library raises during the job. */
+  onWarning?(message: string): void;
+}
+
 export const spawn = (): Worker => new Worker(new URL("worker.js", document.baseURI), { type: "module" });
 
 /** Runs a job in a worker that is idle. On `signal` the worker is asked to stop, and the promise rejects once it has. */
@@ -8,7 +13,7 @@ export function call<Name extends JobName>(
   worker: Worker,
   job: Name,
   input: Jobs[Name]["input"],
-  { signal, onProgress }: Partial<JobContext<Name>>,
+  { signal, onProgress, onWarning }: CallOptions<Name>,
 ): Promise<Jobs[Name]["result"]> {
   const send = (request: Request<Name>): void => worker.postMessage(request);
   const abort = (): void => send("abort");
@@ -16,6 +21,7 @@ export function call<Name extends JobName>(
     worker.onerror = ({ message }) => reject(new Error(message || "The page could not start a worker."));
     worker.onmessage = ({ data }: MessageEvent<Reply<Name>>) => {
       if ("progress" in data) onProgress?.(data.progress);
+      else if ("warning" in data) onWarning?.(data.warning);
       else if ("error" in data) reject(new Error(data.error));
       else resolve(data.result);
     };
@@ -28,11 +34,12 @@ export function call<Name extends JobName>(
 export function callOnce<Name extends JobName>(
   job: Name,
   input: Jobs[Name]["input"],
-  { signal, onProgress }: Partial<JobContext<Name>> = {},
+  { signal, ...listeners }: CallOptions<Name> = {},
 ): Promise<Jobs[Name]["result"] | null> {
+  if (signal?.aborted) return Promise.resolve(null);
   const worker = spawn();
   const stopped = new Promise<null>((resolve) => signal?.addEventListener("abort", () => resolve(null)));
-  return Promise.race([call(worker, job, input, { onProgress }), stopped]).finally(() => {
+  return Promise.race([call(worker, job, input, listeners), stopped]).finally(() => {
     worker.onmessage = null;
     worker.terminate();
   });

@@ -1,6 +1,6 @@
 import { getBackend, getThreads, setBackend } from "tracewell";
 import { gpuBackend, type GpuBackend, type GpuMode } from "tracewell/gpu";
-import { messageOf, type BackendChoice, type Fitted, type Jobs } from "../protocol.js";
+import { type BackendChoice, type Fitted, type Jobs } from "../protocol.js";
 
 /** Set by the build. */
 declare const HAS_GPU_JS: boolean;
@@ -30,13 +30,13 @@ export async function open(choice: BackendChoice): Promise<Opened> {
 }
 
 async function obstacle(mode: GpuMode): Promise<string | null> {
-  if (!HAS_GPU_JS)
-    return "This page was built without gpu.js. Run npm ci --ignore-scripts --prefix test/browser, and build it again.";
+  if (!HAS_GPU_JS) return "This copy of the page runs on the CPU only.";
   try {
     await (await gpuBackend({ mode })).release();
     return null;
-  } catch (error) {
-    return messageOf(error);
+  } catch {
+    // The library's message is advice for programmers.
+    return `This browser cannot run ${mode}.`;
   }
 }
 

@@ -1,6 +1,8 @@
+import { setWarnings } from "tracewell";
 import { messageOf, type JobContext, type JobName, type Jobs, type Reply, type Request } from "../protocol.js";
 import { probe } from "./backends.js";
-import { fit, tuneModel } from "./model.js";
+import { forecastFile } from "./forecaster.js";
+import { exportModel, fit, tuneModel } from "./model.js";
 import { generate, read } from "./tables.js";
 
 const jobs: {
@@ -8,7 +10,7 @@ const jobs: {
     input: Jobs[Name]["input"],
     context: JobContext<Name>,
   ) => Jobs[Name]["result"] | Promise<Jobs[Name]["result"]>;
-} = { generate, read, fit, tune: tuneModel, probe };
+} = { generate, read, fit, tune: tuneModel, export: exportModel, forecast: forecastFile, probe };
 
 const reply = (message: Reply): void => postMessage(message);
 let current = new AbortController();
@@ -25,4 +27,5 @@ async function serve<Name extends JobName>(request: Request<Name>): Promise<void
   }
 }
 
+setWarnings(({ message }) => reply({ warning: message }));
 addEventListener("message", ({ data }: MessageEvent<Request>) => serve(data));

@@ -5,7 +5,8 @@ import { open, type Opened } from "./backends.js";
 import { taskOf } from "./task.js";
 
 /** The seed is fixed, so that only the sliders change the result. */
-function modelOf({ horizon, ...options }: Settings, dtype: Opened["dtype"] = "float64"): ESN {
+function modelOf({ units, sr, lr, inputScaling, ridge }: Settings, dtype: Opened["dtype"] = "float64"): ESN {
+  const options = { units, sr, lr, inputScaling, ridge };
   return new ESN({ ...options, inputConnectivity: 1, bias: 0.2, inputToReadout: true, seed: 1, dtype });
 }
 
@@ -46,4 +47,11 @@ export function tuneModel(input: Jobs["tune"]["input"], { onProgress }: JobConte
     },
   });
   return tuning!;
+}
+
+/** Fits on the CPU in float64, whichever backend the page shows: the file should not depend on the visitor's device. */
+export async function exportModel(input: Jobs["export"]["input"]): Promise<BlobPart> {
+  const { toFile } = await import("./standalone.js");
+  const task = taskOf(input);
+  return toFile(modelOf(input.settings).fit(task.x, task.y, { warmup: task.warmup }), task, input, input.format);
 }

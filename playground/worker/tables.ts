@@ -1,7 +1,7 @@
-import { np, type NDArray } from "tracewell";
+import type { NDArray } from "tracewell";
 import { henonMap, lorenz, mackeyGlass, mso8, rossler } from "tracewell/datasets";
-import { readSeries } from "tracewell/io";
-import type { DatasetName, Jobs, Table } from "../protocol.js";
+import { readSeriesAsync, type SeriesFile, type SeriesTable } from "tracewell/io";
+import { onLocalClock, type Contents, type DatasetName, type FileSource, type Table } from "../protocol.js";
 import { hasTrend } from "./task.js";
 
 const STEPS = 2000;
@@ -10,25 +10,8 @@ const MOST_ROWS = 20_000;
 
 const datasets: Record<DatasetName, (steps: number) => NDArray> = { mackeyGlass, lorenz, rossler, mso8, henonMap };
 
-function columnsOf(series: NDArray, names: readonly string[], from = 0): Table["columns"] {
-  return names.map((name, i) => {
-    const values = Float64Array.from(np.slice(series, [from, series.shape[0]], i).toTypedArray());
-    return { name, values, trend: hasTrend(values) };
-  });
-}
-
-export function generate(name: DatasetName): Table {
-  const values = datasets[name](STEPS);
-  return {
-    columns: columnsOf(values, ["x", "y", "z"].slice(0, values.shape[1])),
-    suggested: 0,
-    time: null,
-    warnings: [],
-  };
-}
-
 /** Whether a column only counts up or repeats a part of the date. Such columns often come first. */
-function isClock(values: Float64Array, time: Table["time"]): boolean {
+function isClock(values: Float64Array, time: SeriesTable["time"]): boolean {
   const parts = [
     (date: Date) => date.getUTCMonth() + 1,
     (date: Date) => date.getUTCDate(),
@@ -38,16 +21,37 @@ function isClock(values: Float64Array, time: Table["time"]): boolean {
   return values.every((value, t) => t === 0 || value >= values[t - 1]);
 }
 
-export async function read({ file, options }: Jobs["read"]["input"]): Promise<Table> {
-  const { values, columns, time, warnings } = readSeries(await file.arrayBuffer(), options);
-  const from = Math.max(0, values.shape[0] - MOST_ROWS);
-  if (from) warnings.push(`The playground uses the last ${MOST_ROWS} of these ${values.shape[0]} rows.`);
-  const table = { columns: columnsOf(values, columns, from), time: time && time.slice(from), warnings };
+function toTable(table: SeriesTable & { name?: string }): Table {
+  const { name, values, columns: names, time, utcOffset, warnings } = table;
+  const [rows, width] = values.shape;
+  const from = Math.max(0, rows - MOST_ROWS);
+  const cells = values.toTypedArray();
+  const columns = names.map((name, column) => {
+    const values = new Float64Array(rows - from).map((_, row) => cells[(from + row) * width + column]);
+    return { name, values, trend: hasTrend(values) };
+  });
+  const dates = time && time.slice(from).map((date) => onLocalClock(date, utcOffset));
+  const measured = columns.findIndex(({ values }) => !isClock(values, dates));
   return {
-    ...table,
-    suggested: Math.max(
-      0,
-      table.columns.findIndex(({ values }) => !isClock(values, table.time)),
-    ),
+    name,
+    columns,
+    suggested: Math.max(0, measured),
+    time: dates && Float64Array.from(dates, Number),
+    warnings: from ? [...warnings, `The playground uses the last ${MOST_ROWS} of these ${rows} rows.`] : warnings,
   };
+}
+
+export function generate(name: DatasetName): Contents {
+  const values = datasets[name](STEPS);
+  const columns = ["x", "y", "z"].slice(0, values.shape[1]);
+  return { tables: [toTable({ values, columns, time: null, warnings: [] })], warnings: [] };
+}
+
+export async function readFile({ file, options }: FileSource): Promise<SeriesFile> {
+  return readSeriesAsync(await file.arrayBuffer(), options);
+}
+
+export async function read(source: FileSource): Promise<Contents> {
+  const { series, group, warnings, ...whole } = await readFile(source);
+  return { tables: (series ?? [{ ...whole, warnings: [] }]).map(toTable), group, warnings };
 }

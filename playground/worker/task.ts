@@ -1,11 +1,16 @@
 // A series as a forecasting task: what the model sees, what it must predict, and how that is scored.
 import { rmse } from "tracewell";
-import type { Experiment, Forecast } from "../protocol.js";
+import type { Experiment, HeldOut, Prediction } from "../protocol.js";
+import { baselinesOf } from "./baselines.js";
 
 const TRAINING_SHARE = 0.75;
 const FEWEST = { training: 20, heldOut: 5 };
 
 export interface Task {
+  /** The series, with the last value repeated where one is missing. */
+  readonly levels: Float64Array;
+  /** What standardized the inputs. */
+  readonly input: { readonly mean: number; readonly deviation: number };
   readonly x: Float64Array;
   /** The change over the horizon, so that a model that predicts 0 is the last-value baseline. */
   readonly y: Float64Array;
@@ -15,7 +20,7 @@ export interface Task {
   /** The inputs that follow `x`. */
   readonly rest: Float64Array;
   /** Turns the model's outputs for `rest` into a forecast. */
-  score(outputs: ArrayLike<number>): Forecast;
+  score(outputs: ArrayLike<number>): HeldOut;
 }
 
 /** The mean and standard deviation of the values that are not missing. */
@@ -52,22 +57,29 @@ export function taskOf({ values: all, trend, settings: { horizon } }: Experiment
     throw new Error("This column is constant over the steps that train the model. Choose another column.");
   }
   const [mean, deviation] = moments(inputs.subarray(0, origin + 1));
-  const scaled = inputs.map((value) => (value - mean) / (deviation || 1));
+  const input = { mean, deviation: deviation || 1 };
+  const scaled = inputs.map((value) => (value - mean) / input.deviation);
   const scale = moments(changes)[1] || 1;
 
   return {
+    levels,
+    input,
     x: scaled.slice(0, taught),
     y: changes.map((change) => change / scale),
     warmup: Math.min(100, Math.floor(taught / 10)),
     scale,
     rest: scaled.slice(taught, end),
     score(outputs) {
-      const truth = values.slice(origin + horizon);
-      const baseline = levels.slice(origin, end);
-      const forecast = baseline.map((level, i) => level + scale * outputs[origin - taught + i]);
+      const start = origin + horizon;
+      const truth = values.slice(start);
       const known = (line: Float64Array): Float64Array => line.filter((_, i) => Number.isFinite(truth[i]));
-      const errors = { forecast: rmse(known(truth), known(forecast)), baseline: rmse(known(truth), known(baseline)) };
-      return { start: first + origin + horizon, truth, forecast, baseline, errors };
+      function scored(predict: (t: number) => number): Prediction {
+        const line = truth.map((_, i) => predict(start + i));
+        return { values: line, error: rmse(known(truth), known(line)) };
+      }
+      const model = scored((t) => levels[t - horizon] + scale * outputs[t - horizon - taught]);
+      const baselines = baselinesOf(levels, origin, horizon).map(({ name, predict }) => ({ name, ...scored(predict) }));
+      return { start: first + start, truth, model, baselines: baselines.sort((a, b) => a.error - b.error) };
     },
   };
 }
