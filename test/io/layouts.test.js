@@ -63,6 +63,14 @@ describe("a long table", () => {
       (t) => ["a", "b", ...(t === 5 ? "b" : "")].map((kind) => `${day(2020, t)},${kind},1`),
       ["a", "b"],
     ],
+    [
+      "a name typed otherwise",
+      "date,store,x",
+      (t) => [`${day(2020, t)},${t ? "north" : "NORTH."},1`, `${day(2020, t)},south,2`],
+      ["north", "south"],
+    ],
+    ["names that differ in case", "date,kind,x", (t) => [`${day(2020, t)},a,1`, `${day(2020, t)},A,2`], ["a", "A"]],
+    ["names written once", "store,date,x", (t) => `${t % 6 ? "" : `s${t}`},${day(2020, t % 6)},1`, ["s0", "s6"]],
     ["receipts", "date,till,x", (t) => [..."abab"].map((till) => `${day(2020, t)},${till},1`), undefined],
     ["a remark a row", "date,sky,x", (t) => `${day(2020, t)},${t % 2 ? "rain" : "sun"},1`, undefined],
   ])("with %s", (_, head, row, names) => expect(namesOf(table(head, 12, row))).toEqual(names));

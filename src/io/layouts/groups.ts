@@ -1,13 +1,19 @@
 // A long table has the rows of several series, and columns that tell which series a row belongs to.
 import { describe } from "../../trace/options.js";
 import { uniqueNames } from "../series.js";
+import { least } from "../steps.js";
 import { columnNamed, listing, mostly, type Cell, type Column, type ReadOptions, type Table } from "../table.js";
 import { isMeasurement, isNumber } from "../values/numbers.js";
+
+interface Member {
+  readonly name: string;
+  readonly rows: readonly number[];
+}
 
 export interface Groups {
   readonly keys: readonly Column[];
   /** In the order in which the series first appear. */
-  readonly members: readonly { readonly name: string; readonly rows: readonly number[] }[];
+  readonly members: readonly Member[];
 }
 
 /** For each row a number from 0, which equal rows share. */
@@ -84,14 +90,32 @@ function guessKeys(columns: readonly Column[], instants: readonly number[], most
     : undefined;
 }
 
-function split(keys: readonly Column[]): Groups {
+/** Joins series whose names differ only in how they were typed, as "North" and "north.", if they share no time. */
+function joinSpellings(members: readonly Member[], instants: readonly number[], warnings: string[]): Member[] {
+  const alike = new Map<string, Member[]>();
+  for (const member of members) {
+    const folded = member.name.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").replace(/\.$/, "");
+    if (!alike.get(folded)?.push(member)) alike.set(folded, [member]);
+  }
+  return [...alike.values()].flatMap((spellings) => {
+    if (spellings.length === 1) return spellings;
+    const rows = spellings.flatMap((member) => member.rows).sort((a, b) => a - b);
+    if (new Set(rows.map((row) => instants[row])).size < rows.length) return spellings;
+    warnings.push(
+      `${listing(spellings, ({ name }) => describe(name))} were taken for one series. If they are not, rename one.`,
+    );
+    return { name: least(spellings, (member) => -member.rows.length).name, rows };
+  });
+}
+
+function split(keys: readonly Column[], instants: readonly number[] | undefined, warnings: string[]): Groups {
   const members: { name: string; rows: number[] }[] = [];
   const unique = uniqueNames();
   combine(keys.map(encodeColumn)).codes.forEach((code, row) => {
     const nameOf = ({ cells }: Column): string => `${cells[row]}`.replace(/^'(?=[=+\-@])/, "") || "(empty)";
     (members[code] ??= { name: unique(keys.map(nameOf).join(" / ")), rows: [] }).rows.push(row);
   });
-  return { keys, members };
+  return { keys, members: instants ? joinSpellings(members, instants, warnings) : members };
 }
 
 /**
@@ -105,11 +129,16 @@ export function findGroups(
   warnings: string[],
 ): Groups | undefined {
   if (group === false) return undefined;
-  if (group?.length) return split([group].flat().map((name) => columnNamed(table, name, "group")));
+  if (group?.length)
+    return split(
+      [group].flat().map((name) => columnNamed(table, name, "group")),
+      instants,
+      warnings,
+    );
   // Events repeat their times anyway, so only columns that explain every repeat are believed.
   const keys = instants && guessKeys(candidates, instants, every ? 0 : MOST_LEFT);
   if (!keys) return undefined;
-  const groups = split(keys);
+  const groups = split(keys, instants, warnings);
   warnings.push(
     `The times repeat, so the file was read as several series, ${groups.members.length} in all, named by ` +
       `${listing(keys, ({ name }) => describe(name))}. For other columns set group, or for one series set group to false.`,

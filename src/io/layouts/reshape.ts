@@ -58,17 +58,20 @@ function unpivot(
   return selectRows(long, inOrder.slice(inOrder.findIndex(hasValue), inOrder.findLastIndex(hasValue) + 1));
 }
 
-/** A year that is written only beside its first month or quarter, as when cells were merged. */
-const yearsWrittenOnce: Layout = (table, warnings) => {
-  const [years, parts, ...rest] = table.columns;
-  if (!parts || !isYear(years.cells[0]) || !years.cells.includes("")) return undefined;
-  const isPart =
-    [NAMES.month, NAMES.quarter, NAMES.week].some((name) => name.test(parts.name)) || mostly(parts, partOfYear);
-  if (!isPart || !years.cells.every((cell) => cell === "" || isYear(cell))) return undefined;
-  warnings.push(`The empty cells of ${describe(years.name)} were taken to repeat the year above.`);
-  let year: Cell;
-  const cells = years.cells.map((cell) => (year = cell || year));
-  return { ...table, columns: [{ ...years, cells }, parts, ...rest] };
+/** A year or a series' name that is written only beside its first row, as when cells were merged. */
+const writtenOnce: Layout = (table, warnings) => {
+  const [first, second, ...rest] = table.columns;
+  if (!second || first.cells[0] === "" || !first.cells.includes("")) return undefined;
+  const starts = range(0, first.cells.length).filter((row) => first.cells[row] !== "");
+  const dividesYear =
+    [NAMES.month, NAMES.quarter, NAMES.week].some((name) => name.test(second.name)) || mostly(second, partOfYear);
+  const areYears = dividesYear && starts.every((row) => isYear(first.cells[row]));
+  const areNames = starts.length > 1 && isText(first) && starts.every((row) => second.cells[row] === second.cells[0]);
+  if (!areYears && !(areNames && (isYear(second.cells[0]) || parseDate(second.cells[0])))) return undefined;
+  warnings.push(`The empty cells of ${describe(first.name)} were taken to repeat the one above.`);
+  let above: Cell;
+  const cells = first.cells.map((cell) => (above = cell || above));
+  return { ...table, columns: [{ ...first, cells }, second, ...rest] };
 };
 
 /** A row a year, and a column a month or a quarter. */
@@ -119,7 +122,9 @@ const monthsDown: Layout = (table, warnings) => {
 /** The name of each row, from as few of the columns of text as tell the rows apart. */
 function rowNames(labels: readonly Column[], rows: number): string[] {
   const distinct = (cells: readonly Cell[]): number => new Set(cells).size;
-  const alone = labels.find(({ cells }) => distinct(cells) === rows && !cells.includes(""));
+  const unique = labels.filter(({ cells }) => distinct(cells) === rows && !cells.includes(""));
+  // A name is better than a code, which has no small letters.
+  const alone = unique.find((column) => mostly(column, (cell) => /\p{Ll}/u.test(`${cell}`))) ?? unique.at(0);
   let joined = alone?.cells.map(String) ?? new Array<string>(rows).fill("");
   for (const { cells } of alone ? [] : labels) {
     const longer = joined.map((name, row) => [name, `${cells[row]}`].filter(Boolean).join(" / "));
@@ -187,12 +192,12 @@ const stackedPeriods: Layout = (table, warnings) => {
 };
 
 /** Each is tried in turn, on what those before it made. */
-const LAYOUTS: readonly Layout[] = [yearsWrittenOnce, monthsAcross, monthsDown, timesAcross, stackedPeriods];
+const LAYOUTS: readonly Layout[] = [writtenOnce, monthsAcross, monthsDown, timesAcross, stackedPeriods];
 
 /** `table` with a row for each time. */
 export function reshape(table: Table, options: ReadOptions, warnings: string[]): Table {
   if (options.time === false) return table;
   // A column that the user calls the time runs down the table.
-  const layouts = options.time === undefined ? LAYOUTS : [yearsWrittenOnce, stackedPeriods];
+  const layouts = options.time === undefined ? LAYOUTS : [writtenOnce, stackedPeriods];
   return layouts.reduce((current, layout) => layout(current, warnings, options) ?? current, table);
 }

@@ -81,7 +81,12 @@ function decodeBytes(bytes: Uint8Array, encoding: string | undefined, warnings: 
 /** The text of a file, without byte-order marks, code fences or terminal colors. Lines keep their numbers. */
 export function decodeText(source: Uint8Array | string, encoding: string | undefined, warnings: string[]): string {
   let text = typeof source === "string" ? source : decodeBytes(source, encoding, warnings);
-  if (text.includes("\0")) {
+  const zero = text.indexOf("\0");
+  if (zero >= 0 && !/(?![\t\n\r\0])\p{Cc}|\0\0/u.test(text.slice(0, zero + 1000))) {
+    const line = text.slice(0, zero).split("\n").length;
+    throw new DataError(`Line ${line} has a NUL character, which text does not have. Remove it, or set encoding.`);
+  }
+  if (zero >= 0) {
     throw new DataError(
       "The file is binary data, not a table in UTF-8 or UTF-16 text. Save it as CSV, JSON, .xlsx or .npy.",
     );

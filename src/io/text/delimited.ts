@@ -82,10 +82,10 @@ function timesHeader(rows: readonly Row[]): Row | undefined {
     ({ cells }) => cells.length >= width - 1 && (areTimes(cells) || cells.filter(isValue).length > 2),
   );
   const [above, row, below] = [rows[at - 1], rows[at], rows[at + 1]];
-  if (!row || !below || !areTimes(row.cells)) return undefined;
+  if (!row || !areTimes(row.cells)) return undefined;
   const names = new Set(above?.cells.filter((cell) => cell && !isValue(cell))).size;
   const isBare = row.cells.every(isValue);
-  return names >= row.cells.length - 1 || (isBare && (width < 6 || areTimes(below.cells))) ? undefined : row;
+  return names >= row.cells.length - 1 || (isBare && (width < 6 || !below || areTimes(below.cells))) ? undefined : row;
 }
 
 /** pandas heads unnamed columns with 0, 1, 2, after an empty cell for the index. */
