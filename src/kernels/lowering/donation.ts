@@ -10,7 +10,8 @@ import { mergedStride, viewOf, type Stored, type Value } from "./value.js";
 /** The same memory under a new name, so that a load after an update is never taken for the equal load before it. */
 export function aliasOf({ factory }: Builder, { shape, view, depth }: Stored): Stored {
   const buffer = factory.buffer(view.buffer.dtype, view.buffer.size);
-  buffer.replaces = view.buffer;
+  // Pointing at the owner keeps a long chain of updates from being walked at every access.
+  buffer.replaces = storageOf(view.buffer);
   return viewOf(factory, shape, { ...view, buffer }, depth);
 }
 

@@ -30,7 +30,8 @@ function unrolled({ factory }: Builder, combiner: Combiner, terms: Value, shape:
     shape,
     dtype: terms.dtype,
     depth: terms.depth,
-    cost: places.length + terms.cost,
+    // Each term is a copy of the whole expression, so a reduction of reductions grows exponentially until it is stored.
+    cost: places.length * (1 + terms.cost),
     cuts,
     footprint: terms.footprint,
     at: memoized(at),
