@@ -1,6 +1,6 @@
 // Random programs on arrays large enough to be partitioned, tiled, packed and divided among threads. Their steps keep
 // to a few axis lengths, as real programs do, so that results meet again and fuse. It uses nothing of Node.
-import { grad, np, scan, vmap } from "../src/trace/index.js";
+import { cond, grad, np, scan, vmap, whileLoop } from "../src/trace/index.js";
 import { Draw } from "./programs.js";
 
 // prettier-ignore
@@ -11,6 +11,11 @@ const shapes = [
 
 const axisOf = (draw, x) => draw.integer(x.ndim);
 const onAxis = (axis, selection) => [...Array(axis).fill(null), selection];
+/** A truth that the compiler cannot know, and that rounding cannot change. */
+const surely = (x) => np.tanh(x).mean().less(2);
+
+/** The steps that branches and `whileLoop` leave out, to stay small and differentiable. */
+const NOT_INSIDE = ["branch", "until", "loop", "mapped", "extreme"];
 
 /** Each step keeps the shape of `x`, and keeps its values near 1. `other` is an earlier value of that shape. */
 const steps = {
@@ -69,13 +74,35 @@ const steps = {
     const axis = axisOf(draw, x);
     return x.add(x.cumsum(axis).div(x.shape[axis]));
   },
+  update(draw, x, other) {
+    const [axis, y] = [axisOf(draw, x), np.tanh(x)];
+    const index = surely(other).astype("int32").mul(draw.integer(x.shape[axis]));
+    const row = draw.pick([y, other]).slice(...onAxis(axis, draw.integer(x.shape[axis])));
+    return y.at(...onAxis(axis, index))[draw.pick(["set", "add"])](row);
+  },
+  counted(draw, x, other) {
+    const axis = axisOf(draw, x);
+    const mask = np.logicalAnd(draw.array(x.shape, "bool"), np.tanh(x).less(2));
+    const count = mask.astype("int32").sum(axis, { keepdims: true });
+    return np.where(mask, np.sin(x), other).add(count.astype(x.dtype).div(x.shape[axis]));
+  },
+  branch(draw, x, other) {
+    const branchOf = (seed) => (pair) => applySteps(new Draw(seed), [...pair], 1, NOT_INSIDE);
+    const test = draw.flip() ? surely(x) : np.logicalNot(surely(x));
+    return cond(test, branchOf(draw.integer(1e9)), branchOf(draw.integer(1e9)), [other, x]);
+  },
+  until(draw, x, other) {
+    const seed = draw.integer(1e9);
+    const step = ([h, left]) => [np.tanh(applySteps(new Draw(seed), [other, h], 1, NOT_INSIDE)), left.sub(1)];
+    return whileLoop(([, left]) => left.greater(0), step, [x, surely(x).astype("int32").mul(draw.integer(4))])[0];
+  },
   loop(draw, x, other) {
     const [seed, weight] = [draw.integer(1e9), other.mean(0)];
     const step = ([h, total, count]) => {
-      const next = np.tanh(applySteps(new Draw(seed), [h, other], 2, ["loop", "mapped"]).mul(weight.add(1)));
+      const next = np.tanh(applySteps(new Draw(seed), [h, other], 2, ["loop", "mapped", "until"]).mul(weight.add(1)));
       return [[next, total.add(next.mean(0)), count.add(1)], next.mean()];
     };
-    const [[h, total, count], means] = scan(step, [x, np.zerosLike(weight), 0], null, {
+    const [[h, total, count], means] = scan(step, [x, np.zerosLike(weight), np.array(0, { dtype: "int32" })], null, {
       length: draw.pick([3, 6, 7]),
       reverse: draw.flip(),
     });
@@ -87,7 +114,7 @@ const steps = {
   mapped(draw, x) {
     if (x.ndim < 2) return x;
     const [axis, seed] = [axisOf(draw, x), draw.integer(1e9)];
-    const member = (row) => applySteps(new Draw(seed), [row], 2, ["mapped", "pairwise"]);
+    const member = (row) => applySteps(new Draw(seed), [row], 2, ["mapped", "pairwise", "until"]);
     return draw.flip()
       ? vmap(member, { inAxes: axis, outAxes: axis })(x)
       : np.moveaxis(scan((_, row) => [null, member(row)], null, np.moveaxis(x, axis, 0))[1], 0, axis);
@@ -111,7 +138,7 @@ export function largeProgram(seed, floats = ["float32", "float64"]) {
   const forward = (a, b) => {
     const [own, values] = [new Draw(seed + 1), [b, a]];
     // Rounding decides which element is the largest, and so where the derivative of a maximum goes.
-    const last = applySteps(own, values, count, differentiated ? ["extreme"] : []);
+    const last = applySteps(own, values, count, differentiated ? ["extreme", "until"] : []);
     return [last, ...values.slice(2, -1).filter(() => !own.integer(3)), last.mean(axisOf(own, last))];
   };
   const gradient = (a, b) => grad(([x, y]) => np.sin(forward(x, y)[0]).sum().div(16))([a, b]);
