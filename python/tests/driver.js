@@ -38,6 +38,9 @@ const builders = {
     ]),
   ),
   eusn: () => into(new tw.EuSN({ ...pool, name: "euler" })),
+  scaler: () => into(new tw.Scaler()),
+  residual: () => into(new tw.ResidualReservoir(pool)),
+  classifier: () => new tw.Classifier({ ...pool, ridge: 0.1 }),
   custom: () => into(new Custom()),
   activation: () => into(new tw.Reservoir({ ...pool, activation: tw.np.sin })),
   proximities: () => into(new tw.ES2N({ ...pool, proximity: Array(8).fill(0.5) })),
@@ -58,6 +61,6 @@ const results = JSON.parse(fs.readFileSync(0, "utf8")).map(({ file, build, calls
     syncBuiltinESMExports();
   }
   if (saveAs) save(model, saveAs, { ...code, metadata: { from: "Tracewell" } });
-  return { esn: model instanceof tw.ESN, solver: model.options?.solver, y: model.run(run) };
+  return { esn: model instanceof tw.ESN, solver: model.options?.solver, y: run && model.run(run) };
 });
 console.log(JSON.stringify(results, (_, value) => (value instanceof tw.NDArray ? value.toArray() : value)));

@@ -194,6 +194,8 @@ SUPPORTED = {"single": 1e-4} | dict.fromkeys(["esn", "deep", "delayed", "nvar", 
 SUPPORTED |= dict.fromkeys(["shuffled", "auto", "iterative", *SHARED_SOLVERS], 1e-9)
 REFUSED = {
     "eusn": 'EuSN "euler" has no counterpart',
+    "scaler": "Scaler has no counterpart",
+    "residual": "ResidualReservoir has no counterpart",
     "custom": "Custom has no counterpart",
     "activation": "Reservoir has a JavaScript function",
     "proximities": "ES2N: proximity must have shape",
@@ -236,6 +238,13 @@ def test_noise_is_left_behind_with_a_warning(from_tracewell: dict[str, tuple[Pat
 def test_what_reservoirpy_lacks_is_refused_by_name(from_tracewell: dict[str, tuple[Path, Any]], name: str) -> None:
     with pytest.raises(tracewell.FormatError, match=REFUSED[name]):
         tracewell.load(from_tracewell[name][0])
+
+
+def test_a_classifier_is_not_taken_for_its_nodes(tmp_path: Path) -> None:
+    path = tmp_path / "classifier"
+    in_node({"build": "classifier", "calls": [["fit", [X, Y], [0, 1]]], "saveAs": path})
+    with pytest.raises(tracewell.FormatError, match="holds a Classifier"):
+        tracewell.load(path)
 
 
 def test_both_sides_write_valid_safetensors(from_tracewell: dict[str, tuple[Path, Any]], tmp_path: Path) -> None:

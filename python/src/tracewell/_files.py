@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from reservoirpy import Model, Node
 
-from ._container import FormatError, pack, to_json, unpack
+from ._container import FormatError, insist, pack, to_json, unpack
 from ._graph import decode_graph, encode_graph
 from ._replace import replace_file
 from ._values import Tensors
@@ -56,6 +56,7 @@ def serialize(model: Node | Model, *, metadata: object = None) -> bytes:
 def _restore(data: bytes, source: object) -> Any:
     with _explained(f"Cannot load {source}"):
         texts, tensors = unpack(data)
+        insist("classifier" not in texts, "it holds a Classifier, which has no counterpart in ReservoirPy.")
         return decode_graph(json.loads(texts["model"]), tensors)
 
 
