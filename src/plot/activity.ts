@@ -1,6 +1,6 @@
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { axis, figure, figureRules, PAD, PALETTE, WIDTH, type FigureOptions, type Key } from "./figure.js";
+import { axis, figure, figureRules, margins, PAD, PALETTE, WIDTH, type FigureOptions, type Key } from "./figure.js";
 import { checkLength, thinnedLine, timeAxis, timeRule, toGrid, type Plottable } from "./series.js";
 
 export interface ActivityOptions extends FigureOptions {
@@ -33,10 +33,7 @@ export function plotActivity(states: Plottable, options?: ActivityOptions): stri
   const chart = {
     width: width - 2 * PAD,
     height,
-    marginLeft: 48,
-    marginTop: 26,
-    marginBottom: 36,
-    marginRight: 14,
+    ...margins,
     x: scale,
     y: { ...axis, grid: true, nice: true, label: "activation" },
     marks: shown.map((unit, i) => thinnedLine(grid, unit, width, xOf, { stroke: colorOf(i), strokeWidth: 1.2 })),

@@ -2,7 +2,7 @@ import { checkSurplus, warnOfNoEffect } from "../trace/warnings.js";
 import * as Plot from "@observablehq/plot";
 import { OptionError, ShapeError } from "../trace/errors.js";
 import { checkOptions, checkValue, is, type Rules } from "../trace/options.js";
-import { axis, figure, figureRules, PAD, PALETTE, shorten, type FigureOptions, type Key } from "./figure.js";
+import { axis, figure, figureRules, margins, PAD, PALETTE, shorten, type FigureOptions, type Key } from "./figure.js";
 import { checkLength, extremes, toGrid, type Grid, type Plottable } from "./series.js";
 
 export interface AttractorOptions extends FigureOptions {
@@ -100,10 +100,8 @@ export function plotAttractor(series: Plottable, options?: AttractorOptions): st
   const chart = {
     width: width - 2 * PAD,
     height,
-    marginLeft: 48,
-    marginTop: 26,
+    ...margins,
     marginBottom: 38,
-    marginRight: 14,
     x: { ...scale, label: nameOf(x) + (delay ? "(t)" : ""), labelAnchor: "center" as const },
     y: { ...scale, ticks: 8, label: nameOf(y) + (delay ? `(t + ${delay})` : "") },
     marks,

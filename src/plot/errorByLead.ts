@@ -4,7 +4,7 @@ import { ShapeError } from "../trace/errors.js";
 import { np } from "../trace/index.js";
 import { checkOptions, describe, is, type Rules } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { axis, figure, figureRules, formatTick, MUTED, PAD, PALETTE, WIDTH } from "./figure.js";
+import { axis, figure, figureRules, formatTick, margins, MUTED, PAD, PALETTE, WIDTH } from "./figure.js";
 import type { FigureOptions, Key } from "./figure.js";
 import { runs, type Plottable } from "./series.js";
 
@@ -70,7 +70,7 @@ export function plotErrorByLead(errors: Plottable, options?: LeadPlotOptions): s
   const domain = shown.length ? [Math.min(...shown), Math.max(...shown)] : [0.1, 1];
   const label = lyapunovExponent ? "lead, in Lyapunov times" : dt ? "lead time" : "lead, in steps";
   const chart = {
-    ...{ width: width - 2 * PAD, height, marginLeft: 52, marginTop: 26, marginBottom: 36, marginRight: 14 },
+    ...{ width: width - 2 * PAD, height, ...margins, marginLeft: 52 },
     x: { ...axis, domain: [0, horizon * unit], label, labelAnchor: "center" as const },
     y: {
       ...{ ...axis, grid: true, nice: true, label: "normalized error" },

@@ -33,7 +33,7 @@ export interface Key {
 }
 
 /** @internal A chart, and where its corner goes below the legend. */
-export interface Panel {
+interface Panel {
   readonly x?: number;
   readonly y?: number;
   readonly chart: Plot.PlotOptions & { width: number; height: number };
@@ -82,6 +82,9 @@ export const formatTick = (value: number): string => formatNumber(value, 10);
 
 /** Settings that every chart starts from. */
 export const axis = { labelArrow: "none", tickSize: 4, tickFormat: formatTick } as const;
+
+/** Room for the ticks and labels of a chart with two numeric axes. */
+export const margins = { marginLeft: 48, marginTop: 26, marginBottom: 36, marginRight: 14 } as const;
 
 /** @internal The whole document: `panels` under a title, notes and a legend that wraps. */
 export function figure(

@@ -1,7 +1,18 @@
 import * as Plot from "@observablehq/plot";
 import { checkOptions, is, type Rules } from "../trace/options.js";
 import { checkSurplus } from "../trace/warnings.js";
-import { axis, figure, figureRules, MUTED, PAD, PALETTE, WIDTH, type FigureOptions, type Key } from "./figure.js";
+import {
+  axis,
+  figure,
+  figureRules,
+  margins,
+  MUTED,
+  PAD,
+  PALETTE,
+  WIDTH,
+  type FigureOptions,
+  type Key,
+} from "./figure.js";
 import { thinnedLine, toGrid, type Plottable } from "./series.js";
 
 export interface MorphPlotOptions extends FigureOptions {
@@ -30,10 +41,7 @@ export function plotMorph(output: Plottable, options?: MorphPlotOptions): string
   const chart = {
     width: width - 2 * PAD,
     height,
-    marginLeft: 48,
-    marginTop: 26,
-    marginBottom: 36,
-    marginRight: 14,
+    ...margins,
     x: { ...axis, domain: [...range], label: "share of the second pattern", labelAnchor: "center" as const },
     y: { ...axis, grid: true, nice: true, label: "output" },
     marks: [
