@@ -4,7 +4,7 @@ import { DORMAND_PRINCE } from "../trace/ode/rungeKutta.js";
 import { diverged, generate } from "./generate.js";
 
 /** Writes the time derivative of `state` into `rate`. */
-export type Field = (state: Float64Array, rate: Float64Array) => void;
+type Field = (state: Float64Array, rate: Float64Array) => void;
 
 const { rows: STAGES, error: ERROR } = DORMAND_PRINCE;
 

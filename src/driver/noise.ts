@@ -9,7 +9,7 @@ import { formatShape, sameShape } from "../trace/shape.js";
 import { isRecord, type Deviation, type State, type TrainingNoise, type Vertex } from "./vertex.js";
 
 /** Adds one step's noise to a node's input, and to its new state. */
-export interface Perturbation {
+interface Perturbation {
   readonly input: (x: NDArray) => NDArray;
   readonly state: (state: State) => State;
 }

@@ -37,7 +37,7 @@ export function present<Value>(
 export type Reduction = "last" | "mean";
 
 /** Gathers one node's outputs from the chunks of a pass. */
-export interface Collector {
+interface Collector {
   add(chunk: BatchChunk<unknown>, ys: NDArray): void;
   result(): NDArray | NDArray[];
 }

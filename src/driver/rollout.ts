@@ -15,7 +15,7 @@ export function evenlySpaced(first: number, last: number, most: number): number[
 }
 
 /** One step in which the nodes that have a target send it in place of their output, unless it is missing. */
-export function teacherForcedStep(graph: Graph, state: GraphState, { inputs, targets }: Steps): GraphState {
+function teacherForcedStep(graph: Graph, state: GraphState, { inputs, targets }: Steps): GraphState {
   return graph.advance(state, inputs, (vertex, before, x) => {
     const after = vertex.step(before, x);
     const target = targets.get(vertex)?.astype(after.out.dtype);

@@ -9,7 +9,7 @@ import { evaluatePrelude } from "./prelude.js";
 
 /** The types of memory. A bool is held as an int32. */
 export const STORED_TYPES = ["float64", "float32", "int32"] as const;
-export type StoredType = (typeof STORED_TYPES)[number];
+type StoredType = (typeof STORED_TYPES)[number];
 
 export const storedType = (dtype: DType): StoredType => (dtype === "bool" ? "int32" : dtype);
 

@@ -42,7 +42,7 @@ export interface Request<Options> {
   readonly generator: Generator;
 }
 
-export type Draw<Options> = (request: Request<Options>) => Weights;
+type Draw<Options> = (request: Request<Options>) => Weights;
 
 /** An initializer that also takes `owner`, the name to use in its errors. */
 type Builder = (owner: string, shape: readonly number[], context?: InitializerContext) => Matrix;

@@ -11,7 +11,7 @@ import { type Graph, graphOf } from "./radius/graph.js";
 export type MatrixLike = Matrix | readonly (readonly number[])[] | readonly number[] | Float64Array | Float32Array;
 
 /** The places of a sparse matrix's entries, in any order. */
-export interface Pattern {
+interface Pattern {
   readonly rows: Int32Array;
   readonly columns: Int32Array;
 }

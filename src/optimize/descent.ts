@@ -6,7 +6,7 @@ export interface Iterate extends Evaluation {
   readonly point: Vector;
 }
 
-export interface Problem {
+interface Problem {
   evaluate(point: Vector): Iterate;
   readonly box: readonly Interval[];
   /** The relative rounding error of the arithmetic in `evaluate`. */

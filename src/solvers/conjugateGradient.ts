@@ -1,7 +1,7 @@
 import { dot } from "./workspace.js";
 
 /** When to stop. Errors are measured in the norm of `XᵀX + ridge · I`, which bounds that of any one prediction. */
-export interface StoppingRule {
+interface StoppingRule {
   /** How far one prediction may be from the exact one. */
   readonly tolerance: number;
   readonly rows: number;

@@ -8,7 +8,7 @@ import { StreamingFit, type SolverCoroutine } from "./stream.js";
 import { SufficientStatistics } from "./statistics.js";
 import { dot, type Workspace } from "./workspace.js";
 
-export interface CrossValidationOptions extends Problem {
+interface CrossValidationOptions extends Problem {
   /** The candidates. */
   readonly ridges: readonly number[];
   /** How many sets of rows take turns to be held out; at least 2. */
@@ -18,7 +18,7 @@ export interface CrossValidationOptions extends Problem {
   readonly seed?: number;
 }
 
-export interface CrossValidationResult extends FittedReadout {
+interface CrossValidationResult extends FittedReadout {
   readonly solver: "cholesky";
   /** The candidate with the least validation error; the first of them in a tie. */
   readonly ridge: number;

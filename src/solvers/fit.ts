@@ -10,7 +10,7 @@ import { SufficientStatistics } from "./statistics.js";
 
 export type { RidgeOptions, Solver } from "./plan.js";
 
-export interface RidgeResult extends FittedReadout {
+interface RidgeResult extends FittedReadout {
   /** The solver that gave the answer, whichever was asked for. */
   readonly solver: Exclude<Solver, "auto">;
 }

@@ -3,7 +3,7 @@ import type { Block } from "./rows.js";
 import { withIntercepts, type Means } from "./solution.js";
 import type { HeapMatrix, Workspace } from "./workspace.js";
 
-export interface GradientOptions {
+interface GradientOptions {
   readonly ridge: number;
   /** The dtype of the products. */
   readonly precision: FloatType;

@@ -23,7 +23,7 @@ export interface CostedProblem extends RidgeOptions {
 export const TOLERANCE = { float32: 1e-3, float64: 1e-6 };
 
 /** The cheapest dtypes in which the matrix products are accurate enough. */
-export interface Precision {
+interface Precision {
   /** For the Gram matrix. */
   readonly direct: FloatType;
   /** For the sketch and the deflation. Undefined if the ridge is too small for any low-rank preconditioner. */

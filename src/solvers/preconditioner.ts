@@ -3,7 +3,7 @@ import { Update } from "../kernels/runtime/machine.js";
 import { diagonal, dot, type HeapMatrix, type Workspace } from "./workspace.js";
 
 /** Applies an approximate inverse of `H = XᵀX + ridge · I` to each row of a float64 matrix, in place. */
-export type Preconditioner = (vectors: HeapMatrix) => HeapMatrix;
+type Preconditioner = (vectors: HeapMatrix) => HeapMatrix;
 
 /** The inverse of `FᵀF + ridge · I`, written as `(I - basisᵀ · basis) / ridge`. */
 export interface LowRank {

@@ -212,7 +212,7 @@ export function explainFailure(owner: string, error: unknown, unread: readonly U
 }
 
 /** A loop index or a kernel index, with a few of the values that it takes. */
-export interface Index {
+interface Index {
   readonly tracer: NDArray;
   readonly samples: readonly number[];
 }

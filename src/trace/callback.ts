@@ -12,7 +12,7 @@ interface Callback {
   readonly types: readonly ArrayType[];
 }
 
-export const callbackPrimitive: Primitive<Callback> = {
+const callbackPrimitive: Primitive<Callback> = {
   name: "callback",
   effectful: true,
   infer: (_, { types }) => [...types],

@@ -4,7 +4,7 @@
 import type { NDArray } from "./array.js";
 import type { Primitive } from "./ir/program.js";
 
-export interface Origin {
+interface Origin {
   readonly primitive: Primitive;
   readonly params: unknown;
   readonly operands: readonly NDArray[];

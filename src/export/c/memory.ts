@@ -7,7 +7,7 @@ import { STORED_TYPES, totalOf, type Module } from "../module.js";
 import { isAllZero } from "../text.js";
 
 /** An array that is a member of the struct which the caller owns. */
-export interface Member {
+interface Member {
   readonly name: string;
   readonly dtype: DType;
   readonly size: number;

@@ -20,7 +20,7 @@ export type Hyperparameter = keyof typeof hyperparameters;
 export type Bounds = readonly [low: number, high: number];
 
 /** One number to tune. */
-export interface Axis extends Coordinate {
+interface Axis extends Coordinate {
   /** Its value in the model, moved into the bounds if they were given. */
   readonly start: number;
   readonly logScale: number;

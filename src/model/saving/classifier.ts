@@ -10,7 +10,7 @@ import { Model } from "../model.js";
 import { assertFormat } from "./container.js";
 import { isModel } from "./graph.js";
 
-export interface ClassifierDescription {
+interface ClassifierDescription {
   readonly settings: ClassifierSettings;
   /** Null before a fit. */
   readonly classes: readonly Label[] | null;

@@ -14,7 +14,7 @@ export function interpret(program: Program, inputs: readonly NDArray[]): NDArray
 }
 
 /** Runs a program on concrete arrays, with the same results as `interpret`. */
-export type Executor = (program: Program, inputs: readonly NDArray[]) => NDArray[];
+type Executor = (program: Program, inputs: readonly NDArray[]) => NDArray[];
 
 let executor: Executor = interpret;
 

@@ -4,7 +4,7 @@ import { pick, type Flags } from "../lists.js";
 import { memoize } from "./memoize.js";
 import { Emitter, hasEffects, Program, Variable, walk, type Atom } from "./program.js";
 
-export interface PartialEvalResult {
+interface PartialEvalResult {
   /** (known inputs) → (known outputs, residuals) */
   readonly known: Program;
   /** (residuals, unknown inputs) → (unknown outputs) */

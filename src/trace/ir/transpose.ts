@@ -44,7 +44,7 @@ export function backwardPass(
 }
 
 /** A program's JVP after partial evaluation: a primal computation, and a map that is linear in the tangents. */
-export interface Linearization {
+interface Linearization {
   /** (inputs) → (outputs, residuals) */
   readonly forward: Program;
   /** (residuals, nonzero input tangents) → (nonzero output tangents) */

@@ -9,7 +9,7 @@ const MAX_STEPS = 400;
 /** Convergence is quadratic, so a relative step as small as this leaves an error far below rounding. */
 const LAST_STEP = 1e-9;
 
-export interface SecularProblem {
+interface SecularProblem {
   /** Rising and distinct. */
   readonly poles: Float64Array;
   /** None is zero. */

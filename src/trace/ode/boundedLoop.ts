@@ -45,7 +45,7 @@ export function boundedLoop<Carry>(
 }
 
 /** Applies `body(i, carry)` for `i` from 0 to below the int32 `times`, which is at most `bound`. */
-export function boundedRepeat<Carry>(
+function boundedRepeat<Carry>(
   bound: number,
   times: NDArray,
   body: (i: NDArray, carry: Carry) => Carry,

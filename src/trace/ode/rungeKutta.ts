@@ -13,7 +13,7 @@ export interface Field {
 }
 
 /** A Butcher tableau without its first stage. The last row gives the result of the step. */
-export interface Tableau {
+interface Tableau {
   readonly nodes: readonly number[];
   readonly rows: readonly (readonly number[])[];
 }

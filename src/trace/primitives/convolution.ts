@@ -9,7 +9,7 @@ import { checkOperands, nonlinear, single } from "./define.js";
 import { rowMajor, traverse } from "./strided.js";
 
 /** One entry for each spatial axis. */
-export interface ConvolutionParams {
+interface ConvolutionParams {
   /** The number of windows. */
   readonly sizes: Shape;
   /** The distance from one window to the next. */
@@ -81,7 +81,7 @@ function inputCotangent(
  * for any number of spatial axes and without padding. Both its transposes are convolutions too, so no derivative keeps
  * the windows.
  */
-export const convolution: Primitive<ConvolutionParams> = single<ConvolutionParams>({
+const convolution: Primitive<ConvolutionParams> = single<ConvolutionParams>({
   name: "convolution",
   worthCompiling: true,
   // At most, each element meets every tap of every kernel in its group. A plain loop does some tens of those in a unit.

@@ -68,7 +68,7 @@ export function nextCarry(owner: string, def: TreeDef, old: readonly NDArray[], 
 }
 
 /** A call of `scan` as the operands and parameters of its primitive, and the structures of its two results. */
-export interface StagedScan {
+interface StagedScan {
   readonly operands: NDArray[];
   readonly params: ScanParams;
   readonly carry: TreeDef;

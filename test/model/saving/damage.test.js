@@ -22,7 +22,7 @@ function refusal(bytes) {
   return "It was loaded.";
 }
 
-test("the helper's edits are accepted when they change nothing, so the checksum is zlib's CRC-32", () => {
+test("an edit that changes nothing is accepted, so the checksum is zlib's CRC-32", () => {
   expect(serialize(deserialize(edited(small, () => {})))).toEqual(small);
 });
 

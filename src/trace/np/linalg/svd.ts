@@ -18,7 +18,7 @@ export interface SvdOptions {
 }
 
 /** The singular values of one matrix. */
-export const singularValues = (a: NDArray): NDArray => bind(primitives.svd, [a], { vectors: "none" })[0];
+const singularValues = (a: NDArray): NDArray => bind(primitives.svd, [a], { vectors: "none" })[0];
 
 /** `[u, s, vt]` of one matrix. */
 export function factorSvd(a: NDArray, full = false): NDArray[] {
