@@ -100,6 +100,10 @@ export async function readBytes(path: string): Promise<Uint8Array> {
   }
 }
 
+const fold = (name: string): string => name.normalize().trim().replace(/\s+/g, " ").toLowerCase();
+const hasColumn = ({ columns }: SeriesTable, wanted: string): boolean =>
+  columns.some((name) => fold(name) === fold(wanted));
+
 function findColumn({ columns, time }: SeriesTable, wanted: string | undefined): number {
   const shown = columns.slice(0, 50).map((name, i) => `\n  ${i + 1}  ${name}`);
   const list = `The columns of numbers are:${shown.join("")}${columns.length > 50 ? `\n  and ${columns.length - 50} more` : ""}`;
@@ -110,7 +114,6 @@ function findColumn({ columns, time }: SeriesTable, wanted: string | undefined):
     throw new OptionError(`Choose a column with --column, by name or by number. ${list}`);
   }
   if (columns.includes(wanted)) return columns.indexOf(wanted);
-  const fold = (name: string): string => name.normalize().trim().replace(/\s+/g, " ").toLowerCase();
   const matches = columns.filter((name) => fold(name) === fold(wanted) || name === `column${wanted}`);
   if (matches.length === 1) return columns.indexOf(matches[0]);
   if (/^[1-9]\d*$/.test(wanted) && Number(wanted) <= columns.length) return Number(wanted) - 1;
@@ -118,9 +121,13 @@ function findColumn({ columns, time }: SeriesTable, wanted: string | undefined):
   throw new OptionError(`${fault} ${JSON.stringify(wanted)}. ${list}`);
 }
 
-/** The file at `path`. `defaults` yield to `flags`, and may go unused without a note. */
-async function readFile(path: string, flags: ReadOptions, defaults: ReadOptions): Promise<SeriesFile> {
-  const bytes = await readBytes(path);
+/** The file of these `bytes`. `defaults` yield to `flags`, and may go unused without a note. */
+async function readFile(
+  path: string,
+  bytes: Uint8Array,
+  flags: ReadOptions,
+  defaults: ReadOptions,
+): Promise<SeriesFile> {
   const unused: string[] = [];
   const previous = setWarnings(({ message }) => {
     if (!Object.keys(flags).some((option) => message.startsWith(`readSeries: ${option} `))) return;
@@ -169,7 +176,13 @@ export async function readInputs(
   flags: ReadOptions,
   defaults: ReadOptions = {},
 ): Promise<Input | SeveralInputs> {
-  const file = await readFile(path, flags, defaults);
+  const bytes = await readBytes(path);
+  let file = await readFile(path, bytes, flags, defaults);
+  if (wanted !== undefined && !hasColumn(file, wanted) && !/^\d{1,3}$/.test(wanted)) {
+    // A heading such as "Jan" or "1990" names a column only of the table as it is written.
+    const written = await readFile(path, bytes, flags, { ...defaults, reshape: false }).catch(() => file);
+    if (hasColumn(written, wanted)) file = written;
+  }
   const { series, group } = file;
   if (!series) return toInput(file, findColumn(file, wanted));
   if (group || wanted === undefined) {

@@ -91,6 +91,10 @@ export function readData(
   selection: Selection,
 ): { column: string; data: Data; notes: string[] } {
   const { with: others = [], calendar, usual } = selection;
+  if (Array.isArray((series as { group?: unknown } | null)?.group))
+    throw new DataError(
+      `${owner} takes one series, but the file holds several. Pass one of its series, or use forecastEach.`,
+    );
   const { values, columns, time = null, utcOffset, warnings = [] } = toTable(owner, series);
   const width = values.shape[1];
   const names = columns ?? (usual && width === 1 ? [usual] : Array.from({ length: width }, (_, i) => `column${i + 1}`));

@@ -30,11 +30,12 @@ const rules: Rules<ReadOptions> = {
   every: is.oneOf(...PERIODS),
   aggregate: is.oneOf(...AGGREGATES),
   labels: is.boolean,
+  reshape: is.boolean,
   sheet: is.either(is.string, is.count(1)),
   missing: is.listOf(is.either(is.string, is.number)),
 };
 
-const TABLE_OPTIONS = ["delimiter", "decimal", "header", "dayFirst", "group", "labels"] as const;
+const TABLE_OPTIONS = ["delimiter", "decimal", "header", "dayFirst", "group", "reshape", "labels"] as const;
 
 function toContent(owner: string, source: unknown): Uint8Array | string {
   if (typeof source === "string" && /^[^\n]{1,260}\.(?:csv|tsv|tsf?|txt|dat|jsonl?|npy|xlsx|zip|gz)$/i.test(source)) {

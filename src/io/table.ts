@@ -20,6 +20,8 @@ export interface ReadOptions {
   time?: string | false;
   /** The column or columns that tell which series a row belongs to, or `false` if all rows are of one series. */
   group?: string | readonly string[] | false;
+  /** `false` keeps the file's rows and columns where time runs across them, or periods are mixed. Default true. */
+  reshape?: boolean;
   /** Takes the rows as events, and gives one row for each such period. Needs `aggregate`. */
   every?: Period;
   /** What is taken of each period. One without events has a `"sum"` or `"count"` of 0, and no `"mean"` or `"last"`. */

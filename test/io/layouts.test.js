@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { gzipSync, strToU8, zipSync } from "fflate";
+import { forecast } from "tracewell/forecast";
 import { readSeries, readSeriesAsync, writeCsv } from "tracewell/io";
 import { describe, expect, test } from "vitest";
+import { scratch, tracewell } from "../cli/command.js";
 import { warningsOf } from "../warnings.js";
 
 const list = (count, item) => Array.from({ length: count }, (_, t) => item(t));
@@ -85,6 +87,7 @@ describe("a long table", () => {
       ["x"],
     ]);
     expect(read(text).warnings).toMatch(/several series.*"size".*set group/);
+    expect(() => forecast(file)).toThrow(/holds several.*forecastEach/);
     expect(namesOf(text, { group: false })).toBeUndefined();
     expect(() => read(text, { group: "stor" })).toThrow(/group names no column.*store/);
   });
@@ -110,6 +113,19 @@ describe("time across the columns", () => {
   test("values that look like years are no headings", () => {
     expect(read("a,b,c\n1998,2001,2005\n2003,1999,2000").values).toEqual([2005, 2000]);
     expect(read("Item,2010,2011,2012\nRevenue,2000,2007,2014").values).toEqual([2000, 2007, 2014]);
+  });
+
+  test("the command still takes a month's own column", async () => {
+    const path = scratch()(
+      "in.csv",
+      table(`Year,${MONTHS}`, 10, (y) => `${2010 + y},${list(12, (m) => 100 * m + y)}`),
+    );
+    const { stdout } = await tracewell(["forecast", path, "-c", "feb", "-n", 1, "--no-reservoirs", "--json"]);
+    expect(JSON.parse(stdout)).toMatchObject({
+      column: "Feb",
+      time: ["2020-01-01"],
+      forecast: [expect.closeTo(110, 0)],
+    });
   });
 
   test("time: false keeps the rows", () => {

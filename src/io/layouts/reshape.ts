@@ -196,7 +196,7 @@ const LAYOUTS: readonly Layout[] = [writtenOnce, monthsAcross, monthsDown, times
 
 /** `table` with a row for each time. */
 export function reshape(table: Table, options: ReadOptions, warnings: string[]): Table {
-  if (options.time === false) return table;
+  if (options.time === false || options.reshape === false) return table;
   // A column that the user calls the time runs down the table.
   const layouts = options.time === undefined ? LAYOUTS : [writtenOnce, stackedPeriods];
   return layouts.reduce((current, layout) => layout(current, warnings, options) ?? current, table);
