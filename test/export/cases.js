@@ -208,6 +208,10 @@ export const builtIn = {
   SpikeEncoder: { offset: 0.4, seed: 3 },
   SpikeFilter: { tau: 3 },
   Square: { mode: "preceding" },
+  PCA: { components: 1 },
+  LocalReservoirs: { ...units, regions: 2, overlap: 1, inputConnectivity: 1, includeInput: true },
+  LocalRidge: { regions: 2, ridge: 0.1 },
+  ConceptorNetwork: { units: 4, patterns: 2, outputDim: 2 },
 };
 
 function trained(node) {
@@ -216,10 +220,18 @@ function trained(node) {
   return node;
 }
 
+/** A conceptor network starts as zeros, which would make its case say nothing. */
+function withWeights(node) {
+  const draw = new Draw(7);
+  if (node instanceof tracewell.ConceptorNetwork)
+    node.params = tree.map(({ shape, dtype }) => draw.array(shape, dtype, -0.6, 0.6), node.params);
+  return node;
+}
+
 export function modelCases() {
   const nodes = Object.entries(builtIn).flatMap(([kind, options]) =>
     ["float64", "float32"].flatMap((dtype) => {
-      const make = () => trained(new tracewell[kind]({ ...options, dtype }));
+      const make = () => withWeights(trained(new tracewell[kind]({ ...options, dtype })));
       const { _learn, supervised } = new tracewell[kind](options);
       const learning = _learn
         ? [modelCase(`${kind} learning in ${dtype}`, make, { learn: true, targets: supervised ? 2 : 0 })]

@@ -243,6 +243,14 @@ export const nodes = {
   SpikeEncoder: alike(() => new tw.SpikeEncoder({ offset: 0.5, seed: 1 }), run),
   SpikeFilter: alike(() => new tw.SpikeFilter({ tau: 3 }), run),
   Square: alike(() => new tw.Square({ mode: "preceding" }), run),
+  PCA: alike(() => new tw.PCA({ components: 1 }), adapt),
+  LocalReservoirs: alike(() => new tw.LocalReservoirs({ ...units, regions: 2, overlap: 1, inputConnectivity: 1 }), run),
+  LocalRidge: alike(() => new tw.LocalRidge({ regions: 2, ridge: 0.1 }).fit(inputs(), inputs().square()), run),
+  ConceptorNetwork: alike(() => {
+    const node = new tw.ConceptorNetwork({ units: 4, patterns: 2, outputDim: 1, ...float32 }).initialize(inputs());
+    node.params = tw.tree.map(({ shape, size }) => noise(size, 1).reshape(shape).mul(0.5), node.params);
+    return node;
+  }, run),
   Ridge: alike(() => new tw.Ridge({ ridge: 0.1 }), teach),
   RidgeCV: alike(() => new tw.RidgeCV({ ridges: [0.01, 1], folds: 2 }), teach),
   LMS: alike(() => new tw.LMS({ learningRate: 0.05 }), teach),
