@@ -108,3 +108,51 @@ export function logisticStep(parameters?: Coefficients<"r">): Dynamics {
   const { r } = withDefaults("logisticStep", arguments, parameters, { r: 3.9 });
   return (x) => np.multiply(r, x).mul(np.subtract(1, x));
 }
+
+/** The right side of the equation of `mackeyGlass`, from `x(t)` and `x(t - τ)`, element by element. */
+export function mackeyGlassField(
+  parameters?: Coefficients<"a" | "b" | "n">,
+): (x: NDArray, delayed: NDArray) => NDArray {
+  const { a, b, n } = withDefaults("mackeyGlassField", arguments, parameters, { a: 0.2, b: 0.1, n: 10 });
+  return (x, delayed) => np.multiply(a, delayed).div(np.power(delayed, n).add(1)).sub(np.multiply(b, x));
+}
+
+function checkWindow(owner: string, window: NDArray): void {
+  if (window instanceof NDArray && window.ndim === 1 && window.size > 0) return;
+  const found = window instanceof NDArray ? formatShape(window.shape) : "no array";
+  throw new ShapeError(
+    `${owner} takes a vector of the latest values, oldest first, but got ${found}. Use vmap for many.`,
+  );
+}
+
+const pushed = (window: NDArray, value: NDArray): NDArray =>
+  np.concatenate([np.slice(window, [1]), value.reshape([1])]);
+
+/** One step of `mackeyGlass` without `accurate`. The state is the latest `tau / h + 1` values, oldest first. */
+export function mackeyGlassStep(parameters?: Coefficients<"a" | "b" | "n" | "h">): Dynamics {
+  const { h, ...equation } = withDefaults("mackeyGlassStep", arguments, parameters, { a: 0.2, b: 0.1, n: 10, h: 1 });
+  const field = mackeyGlassField(equation);
+  return (window) => {
+    checkWindow("mackeyGlassStep", window);
+    const x = window.get(-1);
+    const decay = np.zerosLike(x).sub(equation.b).mul(h);
+    const gain = decay.add(3).mul(decay).add(5).mul(decay).add(6).div(6);
+    return pushed(window, x.add(field(x, window.get(0)).mul(gain).mul(h)));
+  };
+}
+
+/** The latest `order` outputs of NARMA, and the input that led to each, oldest first. Both start as zeros. */
+export type NarmaState = { readonly y: NDArray; readonly u: NDArray };
+
+/** One step of `narma`, for `scan`: from the state and `u[t]`, the next state and `y[t + 1]`. */
+export function narmaStep(
+  parameters?: Coefficients<"a1" | "a2" | "b" | "c">,
+): (state: NarmaState, input: NDArray) => [NarmaState, NDArray] {
+  const { a1, a2, b, c } = withDefaults("narmaStep", arguments, parameters, { a1: 0.2, a2: 0.04, b: 1.5, c: 0.001 });
+  return ({ y, u: before }, input) => {
+    for (const window of [y, before]) checkWindow("narmaStep", window);
+    const u = pushed(before, input);
+    const next = y.get(-1).mul(y.sum().mul(a2).add(a1)).add(u.get(0).mul(input).mul(b)).add(c);
+    return [{ y: pushed(y, next), u }, next];
+  };
+}

@@ -8,11 +8,15 @@ export {
   logisticStep,
   lorenz96Field,
   lorenzField,
+  mackeyGlassField,
+  mackeyGlassStep,
   multiscrollField,
+  narmaStep,
   rabinovichFabrikantField,
   rosslerField,
   type Coefficients,
   type Dynamics,
+  type NarmaState,
 } from "./dynamics.js";
 export {
   doublescroll,
@@ -24,7 +28,11 @@ export {
   rossler,
 } from "./flows.js";
 export { japaneseVowels, type JapaneseVowelsOptions } from "./japaneseVowels.js";
-export { kuramotoSivashinsky, type KuramotoSivashinskyOptions } from "./kuramotoSivashinsky.js";
+export {
+  kuramotoSivashinsky,
+  type KuramotoSivashinskyOptions,
+  kuramotoSivashinskyStep,
+} from "./kuramotoSivashinsky.js";
 export { henonMap, logisticMap } from "./maps.js";
 export { mso, mso2, mso8, type MsoOptions } from "./mso.js";
 export { type Label, oneHotEncode } from "./oneHotEncode.js";

@@ -1,8 +1,12 @@
 import { countUpTo } from "../driver/limits.js";
-import type { NDArray } from "../trace/array.js";
+import { NDArray } from "../trace/array.js";
 import { allocate } from "../trace/dtype.js";
-import { checkValue, is } from "../trace/options.js";
+import { ShapeError } from "../trace/errors.js";
+import * as np from "../trace/np/index.js";
+import { checkOptions, checkValue, is } from "../trace/options.js";
+import { formatShape } from "../trace/shape.js";
 import { checkSurplus } from "../trace/warnings.js";
+import type { Dynamics } from "./dynamics.js";
 import { type ComplexList, fourierTransform } from "./fourier.js";
 import { generate, isState, readOptions, type Numbers } from "./generate.js";
 
@@ -29,6 +33,25 @@ function phi(n: number, z: number): number {
   return sum;
 }
 
+const even = is.rule(
+  "an even number of 2 or more, up to 1,000,000,",
+  (value) => countUpTo(1e6, 2).accepts(value) && Number(value) % 2 === 0,
+);
+
+/** The wavenumber of each of `N` frequencies, and its weights in the stages of a step. */
+function etdrk4Weights(N: number, M: number, h: number) {
+  const wavenumbers = new Float64Array(N).map((_, k) => (k === N / 2 ? 0 : (k < N / 2 ? k : k - N) / M));
+  const linear = wavenumbers.map((k) => h * (k ** 2 - k ** 4));
+  const whole = linear.map(Math.exp);
+  const half = linear.map((z) => Math.exp(z / 2));
+  const kick = linear.map((z) => (h / 2) * phi(1, z / 2));
+  const [twice, back] = [2, -1].map((times) => kick.map((value) => times * value));
+  const first = linear.map((z) => h * (phi(1, z) - 3 * phi(2, z) + 4 * phi(3, z)));
+  const middle = linear.map((z) => h * (2 * phi(2, z) - 4 * phi(3, z)));
+  const last = linear.map((z) => h * (4 * phi(3, z) - phi(2, z)));
+  return { wavenumbers, whole, half, kick, twice, back, first, middle, last };
+}
+
 /** The sum of some spectra, each with a real weight for every frequency. */
 function combine(...terms: [weights: Float64Array, spectrum: ComplexList][]): ComplexList {
   const size = terms[0][0].length;
@@ -49,10 +72,6 @@ function combine(...terms: [weights: Float64Array, spectrum: ComplexList][]): Co
 export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinskyOptions): NDArray {
   checkSurplus("kuramotoSivashinsky", arguments, 2);
   const owner = "kuramotoSivashinsky";
-  const even = is.rule(
-    "an even number of 2 or more, up to 1,000,000,",
-    (value) => countUpTo(1e6, 2).accepts(value) && Number(value) % 2 === 0,
-  );
   const rules = { N: even, M: is.positive, x0: is.anything, h: is.positive, warmup: is.count(0) };
   const given = readOptions(owner, options, rules);
   const { N = 128, M = 16, h = 0.25, warmup } = given;
@@ -61,15 +80,7 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
   const x0 = given.x0 ?? Array.from(angles, (angle) => Math.cos(angle) * (1 + Math.sin(angle)));
   checkValue(owner, "x0", x0, isState(N));
 
-  const wavenumbers = zeros.map((_, k) => (k === N / 2 ? 0 : (k < N / 2 ? k : k - N) / M));
-  const linear = wavenumbers.map((k) => h * (k ** 2 - k ** 4));
-  const whole = linear.map(Math.exp);
-  const half = linear.map((z) => Math.exp(z / 2));
-  const kick = linear.map((z) => (h / 2) * phi(1, z / 2));
-  const [twice, back] = [2, -1].map((times) => kick.map((value) => times * value));
-  const first = linear.map((z) => h * (phi(1, z) - 3 * phi(2, z) + 4 * phi(3, z)));
-  const middle = linear.map((z) => h * (2 * phi(2, z) - 4 * phi(3, z)));
-  const last = linear.map((z) => h * (4 * phi(3, z) - phi(2, z)));
+  const { wavenumbers, whole, half, kick, twice, back, first, middle, last } = etdrk4Weights(N, M, h);
 
   const transform = fourierTransform(N);
   const inverseTransform = ([re, im]: ComplexList): Float64Array => transform([im, re])[1].map((value) => value / N);
@@ -90,4 +101,35 @@ export function kuramotoSivashinsky(steps: number, options?: KuramotoSivashinsky
     u.set(inverseTransform(combine([whole, v], [first, atV], [middle, atA], [middle, atB], [last, atC])));
   };
   return generate(owner, steps, x0, advance, warmup);
+}
+
+/** One step of `kuramotoSivashinsky` that can be traced, with an even number of points along the last axis. */
+export function kuramotoSivashinskyStep(options?: Pick<KuramotoSivashinskyOptions, "M" | "h">): Dynamics {
+  const owner = "kuramotoSivashinskyStep";
+  checkSurplus(owner, arguments, 1);
+  const { M = 16, h = 0.25 } = checkOptions(owner, options, { M: is.positive, h: is.positive });
+  return (given) => {
+    const u = given instanceof NDArray ? given : np.array(given);
+    const N = u.shape.at(-1)!;
+    if (!even.accepts(N)) {
+      throw new ShapeError(`${owner} takes an even number of points on the last axis but got ${formatShape(u.shape)}.`);
+    }
+    const { wavenumbers, whole, half, kick, twice, back, first, middle, last } = etdrk4Weights(N, M, h);
+    const v = np.fft.rfft(u);
+    type Spectrum = typeof v;
+    const weighted = (...terms: [weights: Float64Array, spectrum: Spectrum][]): Spectrum =>
+      terms
+        .map(([weights, spectrum]) => spectrum.mul(np.array(weights.slice(0, N / 2 + 1), { dtype: v.dtype })))
+        .reduce((sum, term) => sum.add(term));
+    const advection = (field: NDArray): Spectrum => {
+      const { real, imag } = weighted([wavenumbers, np.fft.rfft(field.square().div(2))]);
+      return np.complex(imag, real.neg());
+    };
+    const atV = advection(u);
+    const a = weighted([half, v], [kick, atV]);
+    const atA = advection(np.fft.irfft(a));
+    const atB = advection(np.fft.irfft(weighted([half, v], [kick, atA])));
+    const atC = advection(np.fft.irfft(weighted([half, a], [twice, atB], [back, atV])));
+    return np.fft.irfft(weighted([whole, v], [first, atV], [middle, atA.add(atB)], [last, atC]));
+  };
 }

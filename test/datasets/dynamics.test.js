@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import * as datasets from "../../src/datasets/index.js";
-import { grad, np, odeint } from "../../src/index.js";
+import { grad, jit, np, odeint, scan } from "../../src/index.js";
 
 const distance = (a, b) => np.abs(a.sub(b)).max().item();
 
@@ -40,4 +40,25 @@ test.each([
   ["mso", "freqs", [0.1, 0.2], {}],
 ])("%s takes an array as %s", (name, key, value, rest) => {
   expect(datasets[name](5, { ...rest, [key]: np.array(value) })).toEqual(datasets[name](5, { ...rest, [key]: value }));
+});
+
+test("mackeyGlassStep continues the series", () => {
+  const series = datasets.mackeyGlass(12, { tau: 3, h: 0.5, n: 9.65 }).reshape([-1]);
+  const next = jit(datasets.mackeyGlassStep({ h: 0.5, n: 9.65 }))(series.slice([4, 11]));
+  expect(distance(next, series.slice([5, 12]))).toBeLessThan(1e-14);
+  expect(() => datasets.mackeyGlassStep()(np.ones([18, 1]))).toThrow(/vector of the latest values/);
+});
+
+test.each([1, 4])("narmaStep gives the series of order %i", (order) => {
+  const [u, y] = datasets.narma(12, { order, b: 1.2 });
+  const [, found] = scan(datasets.narmaStep({ b: 1.2 }), { y: np.zeros([order]), u: np.zeros([order]) }, u);
+  expect(distance(found.slice([0, 11]), y.slice([1, 12]))).toBeLessThan(1e-14);
+});
+
+test("kuramotoSivashinskyStep advances each row, in its precision", () => {
+  const rows = datasets.kuramotoSivashinsky(20, { N: 16, M: 2, h: 0.2 });
+  const step = datasets.kuramotoSivashinskyStep({ M: 2, h: 0.2 });
+  expect(distance(step(rows.slice([0, 19])), rows.slice([1, 20]))).toBeLessThan(1e-13);
+  expect(step(rows.astype("float32")).dtype).toBe("float32");
+  expect(() => step(np.ones([5]))).toThrow(/even number of points/);
 });
