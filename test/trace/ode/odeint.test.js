@@ -26,7 +26,8 @@ test.each(Object.keys(fields))("%s agrees with SciPy, and its gradients with Dif
   expectNear(jacfwd(total)(...args), gradients[0], 1e-7);
 });
 
-test.each([{}, { method: "rk4", stepSize: 0.01 }])(
+// A maxSteps of 64 needs one level of checkpoints, which keeps the nested programs small. "rk4" has all three.
+test.each([{ maxSteps: 64 }, { method: "rk4", stepSize: 0.01 }])(
   "with %o, derivatives nest, batch, and reach the times",
   (options) => {
     const growth = (k) => odeint((y) => y.mul(k), 1, [0, 0.5, 2], options).get(2);
@@ -57,7 +58,8 @@ test("keeps a tree's structure and float32, with repeated times or only one", ()
 
 test("a trial step that leaves the field's domain does not spoil the gradient", () => {
   // y = (√y₀ - t / 2)²
-  const drained = (y0) => odeint((y) => np.sqrt(y).neg(), y0, [0, 1.99], { rtol: 1e-3, atol: 1e-3 }).get(1);
+  const drained = (y0) =>
+    odeint((y) => np.sqrt(y).neg(), y0, [0, 1.99], { rtol: 1e-3, atol: 1e-3, maxSteps: 64 }).get(1);
   expectNear(grad(drained)(1), 0.005, 5e-3);
 });
 
