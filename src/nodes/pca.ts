@@ -1,6 +1,6 @@
 import { wrap } from "../trace/array.js";
 import { NumericalError, OptionError } from "../trace/errors.js";
-import { np, type NDArray } from "../trace/index.js";
+import { np, stopGradient, type NDArray } from "../trace/index.js";
 import { checkSurplus } from "../trace/warnings.js";
 import { countUpTo, LIMITS } from "../driver/limits.js";
 import { allFinite } from "../driver/series.js";
@@ -69,6 +69,28 @@ class Moments {
   }
 }
 
+type Eigensystem = readonly [values: NDArray, vectors: NDArray];
+
+/**
+ * `eigh` with first derivatives, in which vectors that share a value do not turn into each other. Features that never
+ * vary share the value 0, and would otherwise make the derivative of every axis NaN.
+ */
+function eighAllowingTies(matrix: NDArray): Eigensystem {
+  const [values, vectors] = np.linalg.eigh(stopGradient(matrix));
+  const change = vectors.T.matmul(matrix.sub(stopGradient(matrix))).matmul(vectors);
+  const gaps = values.sub(values.reshape([-1, 1]));
+  const turns = change.div(np.where(np.equal(gaps, 0), Infinity, gaps));
+  return [values.add(np.diag(change)), vectors.add(vectors.matmul(turns))];
+}
+
+function principalAxes(mean: NDArray, [values, vectors]: Eigensystem, components: number): PCAParams {
+  const largestFirst = (all: NDArray): NDArray =>
+    np.take(np.flip(all, -1), np.arange(components, { dtype: "int32" }), -1);
+  const axes = largestFirst(vectors);
+  const signs = np.where(np.less(axes.max(0).add(axes.min(0)), 0), -1, 1);
+  return { mean, axes: axes.mul(signs), variances: np.maximum(largestFirst(values), 0) };
+}
+
 /**
  * Projects its input on the principal components of what it saw in `fit`, which needs no targets:
  *
@@ -117,13 +139,16 @@ export class PCA extends Node<PCAParams, PCAOptions> {
       endPass: () => true,
       result() {
         const [mean, covariance] = moments.result();
-        const [values, vectors] = np.linalg.eigh(covariance);
-        const largestFirst = (all: NDArray): NDArray =>
-          np.take(np.flip(all, -1), np.arange(components, { dtype: "int32" }), -1);
-        const axes = largestFirst(vectors);
-        const signs = np.where(np.less(axes.max(0).add(axes.min(0)), 0), -1, 1);
-        return { params: { mean, axes: axes.mul(signs), variances: np.maximum(largestFirst(values), 0) } };
+        return { params: principalAxes(mean, np.linalg.eigh(covariance), components) };
       },
     };
+  }
+
+  /** @internal The parameters that a fit to `[time, inputDim]` rows gives, as a function that can be differentiated. */
+  _paramsFor(rows: NDArray): PCAParams {
+    const mean = rows.mean(0);
+    const centred = rows.sub(mean);
+    const covariance = centred.T.matmul(centred).div(rows.shape[0]);
+    return principalAxes(mean, eighAllowingTies(covariance), this.options.components);
   }
 }

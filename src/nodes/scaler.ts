@@ -90,6 +90,19 @@ export class Scaler extends Node<ScalerParams, ScalerOptions> {
     return y.mul(this.params.scale).add(this.params.offset);
   }
 
+  /** @internal The parameters that a fit to `[time, inputDim]` rows gives, as a function that can be differentiated. */
+  _paramsFor(rows: NDArray): ScalerParams {
+    const { method, range: [low, high] = [0, 1] } = this.options;
+    const [least, most] = [rows.min(0), rows.max(0)];
+    const orOne = (spread: NDArray): NDArray => np.where(np.equal(least, most), 1, spread);
+    if (method === "standard") {
+      const offset = rows.mean(0);
+      return { offset, scale: np.sqrt(orOne(rows.sub(offset).square().mean(0))) };
+    }
+    const scale = orOne(most.sub(least).div(high - low));
+    return { offset: least.sub(scale.mul(low)), scale };
+  }
+
   /** @internal */
   override _fitter(): Fitter {
     const summaries = Array.from({ length: this.inputDim! }, () => new Summary());

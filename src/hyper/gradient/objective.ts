@@ -4,7 +4,9 @@ import type { Episode } from "../../driver/dataset.js";
 import type { Feed, Graph, GraphState } from "../../driver/graph.js";
 import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
 import { evenlySpaced, forecastFrom, windowsFrom } from "../../driver/rollout.js";
+import { PCA } from "../../nodes/pca.js";
 import type { Ridge } from "../../nodes/ridge.js";
+import { Scaler } from "../../nodes/scaler.js";
 import { testLength } from "../../driver/holdout.js";
 import { differentiableRidge } from "../../solvers/differentiable.js";
 import { wrap } from "../../trace/array.js";
@@ -26,6 +28,10 @@ export interface Split {
   /** How many such forecasts start in the held-out steps of each series, evenly spaced. Default 10. */
   readonly starts?: number;
 }
+
+/** Whether a node is fitted without targets, in a way that can be differentiated. */
+export const isPreprocessor = (node: unknown): node is Scaler | PCA =>
+  (node instanceof Scaler || node instanceof PCA) && !node._fit;
 
 /** The steps of all the series, concatenated so that the program does not grow with their number. */
 interface Step extends Row {
@@ -120,8 +126,8 @@ export function validationError(
   const steps = concatenateSeries(episodes, lengths, trainLengths);
   const pick = (rows: NDArray, indices: NDArray): NDArray => np.take(rows, indices, 0).astype("float64");
   const [y, truth] = [training, scored].map((rows) => pick(steps.targets.get(head)!, rows));
-  const plastic = graph.order.filter(({ online }) => online);
-  const adaptationSteps = plastic.map((vertex) =>
+  const unsupervised = graph.order.filter((vertex) => vertex.online || isPreprocessor(vertex.behaviour));
+  const adaptationSteps = unsupervised.map((vertex) =>
     concatenateSeries(episodes, trainLengths, trainLengths, [vertex, warmup]),
   );
   const hasOutputFeedback = graph.into(head).some(({ from }) => graph.upstream(from).has(head));
@@ -136,6 +142,17 @@ export function validationError(
       ]);
     }
     assignParams(new Map([[vertex, carry.plastic.get(vertex)!.params]]));
+  };
+  const fitPreprocessor = (node: Scaler | PCA, i: number): void => {
+    const vertex = node._vertex;
+    const [, received] = scanSeries(start, adaptationSteps[i], (carry, row) => {
+      const [next, inputs] = trainingStep(graph, carry, row, true);
+      return [next, inputs.get(vertex)!];
+    });
+    const afterWarmup = trainLengths.flatMap((length) => Array.from({ length }, (_, t) => t >= warmup));
+    const rows = Int32Array.from(afterWarmup.keys()).filter((row) => afterWarmup[row]);
+    const exact = node._paramsFor(pick(received, wrap(rows, [rows.length])));
+    assignParams(new Map([[vertex, tree.map((leaf) => leaf.astype(vertex.current.dtype), exact)]]));
   };
   const teacherForced = (carry: Carry, row: Step): [Carry, NDArray] => {
     const [next, received] = trainingStep(graph, carry, row, true);
@@ -165,7 +182,11 @@ export function validationError(
 
   return (params, ridge) =>
     withParams(graph, params, () => {
-      plastic.forEach(adapt);
+      // Each is stepped while those before it learn, and a step refuses a node that was not fitted.
+      for (const vertex of unsupervised) if (vertex.offline) vertex.change({ fitted: true });
+      unsupervised.forEach((vertex, i) =>
+        isPreprocessor(vertex.behaviour) ? fitPreprocessor(vertex.behaviour, i) : adapt(vertex, i),
+      );
       const [, features] = scanSeries(start, steps, teacherForced);
       const exact = differentiableRidge(pick(features, training), y, ridge, readout.options.fitBias!);
       // In the readout's own precision, so that weights too large for float32 score as badly as they would run.

@@ -18,7 +18,7 @@ import { axisOf, hyperparameters, type Bounds, type Hyperparameter } from "./axe
 import { descendCautiously } from "./bfgs.js";
 import { tunablesOf, type Tunable } from "./tunables.js";
 import { assignParams, type ParamsByVertex } from "./params.js";
-import { validationError, type Split } from "./objective.js";
+import { isPreprocessor, validationError, type Split } from "./objective.js";
 
 /** Hyperparameters by name. One that was given for each unit or input is a list. */
 export type Hyperparameters = Readonly<Record<string, number | number[]>>;
@@ -87,9 +87,9 @@ function checkBounds(bounds: TuneOptions["bounds"]): NonNullable<TuneOptions["bo
   return checkOptions("tune: bounds", bounds, { sr: any, lr: upTo(1), inputScaling: any, ridge: any });
 }
 
-/** The one readout. Any other node that learns must do so step by step and without targets, to be differentiated. */
+/** The one readout. Any other node that learns must be a preprocessor, or learn step by step and without targets. */
 function readoutOf({ nodes }: Pick<Model, "nodes">): Ridge {
-  const fitted = nodes.filter(({ _vertex }) => _vertex.offline || _vertex.supervised);
+  const fitted = nodes.filter((node) => (node._vertex.offline || node._vertex.supervised) && !isPreprocessor(node));
   if (fitted.length === 1 && fitted[0] instanceof Ridge && !fitted[0]._fit) return fitted[0];
   throw new GraphError(
     `tune needs a model whose one readout is a Ridge, with no _fit of its own, but this has ${fitted.join(" and ") || "none"}. ` +
