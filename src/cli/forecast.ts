@@ -3,7 +3,6 @@ import { forecastAsync, forecastEach, Forecaster, ForecasterSet } from "../forec
 import type { Forecast, Forecasts, Table } from "../forecast/index.js";
 import { DataError, FormatError, np, OptionError, readMetadata, type Progress } from "../index.js";
 import { writeCsv, type ReadOptions } from "../io/index.js";
-import { parseDate } from "../io/times/dates.js";
 import { isStandardInput, readBytes, readColumn, readingOf, readInputs } from "./input.js";
 import type { Input, ReadingFlags, SeveralInputs } from "./input.js";
 import { checkOutputs, writeOutputs } from "./outputs.js";
@@ -75,7 +74,8 @@ function toTable(
 function toCsv({ forecast, interval: { low, high }, time }: Forecast): string {
   const rows = forecast.map((value, i) => [...(time ? [] : [i + 1]), value, low[i], high[i]]);
   const columns = [...(time ? [] : ["step"]), "forecast", "low", "high"];
-  const utcOffset = time ? parseDate(time[0])?.offset : undefined;
+  // The same clock time in UTC is later by the offset.
+  const utcOffset = time ? (Date.parse(time[0].replace(/[+-]\d\d:\d\d$/, "Z")) - Date.parse(time[0])) / 60_000 : 0;
   return writeCsv(rows, { columns, time: time?.map((instant) => new Date(instant)), utcOffset });
 }
 

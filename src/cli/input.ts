@@ -1,10 +1,7 @@
 // From a path and the reader's flags to a column of numbers, or to one for each series in the file.
 import { createReadStream, readFileSync, statSync } from "node:fs";
-import { DataError, OptionError, setWarnings } from "../index.js";
+import { DataError, np, OptionError, setWarnings } from "../index.js";
 import { readSeriesAsync, type ReadOptions, type SeriesFile, type SeriesTable } from "../io/index.js";
-import { columnOf } from "../io/series.js";
-import { listing } from "../io/table.js";
-import { isDatePart } from "../io/times/names.js";
 import { reason } from "./words.js";
 
 /** The flags that say how a file is read, among a command's others. */
@@ -64,7 +61,7 @@ const WORDINGS: readonly (readonly [RegExp, string])[] = [
   ],
 ];
 
-export function withFlags(message: string): string {
+function withFlags(message: string): string {
   return WORDINGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
 }
 
@@ -104,12 +101,12 @@ const fold = (name: string): string => name.normalize().trim().replace(/\s+/g, "
 const hasColumn = ({ columns }: SeriesTable, wanted: string): boolean =>
   columns.some((name) => fold(name) === fold(wanted));
 
-function findColumn({ columns, time }: SeriesTable, wanted: string | undefined): number {
+function findColumn({ columns, dateParts = [] }: SeriesTable, wanted: string | undefined): number {
   const shown = columns.slice(0, 50).map((name, i) => `\n  ${i + 1}  ${name}`);
   const list = `The columns of numbers are:${shown.join("")}${columns.length > 50 ? `\n  and ${columns.length - 50} more` : ""}`;
   if (wanted === undefined) {
     if (columns.length === 1) return 0;
-    const measured = columns.filter((name) => !time || !isDatePart(name));
+    const measured = columns.filter((name) => !dateParts.includes(name));
     if (measured.length === 1) return columns.indexOf(measured[0]);
     throw new OptionError(`Choose a column with --column, by name or by number. ${list}`);
   }
@@ -154,7 +151,7 @@ function notesOn({ columns, warnings }: SeriesTable, column?: string): string[] 
 function toInput(table: SeriesTable, column: number): Input {
   const at = (place: number): Pick<Input, "name" | "values"> => ({
     name: table.columns[place],
-    values: columnOf(table.values, place),
+    values: Float64Array.from(np.slice(table.values, null, place).toTypedArray()),
   });
   const { time, utcOffset, columns } = table;
   return {
@@ -201,8 +198,11 @@ export async function readInputs(
 export async function readColumn(...request: Parameters<typeof readInputs>): Promise<Input> {
   const inputs = await readInputs(...request);
   if (!("series" in inputs)) return inputs;
-  const names = listing(inputs.series, ({ name }) => JSON.stringify(name));
+  const names = inputs.series
+    .slice(0, 3)
+    .map(({ name }) => JSON.stringify(name))
+    .join(", ");
   throw new DataError(
-    `${request[0]} holds several series: ${names}. Choose one with --column, or keep the rows of one.`,
+    `${request[0]} holds ${inputs.series.length} series, such as ${names}. Choose one with --column, or keep the rows of one.`,
   );
 }

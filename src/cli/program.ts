@@ -3,7 +3,7 @@ import { Command, CommanderError, InvalidArgumentError, Option } from "commander
 import manifest from "../../package.json" with { type: "json" };
 import type { ExportFlags } from "./export.js";
 import type { BackendName } from "../index.js";
-import { AGGREGATES, PERIODS } from "../io/aggregates.js";
+import type { Aggregate, Period } from "../io/index.js";
 import type { ForecastFlags, PredictFlags } from "./forecast.js";
 import type { Terminal } from "./terminal.js";
 import { reason } from "./words.js";
@@ -32,6 +32,8 @@ function repeatable<Value>(parse: (text: string) => Value) {
 
 const REPEATABLE = ["--missing", "--group", "--period", "--with"];
 const horizon = numberFrom(1, 10_000);
+const PERIODS: readonly Period[] = ["minute", "hour", "day", "week", "month", "quarter", "year"];
+const AGGREGATES: readonly Aggregate[] = ["sum", "mean", "last", "count"];
 const DELIMITERS: Readonly<Record<string, string>> = { tab: "\t", "\\t": "\t", space: " " };
 const FILE = "a CSV, TSV, text, JSON, .xlsx, .tsf or .npy file, or - for standard input";
 

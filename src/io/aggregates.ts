@@ -1,4 +1,4 @@
-// The choices for gathering events. The command lists them in its help, so this module imports nothing.
+// The choices for gathering events.
 
 export const PERIODS = ["minute", "hour", "day", "week", "month", "quarter", "year"] as const;
 export const AGGREGATES = ["sum", "mean", "last", "count"] as const;

@@ -90,6 +90,16 @@ function zoneOf(timeline: Timeline | undefined): Pick<SeriesTable, "utcOffset"> 
   return utcOffset ? { utcOffset } : {};
 }
 
+function datePartsOf(
+  columns: readonly NumericColumn[],
+  timeline: Timeline | undefined,
+): Pick<SeriesTable, "dateParts"> {
+  const parts = columns.filter(
+    ({ source }) => timeline && (timeline.parts?.includes(source) || isDatePart(source.name)),
+  );
+  return parts.length ? { dateParts: parts.map(({ source }) => source.name) } : {};
+}
+
 /** A file whose rows are steps. */
 function fromSteps(table: Table, index: Index, named: boolean, options: ReadOptions, warnings: string[]): SeriesFile {
   const { timeline, groups } = index;
@@ -105,6 +115,7 @@ function fromSteps(table: Table, index: Index, named: boolean, options: ReadOpti
     ),
     columns: columns.map(({ source }) => source.name),
     time: timeline ? rows.map((row) => new Date(timeline.instants[row])) : null,
+    ...datePartsOf(columns, timeline),
     ...zone,
     warnings: notes,
   });

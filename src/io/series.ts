@@ -9,6 +9,8 @@ export interface SeriesTable {
   columns: string[];
   /** One date a row, or `null` if the file has none. A time without a zone is taken as UTC. */
   time: Date[] | null;
+  /** Those of `columns` that are parts of the dates, such as a year, and no measurements. Absent if there are none. */
+  dateParts?: string[];
   /** How many minutes the latest time in the file is ahead of UTC. Absent if it is not. */
   utcOffset?: number;
   /** Whatever was skipped, assumed, reordered or found missing, in sentences that give the lines. */
