@@ -2,6 +2,7 @@
 //   node bench/forecasting/run.js [--m3 bench/out/m3.jsonl] [--dysts dysts.json] [--every N] [--from K]
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
+import { setThreads } from "tracewell";
 import { forecast } from "tracewell/forecast";
 
 const { values: flags } = parseArgs({
@@ -41,7 +42,8 @@ function scoreM3(series) {
   const time = frequency === "other" ? null : past.map((_, t) => new Date(Date.UTC(1950, (t * 12) / period)));
   const options = { horizon: future.length };
   const full = forecast({ values: past, time }, options);
-  const plain = forecast({ values: past, time }, { ...options, reservoirs: false });
+  const hasReservoirs = full.model.members.some(({ name }) => name.includes("reservoirs"));
+  const plain = hasReservoirs ? forecast({ values: past, time }, { ...options, reservoirs: false }) : full;
   const { low, high } = full.interval;
   return {
     tracewell: mase(series, full.forecast),
@@ -88,5 +90,6 @@ function runDysts(path) {
 }
 
 if (!flags.m3 && !flags.dysts) throw new Error("Give --m3 FILE, from peer.py, or --dysts FILE, or both.");
+setThreads(1);
 if (flags.m3) runM3(flags.m3);
 if (flags.dysts) runDysts(flags.dysts);

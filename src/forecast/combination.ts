@@ -102,7 +102,13 @@ export function predictCombination(fitted: Combination, given: Data, horizon: nu
   const tables = finish(forecastMembers(combination, data, [origin], horizon + skipped));
   const forecasts = tables.map((table) => table.subarray(skipped));
   const forecast = [...combine(weights, forecasts, horizon)];
-  const shares = range(0, horizon).map((i) => sharesAt(weights, i + 1, (m) => Number.isFinite(forecasts[m][i])));
+  const shares = range(0, horizon).map((i) =>
+    sharesAt(
+      weights,
+      i + 1,
+      forecasts.map((one) => one[i]),
+    ),
+  );
   const [low, high] = intervalOf(spread, forecast, data.values);
   const averaged = weights.map((_, m) => mean(shares.map((atLead) => atLead[m])));
   return {

@@ -4,6 +4,7 @@ import type { Input } from "./members/member.js";
 import { methodOf, type Candidate, type Kind, type ParamsOf } from "./members/roster.js";
 import type { Periods } from "./patterns/periods.js";
 import { fitViews, see, type Seen, type View, type ViewName, type Views } from "./patterns/views.js";
+import { interpolate, runningMedian } from "./statistics.js";
 
 export type Member = {
   [K in Kind]: { readonly name: string; readonly kind: K; readonly view: ViewName; readonly params: ParamsOf<K> };
@@ -37,14 +38,24 @@ export function viewer({ byName }: Views, data: Data, horizon: number): (name: V
   };
 }
 
+/** The inverse of the level at each step, as a multiple of the mean level. */
+function precisionOf({ center, scale }: View, x: Float64Array): Float64Array {
+  return runningMedian(interpolate(x), 2).map((value) => center / Math.max(center + scale * value, center / 20));
+}
+
 export function* fitEnsemble({ roster, periods, positive, horizon }: Plan, data: Data): Work<Ensemble> {
   const views = fitViews(data, periods, positive);
   const inView = viewer(views, data, 0);
   const found = mainView(views).pattern.seasons.map(({ period }) => period);
+  const precision = views.multiplies ? precisionOf(mainView(views), inView("ratio").x) : undefined;
   const members: Member[] = [];
   for (const { name, kind, settings, view: wanted } of roster) {
     const view = wanted === "adjusted" ? mainView(views).name : wanted;
-    const params = methodOf(kind).fit(settings, inView(view), { horizon, periods: found });
+    const params = methodOf(kind).fit(settings, inView(view), {
+      horizon,
+      periods: found,
+      precision: view === "ratio" ? precision : undefined,
+    });
     members.push({ name, kind, view, params } as Member);
     yield;
   }

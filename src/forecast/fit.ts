@@ -35,6 +35,7 @@ export interface Fit {
 
 /** A backtest on fewer values than this says little. */
 const FEW_HELD_OUT = 20;
+const MANY_HELD_OUT = 60;
 /** A reservoir is not worth its final fit if another kind of member always has this many times its weight. */
 const OUTWEIGHED = 50;
 
@@ -63,12 +64,19 @@ function* run(plan: Plan, data: Data, folds: readonly Fold[], heldOut: number, s
         `Raise the option horizon.`,
     );
   }
-  const { measured, ...spread } = fitSpread(hindcasts, values, { horizon, level, positive });
+  // The first fold has only the priors for weights, so its errors serve only where those of the backtest are few.
+  const { measured, ...spread } = fitSpread(heldOut < MANY_HELD_OUT ? hindcasts : tested, values, {
+    horizon,
+    level,
+    positive,
+  });
   const weights = fitWeights(priors, trials, values, horizon);
   const kept = worthKeeping(roster, weights);
   const ensemble = yield* fitEnsemble({ ...plan, roster: kept.map((m) => roster[m]) }, data);
 
   const notes: string[] = [];
+  if (data.covariates.length && !roster.some(({ kind }) => kind === "direct"))
+    notes.push("The series is too short to learn from the other columns, so they have no effect.");
   if (isIntermittent(values))
     notes.push("The series is often zero, so the forecast is the mean to expect at a step, not its likeliest value.");
   for (const period of settings.periods?.filter((one) => values.length < 1.9 * one) ?? [])

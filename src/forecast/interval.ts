@@ -11,6 +11,8 @@ export interface Spread {
 }
 
 const RECENT_STEPS = 12;
+/** Errors grow as this power of the lead: between that of a random walk and that of a wrong slope. */
+const USUAL_EXPONENT = 0.7;
 
 /** What a relative width is a share of. The recent values keep it up where the forecast falls to zero. */
 function sizeAt(values: Float64Array, origin: number): (forecast: number) => number {
@@ -21,7 +23,7 @@ function sizeAt(values: Float64Array, origin: number): (forecast: number) => num
 
 /**
  * The usual error at each lead. A lead with many independent errors has its own. The others lean on a power law
- * through all the leads, whose exponent in turn leans on that of a random walk.
+ * through all the leads, whose exponent in turn leans on the usual one.
  */
 function usualErrors(errors: readonly number[][], span: number, horizon: number): Float64Array {
   const measured = range(0, errors.length).filter((i) => errors[i].length);
@@ -33,7 +35,7 @@ function usualErrors(errors: readonly number[][], span: number, horizon: number)
   const [middle, height] = [average((i) => Math.log(i + 1)), average((i) => logs[i])];
   const doubt = 10 / span;
   const covariance = average((i) => (Math.log(i + 1) - middle) * (logs[i] - height));
-  const exponent = (covariance + 0.5 * doubt) / (average((i) => (Math.log(i + 1) - middle) ** 2) + doubt);
+  const exponent = (covariance + USUAL_EXPONENT * doubt) / (average((i) => (Math.log(i + 1) - middle) ** 2) + doubt);
   const last = measured.at(-1)!;
   let widest = 0;
   return new Float64Array(horizon).map((_, i) => {
@@ -73,12 +75,12 @@ export function fitSpread(
   const span = values.length - 1 - hindcasts[0].origin;
   const usual = usualErrors(errors, span, horizon);
   const scores = errors.flatMap((some, i) => some.map((error) => error / usual[i]));
-  // A few errors say little of their tail, so that of an exponential power distribution is mixed in.
+  // A few errors say little of their tail, so a Weibull tail is mixed in, between the normal's and Laplace's.
   const assumed = 1.11 * (-Math.log(1 - level / 100)) ** 0.8 * mean(scores);
-  const trust = span / (span + 30 / (1 - level / 100) / 5);
+  const trust = span / (span + 6 / (1 - level / 100));
   const factor = trust * quantile(scores, level / 100) + (1 - trust) * assumed;
   // The future holds what a short past did not show.
-  const caution = 1 + 2 / span;
+  const caution = 1 + 1.5 / span;
   const enough = Math.min(20, Math.ceil(Math.max(...errors.map(({ length }) => length)) / 2));
   const measured = errors.findLastIndex(({ length }) => length >= enough) + 1;
   return { widths: usual.map((error) => error * factor * caution), relative, measured };

@@ -5,7 +5,7 @@ type Numbers = Float64Array | readonly number[];
 
 export function sum(values: Numbers): number {
   let total = 0;
-  for (const value of values) total += value;
+  for (let i = 0; i < values.length; i++) total += values[i];
   return total;
 }
 
@@ -16,9 +16,9 @@ export const clamp = (value: number, low: number, high: number): number => Math.
 /** It scales the values first, so that their squares cannot overflow. */
 export function rootMeanSquare(values: Numbers): number {
   let [largest, total] = [0, 0];
-  for (const value of values) largest = Math.max(largest, Math.abs(value));
+  for (let i = 0; i < values.length; i++) largest = Math.max(largest, Math.abs(values[i]));
   if (largest === 0) return 0;
-  for (const value of values) total += (value / largest) ** 2;
+  for (let i = 0; i < values.length; i++) total += (values[i] / largest) * (values[i] / largest);
   return largest * Math.sqrt(total / values.length);
 }
 

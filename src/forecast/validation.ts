@@ -21,7 +21,7 @@ export interface Trial extends Fold {
 
 const MOST_HELD_OUT = 4000;
 /** A fold makes about this many forecasts, counting each lead. */
-const FORECASTS_A_FOLD = 4000;
+const FORECASTS_A_FOLD = 3200;
 const LEAST_FITTED = 4;
 
 /**

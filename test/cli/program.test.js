@@ -170,14 +170,32 @@ test("a model without a reservoir is saved too, and other files are refused", as
   expect(await failure("predict", path, model)).toMatch(/Cannot load the model .*in.csv/);
 });
 
-test("a model of format version 1 still gives the forecast that it gave when it was saved", async () => {
-  const saved = (name) => resolve(import.meta.dirname, "saved", name);
-  const { forecast, interval, model } = await json("predict", saved("v1.safetensors"), saved("v1.csv"));
-  const expected = readSeries(readFileSync(saved("v1-forecast.csv")))
+test.each([
+  ["v1", "direct reservoirs"],
+  ["v2", "regression"],
+  ["v2-loops", "closed-loop reservoirs"],
+])("the kept model %s still gives the forecast that it gave when it was saved", async (name, member) => {
+  const saved = (file) => resolve(import.meta.dirname, "saved", file);
+  const { forecast, interval, model } = await json("predict", saved(`${name}.safetensors`), saved(`${name}.csv`));
+  const expected = readSeries(readFileSync(saved(`${name}-forecast.csv`)))
     .values.T.toArray()
+    .slice(-3)
     .flat();
-  expect(model.reservoir).not.toBeNull();
+  expect(model.members.find((one) => one.name === member).share).toBeGreaterThan(0);
   expect([...forecast, ...interval.low, ...interval.high]).toEqual(expected.map((value) => expect.closeTo(value, 7)));
+});
+
+test("bounds, periods and other columns have flags, and messages name them", async () => {
+  const path = scratch()("in.csv", `Left,Other\n${rows((x) => `${15 - x},${x % 3}`)}`);
+  const run = (...flags) => json("forecast", path, "-c", "left", ...flags);
+  expect((await run()).notes.join()).toContain("use --min none");
+  expect((await run("--min", "none", "--period", 1)).forecast.at(-1)).toBeCloseTo(-9);
+  expect((await run("--min", -2.5, "--max", 1)).forecast).toMatchObject({ 0: 1, 11: -2.5 });
+  expect((await run("--with", "other", "--no-reservoirs")).model.with).toEqual(["Other"]);
+  expect(await failure("forecast", path, "-c", 1, "--with", 1)).toMatch(/--with names "Left"/);
+  expect(await failure("forecast", path, "-c", 1, "--min", 2, "--max", 1)).toMatch(/--min is 2 and --max is 1/);
+  expect(await failure("forecast", path, "--min", "low")).toMatch(/a number, or "none"/);
+  expect((await tracewell(["forecast", path, "-c", 1])).stdout).toMatch(/reservoirs +0% of the forecast/);
 });
 
 test("as a process it has a version, reads standard input, fails with a code and outlives a closed pipe", async () => {

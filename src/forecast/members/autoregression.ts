@@ -2,7 +2,7 @@
 import { isKnown, least, range } from "../../io/steps.js";
 import { np } from "../../trace/index.js";
 import { changesOf, interpolate, mean } from "../statistics.js";
-import { driftOf } from "./drift.js";
+import { driftOf } from "../drift.js";
 import type { Method } from "./member.js";
 
 export interface AutoregressionSettings {

@@ -16,9 +16,11 @@ export interface ClosedLoopSettings {
   readonly reservoir: ReservoirSettings;
   /** The standard deviation of the training noise, as a share of the series'. */
   readonly noise: number;
+  /** The ridge for each training row. */
+  readonly ridge: number;
 }
 
-export interface ClosedLoopParams extends ClosedLoopSettings, Readout {}
+export interface ClosedLoopParams extends Omit<ClosedLoopSettings, "ridge">, Readout {}
 
 type Loop = (states: NDArray, Wout: NDArray, bias: NDArray) => [states: NDArray, values: NDArray];
 
@@ -57,16 +59,16 @@ function confine(table: Float64Array, x: Float64Array, origins: readonly number[
 }
 
 export const closedLoop: Method<ClosedLoopSettings, ClosedLoopParams> = {
-  fit({ reservoir, noise }, input) {
+  fit({ reservoir, noise, ridge: ridgeARow }, input) {
     const x = input.x.subarray(-MOST_ROWS);
     const random = new Generator(reservoir.seed);
     const noisy = interpolate(x).map((value) => value + noise * random.normal());
     const warmup = Math.min(100, Math.floor(x.length / 10));
     const known = range(0, x.length - 1).filter((t) => isKnown(x[t + 1]));
     const rows = known.slice(Math.min(warmup, known.length >> 1));
-    const ridge = Math.max(1e-11, 1e-4 * noise ** 2) * rows.length;
+    const ridge = ridgeARow * rows.length;
     const states = gather(rows, [statesOf(reservoir, noisy, 1), reservoir.units]);
-    const { params } = new Ridge({ ridge, solver: "cholesky" }).fit(states, gather(rows, [x.subarray(1), 1]));
+    const { params } = new Ridge({ ridge }).fit(states, gather(rows, [x.subarray(1), 1]));
     return { reservoir, noise, ...toReadout(params, ridge) };
   },
 

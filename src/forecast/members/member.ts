@@ -15,6 +15,8 @@ export interface Context {
   readonly horizon: number;
   /** The periods of the seasons that the series has, shortest first. */
   readonly periods: readonly number[];
+  /** If errors grow with the level of the series: at each step, the inverse of their usual size. */
+  readonly precision?: Float64Array;
 }
 
 /** A kind of model. `Params` is JSON, with `Float64Array`s, and is saved as it is. */

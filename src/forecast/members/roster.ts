@@ -51,10 +51,16 @@ const DIRECT = [
 const DYNAMICS = [
   { lr: 1, sr: 0.4, inputScaling: 1 },
   { lr: 0.6, sr: 0.9, inputScaling: 0.7 },
-  { lr: 0.3, sr: 0.9, inputScaling: 0.5 },
-  { lr: 0.15, sr: 0.9, inputScaling: 1 },
+  { lr: 0.3, sr: 1.1, inputScaling: 0.5 },
+  { lr: 0.15, sr: 0.9, inputScaling: 0.8 },
+  { lr: 0.07, sr: 0.9, inputScaling: 0.7 },
 ];
-const NOISES = [3e-2, 1e-3, 3e-5];
+/** From measurements to simulations that are exact to many digits. */
+const REGULARIZATIONS = [
+  { noise: 3e-2, ridge: 1e-6 },
+  { noise: 1e-3, ridge: 1e-12 },
+  { noise: 3e-5, ridge: 1e-12 },
+];
 
 function classical({ positive, intermittent }: Traits): Candidate[] {
   const smoother = (name: string, view: Candidate["view"], settings: SettingsOf<"smoothing">, prior = 1): Candidate => {
@@ -65,15 +71,16 @@ function classical({ positive, intermittent }: Traits): Candidate[] {
   };
   return [
     // Smoothing slowly, zeros and all, estimates the rate of demand without the bias of Croston's method.
-    ...(intermittent ? [smoother("demand rate", "additive", { trend: "none", alpha: [0.02, 0.15] }, 10)] : []),
-    smoother("Theta", "adjusted", { trend: "half" }),
-    smoother("damped trend", "adjusted", { trend: "damped" }),
-    smoother("drift", "adjusted", { trend: "drift", season: "shortest" }),
-    smoother("level", "additive", { trend: "none", season: "longest" }),
-    smoother("Holt-Winters", positive ? "log" : "additive", { trend: "damped", season: "longest" }),
-    ...(positive ? [smoother("growth", "log", { trend: "drift", season: "longest" }, 0.2)] : []),
-    recurrence("autoregression", "values", 0.3),
-    recurrence("autoregression of changes", "changes", 0.5),
+    ...(intermittent ? [smoother("demand rate", "additive", { alpha: [0.02, 0.15] }, 15)] : []),
+    smoother("Theta", positive ? "log" : "additive", { drift: "half" }),
+    smoother("damped trend", "adjusted", { slope: { beta: [0.05, 0.2], phi: [0.9, 0.98] } }),
+    smoother("linear trend", "adjusted", { slope: { beta: [0, 0.15], phi: [1, 1] }, season: "longest" }, 0.5),
+    smoother("drift", "adjusted", { drift: "mean", alpha: [0.15, 1], season: "shortest" }),
+    smoother("swings about a drift", "adjusted", { drift: "mean", slope: { beta: [0, 1], phi: [0.3, 0.9] } }),
+    smoother("level", "additive", { alpha: [0.01, 1], season: "longest" }, 0.3),
+    ...(positive ? [smoother("growth", "log", { drift: "mean", season: "longest" }, 0.3)] : []),
+    recurrence("autoregression", "values", 0.2),
+    recurrence("autoregression of changes", "changes", 0.7),
   ];
 }
 
@@ -95,14 +102,16 @@ export function rosterFor(traits: Traits): Candidate[] {
     });
   };
   if (count >= (hasCovariates ? LEAST.covariates : LEAST.regression))
-    addDirect("regression", null, hasCovariates ? 2 : 0.3);
+    addDirect("regression", null, hasCovariates ? 3 : 0.15);
   if (!reservoirs) return roster;
   if (count >= LEAST.direct) for (const one of DIRECT) addDirect("direct reservoirs", draw(one, units / 2), 0.15);
   if (count < LEAST.closedLoop || traits.intermittent) return roster;
+  // A larger network has had more to learn from, and validation has more with which to overrule it.
+  const prior = (units / 300) ** 2;
   for (const dynamics of DYNAMICS) {
-    for (const noise of NOISES) {
-      const settings = { reservoir: draw(dynamics, units), noise };
-      roster.push({ name: "closed-loop reservoirs", kind: "closedLoop", view: "plain", settings, prior: 0.03 });
+    for (const regularization of REGULARIZATIONS) {
+      const settings = { reservoir: draw(dynamics, units), ...regularization };
+      roster.push({ name: "closed-loop reservoirs", kind: "closedLoop", view: "plain", settings, prior });
     }
   }
   return roster;

@@ -12,16 +12,20 @@ import { minimize } from "../../optimize/minimize.js";
 import { dataOf, wrap } from "../../trace/array.js";
 import { np, scan, type NDArray } from "../../trace/index.js";
 import { changesOf, fitLine, interpolate, mean, rootMeanSquare } from "../statistics.js";
-import { driftOf, withoutJumps } from "./drift.js";
+import { driftOf, withoutJumps } from "../drift.js";
 import { tabulate, type Input, type Method } from "./member.js";
 
+type Range = readonly [low: number, high: number];
+
 export interface SmoothingSettings {
-  /** "half" is half the slope of the fitted line, "drift" is the mean change, and "damped" is a local slope. */
-  readonly trend: "none" | "half" | "drift" | "damped";
+  /** A fixed change at each step: half the slope of the fitted line, or the mean change. Default: none. */
+  readonly drift?: "half" | "mean";
+  /** A local slope, with the bounds of its rate and of its damping. Default: none. */
+  readonly slope?: { readonly beta: Range; readonly phi: Range };
   /** Which of the series' seasons may change its shape, if any. */
   readonly season?: "shortest" | "longest";
   /** The bounds of `alpha`. */
-  readonly alpha?: readonly [number, number];
+  readonly alpha?: Range;
 }
 
 export interface SmoothingParams {
@@ -68,8 +72,8 @@ function smooth(rates: NDArray, { x, known, phase, season, drift }: Operands): T
 const compiledSmooth = /* @__PURE__ */ jit(smooth);
 
 /** The logarithm makes the tolerance a share of the error, whatever its size. */
-function loss(rates: NDArray, operands: Operands): NDArray {
-  return smooth(rates, operands).error.square().sum().add(1e-12).log();
+function loss(rates: NDArray, operands: Operands, precision: NDArray): NDArray {
+  return smooth(rates, operands).error.mul(precision).square().sum().add(1e-12).log();
 }
 
 function toOperands(x: Float64Array, params: Pick<SmoothingParams, "drift" | "period" | "unit">): Operands {
@@ -97,24 +101,28 @@ function begin({ rates, start, firstValue, unit }: SmoothingParams, { x, first }
 }
 
 export const smoothing: Method<SmoothingSettings, SmoothingParams> = {
-  fit({ trend, season, alpha = [0.01, 1] }, input, { periods }) {
+  fit(settings, input, { periods, precision: all }) {
+    const { season, alpha = [0.05, 1], slope: { beta, phi } = { beta: [0, 0], phi: [0, 0] } } = settings;
     const whole = periods.map(Math.round).filter((period, i) => Math.abs(period - periods[i]) < 0.2);
     const period = (season && whole.filter((one) => one <= LONGEST_PERIOD).at(season === "longest" ? -1 : 0)) || 1;
     const from = input.x.findIndex((value, t) => t >= input.x.length - MOST_STEPS && isKnown(value));
     const x = input.x.subarray(from);
     const unit = Math.max(1e-6, rootMeanSquare(changesOf(interpolate(x))));
-    const drift = trend === "drift" ? driftOf(x) : trend === "half" ? fitLine(withoutJumps(x)).slope / 2 : 0;
+    const drift = settings.drift === "mean" ? driftOf(x) : settings.drift ? fitLine(withoutJumps(x)).slope / 2 : 0;
     const fixed = { drift, period, unit, start: input.first + from, firstValue: x[0] };
 
-    const [damped, seasonal] = [Number(trend === "damped"), Number(period > 1)];
+    const [damped, seasonal] = [Number(!!settings.slope), Number(period > 1)];
     const opening = fitLine(x.subarray(0, 10));
-    const [level, slope] = [(opening.height - opening.slope) / unit, (damped * opening.slope) / unit];
+    const [level, slope] = [(opening.height - opening.slope) / unit, (opening.slope - drift) / unit];
+    const operands = toOperands(x, fixed);
+    const precision = new Float64Array(operands.x.size);
+    precision.set(all?.subarray(from) ?? x.map(() => 1));
     const steepest = damped ? Infinity : 0;
     const { x: rates } = minimize(loss, np.array([0.5, 0.1, 0.95, 0.1, level, slope]), {
-      args: [toOperands(x, fixed)],
+      args: [operands, np.array(precision)],
       bounds: {
-        lower: np.array([alpha[0], 0, 0.8, seasonal * 0.05, -Infinity, -steepest]),
-        upper: np.array([alpha[1], damped, 0.98, seasonal, Infinity, steepest]),
+        lower: np.array([alpha[0], beta[0], phi[0], seasonal * 0.05, -Infinity, -steepest]),
+        upper: np.array([alpha[1], beta[1], phi[1], seasonal, Infinity, steepest]),
       },
       tolerance: 1e-3,
       maxIterations: 30,
@@ -129,7 +137,8 @@ export const smoothing: Method<SmoothingSettings, SmoothingParams> = {
     const track = compiledSmooth(rates, toOperands(input.x.subarray(from), params));
     const [level, slope, season] = [track.level, track.slope, track.season].map(dataOf);
     const phi = params.rates[2];
-    const reach = Float64Array.from({ length: horizon + 1 }, (_, lead) => (phi * (1 - phi ** lead)) / (1 - phi));
+    const reach = new Float64Array(horizon + 1);
+    for (let lead = 1; lead <= horizon; lead++) reach[lead] = phi * (1 + reach[lead - 1]);
     return tabulate(origins, horizon, (origin, lead) => {
       const t = origin - from;
       const seasonal = season[t + lead - period * Math.ceil(lead / period)] ?? 0;

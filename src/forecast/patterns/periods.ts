@@ -13,8 +13,12 @@ const STEPS_SEARCHED = 3000;
 const MOST_FOUND = 2;
 /** What a series without dates most likely has: quarters, working days, days, months, hours and weeks. */
 const CUSTOMARY = [4, 5, 7, 12, 24, 52, 168, 365.25];
-/** The evidence that a season needs. One that was searched for has had many chances to look good. */
-const LEAST_EVIDENCE = { expected: 2, found: 15 };
+/**
+ * The evidence that a season needs. Over many cycles a real one shows clearly, and one that was searched for has had
+ * many chances to look good.
+ */
+const LEAST_EVIDENCE = { expected: 2, overManyCycles: 6, found: 20 };
+const MANY_CYCLES = 25;
 
 function detrended(values: Float64Array): Float64Array {
   const { height, slope } = fitLine(values);
@@ -70,7 +74,8 @@ export function fitSeasons(periods: readonly number[], series: Series): { season
   for (const period of periods.filter((one) => values.length >= 1.9 * one).sort((a, b) => a - b)) {
     const shorter = seasons.map((season) => season.period);
     const { evidence, ...season } = fitSeason(period, { values, first }, shorter);
-    if (!(evidence > LEAST_EVIDENCE.expected) || !season.weights.length) continue;
+    const needed = values.length > MANY_CYCLES * period ? LEAST_EVIDENCE.overManyCycles : LEAST_EVIDENCE.expected;
+    if (!(evidence > needed) || !season.weights.length) continue;
     const part = seasonalPart([season], first, values.length);
     values = values.map((value, t) => value - part[t]);
     seasons.push(season);

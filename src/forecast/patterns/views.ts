@@ -1,6 +1,7 @@
 // A view is the series as a member sees it: with its seasons and peaks taken out, and standardized.
 import { isKnown } from "../../io/steps.js";
 import type { Data } from "../data.js";
+import { jumpsOf, withoutJumps } from "../drift.js";
 import { changesOf, interpolate, mean, rootMeanSquare } from "../statistics.js";
 import { fitPeaks, peakPart, type Peaks } from "./peaks.js";
 import { findPeriods, fitSeasons, type Periods } from "./periods.js";
@@ -41,6 +42,8 @@ export interface Seen {
   slope(x: number, step: number): number;
 }
 
+/** Percentages are the likelier way to vary, so they win a near tie. */
+const FAVOUR = 1.02;
 const NO_PATTERN: Pattern = { seasons: [], peaks: {}, size: 1 };
 
 function standardize(values: Float64Array): { center: number; scale: number } {
@@ -71,7 +74,9 @@ export function see({ name, pattern, center, scale }: View, data: Data, horizon:
 
 function fitPattern(data: Data, periods: Periods): Pattern {
   const { center, scale: size } = standardize(data.values);
-  const values = data.values.map((value) => (value - center) / size);
+  const standard = data.values.map((value) => (value - center) / size);
+  // A lone jump would leak into the shape of a season. Several may be that shape.
+  const values = jumpsOf(standard).filter(Boolean).length === 1 ? withoutJumps(standard) : standard;
   const peaks = fitPeaks({ ...data, values });
   const part = peakPart(peaks, data, values.length);
   const rest = { values: values.map((value, t) => value - part[t]), first: data.first };
@@ -93,6 +98,6 @@ export function fitViews(data: Data, periods: Periods, positive: boolean): Views
   const [ratio, log] = [fitView("ratio", factors), fitView("log", factors)];
   // The likelihoods of a random walk in the two views, with the Jacobian of the logarithm.
   const usualChange = (view: View): number => view.scale * rootMeanSquare(changesOf(interpolate(see(view, data, 0).x)));
-  const multiplies = usualChange(log) * Math.exp(mean(logs.filter(isKnown))) < 1.02 * usualChange(additive);
+  const multiplies = usualChange(log) * Math.exp(mean(logs.filter(isKnown))) < FAVOUR * usualChange(additive);
   return { byName: { plain, additive, ratio, log }, multiplies };
 }
