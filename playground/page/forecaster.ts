@@ -8,6 +8,8 @@ import { callOnce } from "./workers.js";
 
 const form = byId<HTMLFormElement>("outlook-options");
 let series: Series | null = null;
+/** What the options were set for. It outlasts `series`, which is null while a file is read again. */
+let subject: readonly unknown[] = [];
 let running: AbortController | undefined;
 let shown: { outlook: Outlook; title: string } | undefined;
 
@@ -136,7 +138,13 @@ export function offerForecaster(next: Series | null): void {
   series = next;
   clear();
   byId("outlook").hidden = !series || typeof series.source === "string";
-  if (!series) return;
+  if (!series || typeof series.source === "string") return;
+  // A bound or a period that suited other data would bend this forecast unseen, from behind a closed panel.
+  const previous = subject;
+  subject = [series.source.file, series.member, series.column];
+  if (subject.some((part, i) => part !== previous[i])) {
+    for (const name of ["period", "min", "max", "with"]) (form.elements.namedItem(name) as HTMLInputElement).value = "";
+  }
   const others = byId<HTMLSelectElement>("outlook-with");
   const options = series.others.map((name) => new Option(name, name, false, name === others.value));
   others.replaceChildren(new Option("no other column", ""), ...options);

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { gzipSync } from "node:zlib";
+import { strToU8, zipSync } from "fflate";
 import { deserialize } from "tracewell";
 import { forecast, Forecaster } from "tracewell/forecast";
 import { readSeries } from "tracewell/io";
@@ -99,6 +100,21 @@ const shownAs = (value) => Number(value.toPrecision(3));
 const month = (t) => new Date(Date.UTC(2015, t)).toISOString().slice(0, 10);
 const wave = (steps) => Array.from({ length: steps }, (_, t) => Math.sin(t / 3) + 0.3 * Math.sin(t * t));
 const csv = (name, values) => [name, ...values].join("\n");
+
+/** An .xlsx file with one column of numbers on each sheet. */
+function workbook(sheets) {
+  const each = (write) => Object.keys(sheets).map(write).join("");
+  const type = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+  const parts = {
+    "xl/workbook.xml": `<workbook xmlns:r="${type}"><sheets>${each((name, i) => `<sheet name="${name}" r:id="r${i}"/>`)}</sheets></workbook>`,
+    "xl/_rels/workbook.xml.rels": `<Relationships>${each((_, i) => `<Relationship Id="r${i}" Type="${type}/worksheet" Target="${i}.xml"/>`)}</Relationships>`,
+  };
+  for (const [i, values] of Object.values(sheets).entries()) {
+    const rows = values.map((value, t) => `<row r="${t + 1}"><c r="A${t + 1}"><v>${value}</v></c></row>`);
+    parts[`xl/${i}.xml`] = `<worksheet><sheetData>${rows.join("")}</sheetData></worksheet>`;
+  }
+  return zipSync(Object.fromEntries(Object.entries(parts).map(([name, xml]) => [name, strToU8(xml)])));
+}
 
 test("the command builds the page, prints its address and serves it isolated", async () => {
   const child = spawn(process.execPath, ["playground/serve.js", "--port", "0"], {
@@ -357,6 +373,14 @@ describe("reading", () => {
     expect([time, Math.round(value / 10)]).toEqual(["2019-01-01", 20]);
   });
 
+  test("a workbook names its other sheets, and one can be chosen", async () => {
+    await visit();
+    await pick("book.xlsx", workbook({ North: wave(40), South: wave(50) }));
+    expect(await text("warnings")).toContain('"South"');
+    await type("sheet", "South");
+    expect(await text("column-summary")).toMatch(/^50 values/);
+  });
+
   test("events are gathered by period, also from a compressed file", async () => {
     await visit();
     const events = wave(120).flatMap((_, t) =>
@@ -378,6 +402,17 @@ describe("reading", () => {
     await page.getByLabel("dayFirst").selectOption("true");
     await settled();
     expect(await text("warnings")).toContain("dayFirst has no effect");
+    await pick(
+      "square.csv",
+      csv(
+        "y",
+        Array.from({ length: 3000 }, (_, t) => Number(t % 7 < 3)),
+      ),
+    );
+    await move("inputScaling", 1);
+    expect(await text("fit-warnings")).toContain("saturated");
+    await move("inputScaling", 0);
+    expect(await text("fit-warnings")).toBe("");
   });
 });
 
@@ -444,8 +479,12 @@ describe("the forecaster", () => {
     expect(await text("outlook-model")).toContain(
       `${Math.round(100 * expected.model.reservoirShare)}% of the forecast`,
     );
-    await page.getByLabel("steps past the end").fill("6");
+
+    await page.getByText("Forecast options").click();
+    await page.getByLabel("max").fill("6");
     expect(await page.locator("#outlook-result").isVisible()).toBe(false);
+    await pick("other.csv", file);
+    expect(await page.getByLabel("max").inputValue()).toBe("");
   });
 
   test("shows its progress, and stops for its button and for other data", async () => {
