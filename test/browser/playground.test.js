@@ -288,14 +288,14 @@ describe("files", () => {
 
   test("the option that an error names can be set", async () => {
     await visit();
-    const rows = wave(60).map((value, t) => `01/${(t % 12) + 1}/${2001 + Math.floor(t / 12)},${value}`);
-    await pick("monthly.csv", csv("date,level", rows));
-    expect(await text("read-error")).toMatch(/^monthly\.csv could not be read.*dayFirst/);
+    const rows = wave(60).map((value, t) => `01/02/${1961 + t},${value}`);
+    await pick("yearly.csv", csv("date,level", rows));
+    expect(await text("read-error")).toMatch(/^yearly\.csv could not be read.*dayFirst/);
     expect(await page.locator("#chart").isVisible()).toBe(false);
     await page.getByLabel("dayFirst").selectOption("true");
     await settled();
     expect(await text("read-error")).toBe("");
-    expect(await chart()).toContain("2005");
+    expect(await text("column-summary")).toContain("1961-02-01 to 2020-02-01");
   });
 
   test("a series that cannot be fitted says why, and the page recovers", async () => {
