@@ -22,6 +22,7 @@ const parsers = {
   every: (text) => text as Period,
   aggregate: (text) => text as Aggregate,
   labels: (text) => text === "true",
+  reshape: (text) => text === "true",
   sheet: String,
 } satisfies { [Name in keyof ReadOptions]-?: (text: string, decimalComma: boolean) => ReadOptions[Name] };
 

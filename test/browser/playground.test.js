@@ -373,6 +373,17 @@ describe("reading", () => {
     expect([time, Math.round(value / 10)]).toEqual(["2019-01-01", 20]);
   });
 
+  test("years across the columns give a series a row, unless reshape is false", async () => {
+    await visit();
+    const years = wave(40).map((_, t) => 1980 + t);
+    await pick("wide.csv", csv(`country,${years}`, [`Chad,${wave(40)}`, `Peru,${wave(40).reverse()}`]));
+    expect(await choices("member")).toEqual(["Chad", "Peru"]);
+    await page.getByText("Reading options").click();
+    await page.getByLabel("reshape").selectOption("false");
+    await settled();
+    expect([await page.locator("#member").isVisible(), (await choices("column")).length]).toEqual([false, 40]);
+  });
+
   test("a workbook names its other sheets, and one can be chosen", async () => {
     await visit();
     await pick("book.xlsx", workbook({ North: wave(40), South: wave(50) }));
