@@ -78,7 +78,9 @@ export function withoutOutliers(data: Data, periods: readonly number[], notes: s
   const outliers = findOutliers(data, periods);
   if (!outliers.length) return data;
   const { values, first, dateOf } = data;
-  const places = dateOf ? formatDates(outliers.map(dateOf)) : outliers.map((t) => `step ${first + t + 1}`);
+  const places = dateOf
+    ? formatDates(outliers.map(dateOf), data.utcOffset)
+    : outliers.map((t) => `step ${first + t + 1}`);
   const named = listing(outliers.map((t, i) => `${Number(values[t].toPrecision(7))} at ${places[i]}`));
   const doubt = outliers.includes(values.length - 1)
     ? " If the latest begins a lasting change of level, the next value will show it."

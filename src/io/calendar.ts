@@ -146,8 +146,7 @@ function trimmed(values: Float64Array, notes: string[]): { values: Float64Array;
   const kept = values.subarray(skipped, end);
   if (cut) notes.push(`Only the latest ${plural(kept.length, "step")} were used.`);
   const missing = kept.length - kept.filter(isKnown).length;
-  if (missing)
-    notes.push(`Filled ${plural(missing, "step")} without a value from the last value before; none is scored.`);
+  if (missing) notes.push(`Filled ${plural(missing, "step")} without a value from the values around; none is scored.`);
   return { values: kept, skipped };
 }
 

@@ -4,6 +4,7 @@ import { createHash, randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
+import { attempt } from "../trace/attempt.js";
 
 /** The writer's host, process id and start time, and a random part. */
 const NAME = /^\.tracewell-([0-9a-f]{12})-([1-9]\d{0,9})-(\d+)-[0-9a-f]{16}\.tmp$/;
@@ -13,24 +14,16 @@ const DAY = 86_400_000;
 const FILES_PER_SAVE = 1000;
 const savesUntilSearch = new Map<string, number>();
 
-function unlessItFails<Result>(work: () => Result): Result | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}
-
 /** Equal for processes that see each other's ids. Containers on one machine may share a host name, but not those. */
 function host(): string {
-  const boot = unlessItFails(() => fs.readFileSync("/proc/sys/kernel/random/boot_id", "utf8"));
-  const namespace = unlessItFails(() => fs.readlinkSync("/proc/self/ns/pid"));
+  const boot = attempt(() => fs.readFileSync("/proc/sys/kernel/random/boot_id", "utf8"));
+  const namespace = attempt(() => fs.readlinkSync("/proc/self/ns/pid"));
   return createHash("sha256").update([hostname(), boot, namespace].join("\n")).digest("hex").slice(0, 12);
 }
 
 /** What Linux knows of a process. The start time tells it from a later one with the same id. */
 function statusOf(pid: number): { zombie: boolean; start: string } | undefined {
-  const fields = unlessItFails(() => fs.readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1)!.split(" "));
+  const fields = attempt(() => fs.readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1)!.split(" "));
   return fields && { zombie: fields[0] === "Z", start: fields[19] };
 }
 
@@ -54,12 +47,12 @@ export function newDraft(folder: string): string {
 export function removeAbandonedDrafts(folder: string): void {
   const wait = savesUntilSearch.get(folder);
   if (wait) return void savesUntilSearch.set(folder, wait - 1);
-  const names = unlessItFails(() => fs.readdirSync(folder)) ?? [];
+  const names = attempt(() => fs.readdirSync(folder)) ?? [];
   if (names.length >= FILES_PER_SAVE) savesUntilSearch.set(folder, Math.floor(names.length / FILES_PER_SAVE));
   for (const name of names) {
     const [, writerHost, pid, start] = NAME.exec(name) ?? [];
     if (!writerHost) continue;
-    unlessItFails(() => {
+    attempt(() => {
       const status = fs.lstatSync(join(folder, name));
       const abandoned = writerHost === host() ? hasEnded(Number(pid), start) : Date.now() - status.mtimeMs > DAY;
       if (abandoned && status.isFile()) fs.unlinkSync(join(folder, name));

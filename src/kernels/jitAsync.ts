@@ -31,7 +31,7 @@ export interface JitAsyncOptions<N extends Argnums = Argnums> extends StaticOpti
   backend?: Backend | DeviceBackend;
 }
 
-export const isAnyBackend = is.either(
+const isAnyBackend = is.either(
   isBackend,
   is.rule("what await gpuBackend() gives", (value) => is.function.accepts((value as DeviceBackend | null)?.compile)),
 );

@@ -2,7 +2,7 @@
 import { ESN, F, getThreads, link, LMS, np, Reservoir, Ridge, setThreads, whileLoop } from "tracewell";
 import { afterEach, expect, test, vi } from "vitest";
 import { Pool } from "../../src/kernels/runtime/threads/pool.js";
-import { Team } from "../../src/kernels/runtime/threads/team.js";
+import { ConcurrentCalls } from "../../src/kernels/runtime/threads/concurrentCalls.js";
 import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { expectClose } from "../close.js";
 import { helpedWith } from "../kernels/workers.js";
@@ -102,7 +102,7 @@ test.each([
   const options = { units: 150, lr: 0.01, ridge: 1e-2, feedback: true, seed: 1 };
   const fitted = (solver) => new ESN({ ...options, solver }).fit(x, np.tanh(x), { warmup: 500 });
   const direct = fitted("cholesky");
-  const run = vi.spyOn(Team.prototype, "run");
+  const run = vi.spyOn(ConcurrentCalls.prototype, "run");
   const [alone, together] = [1, 3].map((threads) => (useThreads(threads), fitted("iterative")));
   expect(run).toHaveBeenCalled();
   expect(together.readout.report.solver).toBe("iterative");

@@ -8,7 +8,7 @@ import type { Method } from "./member.js";
 import type { ReservoirSettings } from "./reservoirs.js";
 import { smoothing } from "./smoothing.js";
 
-export const methods = { smoothing, autoregression, direct, closedLoop };
+const methods = { smoothing, autoregression, direct, closedLoop };
 
 type Methods = typeof methods;
 export type Kind = keyof Methods;

@@ -2,7 +2,7 @@ import type { BufferLayout } from "../loops/layout.js";
 import type { EntryPoints, LoopProgram } from "../loops/program.js";
 import type { Target } from "../lowering/target.js";
 import type { Machine } from "../runtime/machine.js";
-import type { Team } from "../runtime/threads/team.js";
+import type { ConcurrentCalls } from "../runtime/threads/concurrentCalls.js";
 
 /**
  * What things cost, in float32 multiply-adds of a blocked matrix product. These are constants rather than timings, so
@@ -25,7 +25,7 @@ export const SIMD128_COSTS: Costs = { streamed: 10, unit: 60, freshByte: 100, st
 /** A loop program that is ready to run. */
 export interface Instance extends EntryPoints {
   /** Present if other threads can run `main`. */
-  readonly team?: () => Pick<Team, "sizeFor" | "run" | "dismiss">;
+  readonly concurrent?: () => Pick<ConcurrentCalls, "sizeFor" | "run" | "release">;
 }
 
 /** A backend that runs on the CPU, in memory that JavaScript can read. */

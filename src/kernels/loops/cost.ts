@@ -30,7 +30,7 @@ export function lanesOf(parts: Iterable<Expression>, vectorBytes: number): numbe
 }
 
 /** Whether the lanes of a vector along `counter` would have to be loaded one by one. */
-export function isGathered(load: Load, counter: Counter): boolean {
+function isGathered(load: Load, counter: Counter): boolean {
   const stride = strideAlong(load, counter);
   return stride !== 0 && stride !== 1;
 }

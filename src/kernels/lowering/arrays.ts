@@ -15,7 +15,7 @@ export function windowed<Kind extends Value>({ factory }: Builder, x: Kind, { st
   ) as Kind;
 }
 
-export function zeroed(builder: Builder, target: Stored): Stored {
+function zeroed(builder: Builder, target: Stored): Stored {
   return builder.write(target, uniformOf(target.shape, builder.constant(0, target.dtype), 0));
 }
 

@@ -66,7 +66,7 @@ function lowerElementwise({ builder, operands, types: [type], depth }: LoweringC
   return { ...value, footprint: footprintOf(operands) };
 }
 
-export const lowerBody: LowerBody = (builder, program, inputs, targets, homes = []) => {
+const lowerBody: LowerBody = (builder, program, inputs, targets, homes = []) => {
   const shared = sharedVariables(program);
   const wanted = destinationsOf(builder, program, targets);
 

@@ -72,7 +72,7 @@ export function compiledStepper(constants: readonly NDArray[], params: ScanParam
   const [carries, rows] = splitList(params.body.outputs, params.carries);
   const stepWork = kernel.work / params.length;
   // If one step is a whole chunk's work, the threads are better spent inside its matrix products.
-  const team = stepWork < MAX_CHUNK_WORK ? kernel.team?.() : undefined;
+  const concurrent = stepWork < MAX_CHUNK_WORK ? kernel.concurrent?.() : undefined;
   const frames = new Map<ActiveScan, Frame>();
 
   /** Copies a chunk's inputs into its scan's frame, and returns the arguments of the kernel. */
@@ -88,13 +88,13 @@ export function compiledStepper(constants: readonly NDArray[], params: ScanParam
 
   return {
     maxSteps: Math.min(params.length, Math.ceil(MAX_CHUNK_WORK / stepWork)),
-    maxScans: team ? Math.max(1, Math.min(MAX_ACTIVE_SCANS, Math.floor(MAX_FRAME_BYTES / layout.bytes))) : 1,
+    maxScans: concurrent ? Math.max(1, Math.min(MAX_ACTIVE_SCANS, Math.floor(MAX_FRAME_BYTES / layout.bytes))) : 1,
     advance(requests) {
       // All chunks are equally long, except the last of a scan.
       const work = stepWork * requests[0].count;
-      const calls = requests.slice(0, team?.sizeFor(requests.length, work) ?? 1).map(prepare);
+      const calls = requests.slice(0, concurrent?.sizeFor(requests.length, work) ?? 1).map(prepare);
       if (calls.length === 1) kernel.main(...calls[0]);
-      else team!.run(calls, work);
+      else concurrent!.run(calls, work);
       return calls.length;
     },
     outputs: ({ scan, count }) =>
@@ -109,7 +109,7 @@ export function compiledStepper(constants: readonly NDArray[], params: ScanParam
       return frame ? carries.map((type, i) => download(heap, frame.base + outputs[i], type)) : scan.carries;
     },
     finish() {
-      team?.dismiss();
+      concurrent?.release();
       for (const frame of frames.values()) frame.close(false);
       frames.clear();
     },

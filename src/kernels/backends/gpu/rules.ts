@@ -294,7 +294,7 @@ export const gpuTarget: Target = {
   },
   refuse(operation) {
     throw new BackendError(
-      `The GPU backend cannot run ${operation}, which calls JavaScript. ` +
+      `The GPU backend cannot run ${operation}: it calls JavaScript or a routine of the CPU. ` +
         `Compute it outside, write it with np or defineKernel, or use the "wasm" backend.`,
     );
   },

@@ -14,7 +14,7 @@ export interface Cursor {
 }
 
 /** Computes a vector here, so that it can be used many times. */
-export function keep({ fn, emit }: Cursor, vector: Vector): wasm.Local<"v128"> {
+function keep({ fn, emit }: Cursor, vector: Vector): wasm.Local<"v128"> {
   const local = fn.local("v128");
   emit(local.set(vector));
   return local;

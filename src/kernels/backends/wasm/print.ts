@@ -17,7 +17,7 @@ import { workOf } from "../../loops/cost.js";
 import { promotableIn } from "../../loops/scalarPromotion.js";
 import { ParallelRunner, type ParallelLoop } from "../../runtime/threads/parallelLoops.js";
 import type { TaskDefinition, Task } from "../../runtime/threads/pool.js";
-import { Team } from "../../runtime/threads/team.js";
+import { ConcurrentCalls } from "../../runtime/threads/concurrentCalls.js";
 import type { Instance } from "../backend.js";
 import { splitIntoFunctions } from "../functionSize.js";
 import { ElementaryWriter } from "./algebra.js";
@@ -243,5 +243,5 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
     Task["run"]
   >;
   if (!statementsOf(program.main).every(runsOnWorkers)) return { prelude, main };
-  return { prelude, main, team: () => new Team(machine.pool, () => recipeFor("main")) };
+  return { prelude, main, concurrent: () => new ConcurrentCalls(machine.pool, () => recipeFor("main")) };
 }

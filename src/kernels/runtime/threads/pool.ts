@@ -25,7 +25,7 @@ export interface TaskDefinition {
 }
 
 /** The bytes that each thread has to itself. */
-export const SCRATCH_BYTES = 1 << 20;
+const SCRATCH_BYTES = 1 << 20;
 /** Work is counted in multiply-adds of a dense product. Less than this is not worth handing to a thread. */
 export const MIN_WORK_PER_THREAD = 1e5;
 /** The work that takes about as long as starting a worker. */

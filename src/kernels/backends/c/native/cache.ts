@@ -5,6 +5,7 @@ import { createHash, randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { isAbsolute, join } from "node:path";
+import { attempt } from "../../../../trace/attempt.js";
 import { BackendError } from "../../../../trace/errors.js";
 import { warn } from "../../../../trace/warnings.js";
 
@@ -21,15 +22,6 @@ const ABANDONED_MS = 3_600_000;
 
 const digestOf = (data: string | Uint8Array): string => createHash("sha256").update(data).digest("hex").slice(0, 32);
 const reasonOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
-
-/** Tries something that may fail because another process has just removed the file. */
-function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
-}
 
 function defaultFolder(): string {
   const { XDG_CACHE_HOME: given } = process.env;

@@ -70,15 +70,15 @@ function instantiateNative(program: LoopProgram, layout: BufferLayout, machine: 
     const entry = library.func(name, "void", ["intptr_t", "void *", "intptr_t", "intptr_t"]);
     return (base: number, count: number): void => void entry(runtime.thread, links, machine.pointer(base), count);
   });
-  const team: ReturnType<NonNullable<Instance["team"]>> = {
+  const concurrent: ReturnType<NonNullable<Instance["concurrent"]>> = {
     sizeFor: (calls, work) => (work < LEAST_SHARE ? 1 : Math.min(calls, getThreads())),
     run(calls, work) {
       const pairs = Float64Array.from(calls.flatMap(([base, count]) => [machine.pointer(base), count]));
-      runtime.runTeam(runtime.thread, library.symbol("run"), links, pairs, calls.length, calls.length * work);
+      runtime.runConcurrently(runtime.thread, library.symbol("run"), links, pairs, calls.length, calls.length * work);
     },
-    dismiss() {},
+    release() {},
   };
-  return { prelude, main, team: () => team };
+  return { prelude, main, concurrent: () => concurrent };
 }
 
 let backends = 0;

@@ -16,8 +16,8 @@ const words = (count: number): ParameterType[] => Array<ParameterType>(count).fi
 export class Runtime {
   /** What the processor runs, the widest first. */
   readonly instructionSets: readonly InstructionSet[];
-  /** `run_team` of `POOL`. */
-  readonly runTeam: ReturnType<Library["func"]>;
+  /** `run_concurrently` of `POOL`. */
+  readonly runConcurrently: ReturnType<Library["func"]>;
   readonly #setThreads: ReturnType<Library["func"]>;
   readonly #thread: Word;
   #threads = 1;
@@ -26,7 +26,13 @@ export class Runtime {
     const library = toolchain.load(POOL + PROBE, poolFlags());
     const supported = Number(library.func("supported", "int", [])());
     this.instructionSets = Object.values(instructionSets).filter((_, i) => supported & (1 << i));
-    this.runTeam = library.func("run_team", "void", [...words(2), "void *", "void *", "intptr_t", "double"]);
+    this.runConcurrently = library.func("run_concurrently", "void", [
+      ...words(2),
+      "void *",
+      "void *",
+      "intptr_t",
+      "double",
+    ]);
     this.#setThreads = library.func("set_threads", "void", words(2));
     this.#thread = library.func("open_pool", "intptr_t", [])();
     if (!this.#thread) throw new MemoryError("There is no memory for the native backend's threads.");

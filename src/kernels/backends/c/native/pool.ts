@@ -1,7 +1,7 @@
 // The thread pool, in C, so that a time loop can divide each of its steps without returning to JavaScript.
 
 /** The bytes that each thread has to itself. */
-export const SCRATCH_BYTES = 1 << 20;
+const SCRATCH_BYTES = 1 << 20;
 /** Work is counted in multiply-adds of a dense float32 product. A thread is not worth handing less than this. */
 export const LEAST_SHARE = 1.5e5;
 
@@ -222,16 +222,16 @@ Thread *open_pool(void) {
 void set_threads(Thread *thread, long threads) { thread->threads = threads; }
 
 typedef void Entry(Thread *, void *links, char *base, long count);
-typedef struct { Entry *entry; void *links; const double *calls; } Team;
+typedef struct { Entry *entry; void *links; const double *calls; } ConcurrentCalls;
 
 static void call_entry(Thread *thread, const void *job, long part, long slot) {
-  const Team *team = job;
-  team->entry(thread, team->links, (char *)(intptr_t)team->calls[2 * part], (long)team->calls[2 * part + 1]);
+  const ConcurrentCalls *concurrent = job;
+  concurrent->entry(thread, concurrent->links, (char *)(intptr_t)concurrent->calls[2 * part], (long)concurrent->calls[2 * part + 1]);
 }
 
 /* Runs a kernel once for each pair of a base and a count in calls, each on a thread of its own. */
-void run_team(Thread *thread, Entry *entry, void *links, const double *calls, long count, double work) {
-  divide(thread, call_entry, &(Team){entry, links, calls}, count, thread->threads, work);
+void run_concurrently(Thread *thread, Entry *entry, void *links, const double *calls, long count, double work) {
+  divide(thread, call_entry, &(ConcurrentCalls){entry, links, calls}, count, thread->threads, work);
 }
 `;
 

@@ -1,8 +1,8 @@
 import type { Pool, TaskDefinition, Task } from "./pool.js";
 import { getThreads } from "./settings.js";
 
-/** Runs a whole kernel on several threads at once, each in a frame of its own. `dismiss` must follow. */
-export class Team {
+/** Runs a whole kernel on several threads at once, each in a frame of its own. `release` must follow. */
+export class ConcurrentCalls {
   #task: Task | undefined;
 
   /** `recipe` is asked for when the kernel must be sent to the threads. */
@@ -20,7 +20,7 @@ export class Team {
     this.pool.divide((this.#task ??= this.pool.share(this.recipe())), calls.length * work, () => calls);
   }
 
-  dismiss(): void {
+  release(): void {
     if (this.#task) this.pool.withdraw(this.#task);
     this.#task = undefined;
   }
