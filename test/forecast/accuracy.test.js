@@ -19,6 +19,12 @@ describe("wild values", () => {
     }
   });
 
+  test("one is named in the time of its series", () => {
+    const time = tame.map((_, t) => new Date(Date.UTC(2024, 0, 1, t)));
+    const table = { columns: ["value"], values: tame.with(20, 900).map((value) => [value]), time, utcOffset: 540 };
+    expect(notesOf(classical(table))).toMatch(/900 at 2024-01-02T05:00(:00)?\+09:00/);
+  });
+
   test("two in a row are left out too, also of new data", () => {
     const wild = monthly(tame.with(40, 900).with(41, 950));
     for (const result of [forecast(wild), forecast(monthly(tame)).forecaster.predict(wild)]) {
