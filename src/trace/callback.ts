@@ -12,7 +12,7 @@ interface Callback {
   readonly types: readonly ArrayType[];
 }
 
-const callbackPrimitive: Primitive<Callback> = {
+export const callbackPrimitive: Primitive<Callback> = {
   name: "callback",
   effectful: true,
   infer: (_, { types }) => [...types],

@@ -42,7 +42,9 @@ test("a short series is reported, and the others are forecast, written and saved
   expect(await failure("predict", model, file("other.csv", long(["x", "y"])))).toMatch(/"north".*the data have "x"/);
   expect(await failure("predict", model, input, "--no-group")).toMatch(/each of 2 series.*--group/);
   expect(await failure("export", model, "--to", "js", "--out", file())).toMatch(/each of several series/);
-  expect(await failure("predict", resolve(import.meta.dirname, "saved/v1.safetensors"), input)).toMatch(/several/);
+  expect(await failure("predict", resolve(import.meta.dirname, "saved/v1.safetensors"), input)).toMatch(
+    /holds 3 series/,
+  );
 });
 
 test("if no series can be forecast, nothing is written", async () => {

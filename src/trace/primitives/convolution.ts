@@ -81,7 +81,7 @@ function inputCotangent(
  * for any number of spatial axes and without padding. Both its transposes are convolutions too, so no derivative keeps
  * the windows.
  */
-const convolution: Primitive<ConvolutionParams> = single<ConvolutionParams>({
+export const convolution: Primitive<ConvolutionParams> = single<ConvolutionParams>({
   name: "convolution",
   worthCompiling: true,
   // At most, each element meets every tap of every kernel in its group. A plain loop does some tens of those in a unit.
