@@ -1,4 +1,3 @@
-import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { defineConfig } from "vitest/config";
 import { entries } from "./scripts/entries.js";
@@ -16,7 +15,5 @@ export default defineConfig({
     setupFiles: ["test/setup.js"],
     testTimeout: 60_000,
     isolate: false,
-    // By default one core is left free, which would halve the speed on two.
-    maxWorkers: availableParallelism(),
   },
 });

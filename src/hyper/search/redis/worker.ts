@@ -48,6 +48,12 @@ function isLostJob(error: unknown): boolean {
   return Number((error as { code?: unknown } | undefined)?.code) < 0;
 }
 
+/** Redis dropped a connection or woke a waiting one. That gives no cause, and the next request will find one. */
+function isInterruption(error: unknown): boolean {
+  const { code, message = "" } = (error ?? {}) as Partial<NodeJS.ErrnoException>;
+  return code === "ECONNRESET" || code === "EPIPE" || message.includes("UNBLOCKED");
+}
+
 class TrialConsumer {
   readonly stopped: Promise<Error | undefined>;
   readonly #running = new Set<Promise<void>>();
@@ -172,6 +178,7 @@ class TrialConsumer {
   }
 
   #reportOutage(error: unknown): void {
+    if (isInterruption(error)) return;
     const explained = error instanceof BackendError ? error : this.connection.explain(error);
     const kind = explained instanceof Refusal ? "refused" : "unreachable";
     if (this.#isClosed() || this.#outages.has(kind)) return;
