@@ -5,6 +5,6 @@ import { bundle } from "../../test/browser/site.js";
 export async function benchmarkFiles() {
   return {
     "/": readFileSync(new URL("index.html", import.meta.url), "utf8"),
-    "/main.js": await bundle(`import "./bench/gpu/page.js";`),
+    "/main.js": await bundle(`import("./bench/gpu/page.js");`),
   };
 }

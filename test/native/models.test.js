@@ -21,7 +21,10 @@ function on(backend, body) {
 describe.each([configurations[0], configurations.at(-1)])("%s", (_, backend) => {
   test.each(Object.entries(kinds))("%s fits and runs as on the interpreter", (kind, options) => {
     const result = () => {
-      const node = new tw[kind]({ ...options, ...(options.units && { units: 21, bias: undefined, lr: undefined }) });
+      const node = new tw[kind]({
+        ...options,
+        ...(options.units && { units: 22, bias: undefined, lr: undefined, ...(options.tau && { tau: 2 }) }),
+      });
       const readout = new tw.Ridge({ ridge: 1 });
       const model = kind === "Output" ? tw.link(readout, node) : tw.link(node, readout);
       return model.fit(series(60), series(60, 1)).run(series(60, 7));
