@@ -1,5 +1,4 @@
 // Where a queue is: the options that searches and workers share, and the reading of their URL.
-import type { RedisOptions as ClientOptions } from "ioredis";
 import { OptionError } from "../../../trace/errors.js";
 import { is, type Rules } from "../../../trace/options.js";
 import { warn } from "../../../trace/warnings.js";
@@ -18,7 +17,8 @@ export interface Address {
   readonly host: string;
   /** The URL normalized for the client: its scheme is in lower case, and its credentials are moved to `client`. */
   readonly url: string;
-  readonly client: Pick<ClientOptions, "username" | "password" | "tls">;
+  /** Options for ioredis. Its own types are not named here, since users' declarations must compile without it. */
+  readonly client: { username?: string; password?: string; tls?: { servername?: string } };
   readonly queue: string;
   readonly timeout: number;
 }
