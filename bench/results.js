@@ -36,6 +36,8 @@ export function summarize(workload, runs = {}) {
 const agree = (a, b, tolerance) => Number.isFinite(a) && Math.abs(a / b - 1) < tolerance;
 
 function toleranceOf(program, { contender, dtype }) {
+  // Two adaptive solvers take different steps, so they agree only to about a hundred times their tolerance of 1e-8.
+  if (program === "odeGradient" && dtype === "float64") return 1e-6;
   // jax-js has only about seven right digits in some float64 programs, which is no reason to leave its time out.
   if (dtype === "float64" && contender !== "jaxjs") return 1e-9;
   // In float32, the rounding of a cumulative sum picks other ancestors, and the filters then differ by sampling error.

@@ -1,4 +1,4 @@
-import { dataOf, NDArray, wrap, type ArrayLike } from "./array.js";
+import { dataOf, isTraced, NDArray, wrap, type ArrayLike } from "./array.js";
 import { isFloat, type DType } from "./dtype.js";
 import { DTypeError, ShapeError } from "./errors.js";
 import { identityOf } from "./identity.js";
@@ -106,7 +106,17 @@ export class SparseMatrix {
       rows: wrap(keptRows.subarray(0, nnz), [nnz]),
       columns: wrap(keptColumns.subarray(0, nnz), [nnz]),
     };
-    return new SparseMatrix(pattern, ops.scatterAdd(given, wrap(slots, [count]), nnz));
+    if (nnz < count || isTraced(given))
+      return new SparseMatrix(pattern, ops.scatterAdd(given, wrap(slots, [count]), nnz));
+    // Known entries for distinct places only need putting in order. Adding 0 treats -0 as the sum does.
+    const data = dataOf(given);
+    return new SparseMatrix(
+      pattern,
+      wrap(
+        data.map((_, i) => data[order[i]] + 0),
+        [nnz],
+      ),
+    );
   }
 
   /** The entries of a concrete matrix that are not zero. */

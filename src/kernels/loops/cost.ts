@@ -51,6 +51,14 @@ function accessCost(load: Load, counter: Counter, lanes: number): number {
   return (stride === undefined || Math.abs(stride) * bytesOf(load.dtype) >= CACHE_LINE ? 2 : 1.25) * lanes;
 }
 
+const knownWork = new WeakMap<Nest, number>();
+
+/** `nestWork` for a nest of a lowered program. That has one target, so the result is remembered. */
+export function scheduledWork(nest: Nest, vectorBytes: number): number {
+  if (!knownWork.has(nest)) knownWork.set(nest, nestWork(nest, vectorBytes));
+  return knownWork.get(nest)!;
+}
+
 /** The work of `nest`, with its loops in their present order, on vectors of `vectorBytes`. */
 export function nestWork(nest: Nest, vectorBytes: number): number {
   const roots = [...rootsOf(nest), ...nest.stores.map(({ target }) => target)];
@@ -88,7 +96,7 @@ export function nestWork(nest: Nest, vectorBytes: number): number {
 /** The work of a block. A `while` counts as one step, and a host call as nothing unless its primitive says otherwise. */
 export function workOf(block: Block, vectorBytes: number): number {
   const of = (statement: Statement): number => {
-    if (statement.kind === "nest") return nestWork(statement, vectorBytes);
+    if (statement.kind === "nest") return scheduledWork(statement, vectorBytes);
     if (statement.kind === "host") return statement.equation.primitive.work?.(statement.equation.inputs) ?? 0;
     if (!("blocks" in statement)) return statement.kind === "routine" ? statement.work : 0;
     return workOf(statement.blocks.flat(), vectorBytes) * (statement.kind === "loop" ? statement.counter.extent : 1);

@@ -1,6 +1,6 @@
 // Decides which loops run on several threads, and turns large nests into such loops.
 import type { Target } from "../lowering/target.js";
-import { nestWork, workOf } from "./cost.js";
+import { scheduledWork, workOf } from "./cost.js";
 import { indexOf, type ExpressionFactory } from "./expression.js";
 import { isIndependentAlong, statementsOf, type Block, type Loop, type Nest } from "./program.js";
 import { reindex, remainder, tiled } from "./rewrite.js";
@@ -65,7 +65,7 @@ export function parallelize(factory: ExpressionFactory, top: Block, target: Targ
   const visit = (block: Block, depth: number, threads: boolean): Block =>
     block.flatMap((statement) => {
       if (statement.kind === "nest" && statement.counters.length && target.capabilities.threads) {
-        const work = nestWork(statement, target.vectorBytes);
+        const work = scheduledWork(statement, target.vectorBytes);
         const large = work >= (threads ? MIN_PARALLEL_WORK : MIN_PARTS * PART_WORK);
         return large ? inParts(factory, statement, work, depth, threads) : statement;
       }

@@ -18,8 +18,9 @@ import {
   mapBlocks,
   reductionsOf,
   rootsOf,
+  statementsOf,
 } from "./program.js";
-import type { Block, LoopProgram, Nest } from "./program.js";
+import type { Block, LoopProgram, Nest, Statement } from "./program.js";
 import { accumulateByRows, distanceAlong, orderReductions, widenLongSums } from "./reductionLoops.js";
 import { coalesce, mapStores, reindex, remainder, renamed, rewriter, tiled, unroll } from "./rewrite.js";
 
@@ -139,6 +140,16 @@ function mapNests(block: Block, f: (nest: Nest) => Nest | Nest[]): Block {
 
 /** Schedules every nest of a program. */
 export function schedule(factory: ExpressionFactory, program: LoopProgram, target: Target): LoopProgram {
+  // Compiling is most of a small program's first call, and small nests gain nothing from the other passes.
+  const isSmall = (statement: Statement): boolean =>
+    statement.kind === "nest"
+      ? elementsOf(statement) < MIN_ITERATIONS
+      : !(statement.kind === "loop" && statement.parallel);
+  if (statementsOf([...program.prelude, ...program.main]).every(isSmall)) {
+    const ordered = (top: Block): Block =>
+      mapBlocks(top, (block) => mapNests(block, (nest) => scheduleNest(factory, nest, target)));
+    return { ...program, prelude: ordered(program.prelude), main: ordered(program.main) };
+  }
   const unrolled = [program.prelude, program.main].map((top) =>
     mapBlocks(top, (block) => {
       const result = mapNests(block, (nest) => unrollShortLoops(factory, nest));
