@@ -5,6 +5,8 @@ import { exportJavaScript } from "../../src/export/index.js";
 import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { jit } from "../../src/kernels/jit.js";
 import { checkGradients, grad, makeIR, np, ShapeError, tree, vjp, vmap } from "../../src/trace/index.js";
+import { solveByQl } from "../../src/trace/numerics/implicitQl.js";
+import { Arena } from "../../src/trace/numerics/matrix.js";
 import { blockedQr } from "../../src/trace/primitives/qr.js";
 import { bind } from "../../src/trace/trace.js";
 import { expectClose } from "../close.js";
@@ -69,6 +71,7 @@ describe.each(
   test.each([
     [67, 67],
     [70, 51],
+    [110, 66],
     [17, 40],
     [14, 19],
     [12, 12],
@@ -85,8 +88,10 @@ describe.each(
         .toArray()
         .sort((x, y) => y - x),
     );
+    expectSmall(svdvals(a).sub(s));
     if (m !== n) return;
     const [values, vectors] = eigh(a);
+    expectSmall(eigvalsh(a).sub(values));
     expectOrthonormal(vectors);
     expectSmall(vectors.mul(values).matmul(vectors.T).sub(a.add(a.T).div(2)));
   });
@@ -119,6 +124,19 @@ test.each([
   expectClose([u, s.div(scale), vt, values.div(scale), vectors, q, r.div(scale)], [...svd(a), ...eigh(a), ...qr(a)]);
   expectClose(spectralRadius(a.mul(scale)).div(scale), spectralRadius(a));
   expectClose(grad(spectralRadius)(a.mul(scale)), grad(spectralRadius)(a), 1e-10);
+});
+
+test.each([1, -1])("a graded tridiagonal matrix keeps its small eigenvalues, in direction %i", (direction) => {
+  // Its determinant is the product of its eigenvalues, and that of the second difference is n + 1.
+  const grade = (i) => 7 ** (direction * i);
+  const line = (entry) => Float64Array.from({ length: 12 }, (_, i) => entry(i));
+  const band = { diagonal: line((i) => 2 * grade(i) ** 2), beside: line((i) => -grade(i) * grade(i + 1)) };
+  const values = solveByQl(band, new Arena(144).zeros(12, 12).withUnitDiagonal());
+  expectClose(
+    values.reduce((product, x, i) => (product * x) / grade(i) ** 2, 1),
+    13,
+    1e-12,
+  );
 });
 
 test("blocked QR has the signs of its fallback", () => {

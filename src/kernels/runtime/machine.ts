@@ -1,4 +1,5 @@
 import type { FloatType } from "../../trace/dtype.js";
+import type { BlasMachine } from "../../trace/numerics/matrix.js";
 
 /** A byte offset into a heap. */
 export type Address = number;
@@ -106,7 +107,7 @@ export type VectorRoutine = (
 ) => void;
 
 /** A heap, and the routines that work on it. */
-export interface Machine {
+export interface Machine extends Pick<BlasMachine, "decompositionRoutines"> {
   readonly heap: Heap;
   /**
    * A routine fit for calls of about `work` multiply-adds: the more work, the more it may spend on set-up and threads.

@@ -43,7 +43,10 @@ export interface Primitive<Params = unknown> {
   readonly name: string;
   /** Abstract evaluation: returns the types of the results, and throws if the operands' types are invalid. */
   infer(inputs: readonly ArrayType[], params: Params): ArrayType[];
-  /** The reference implementation, which every backend must agree with. A kernel that calls it lends its `machine`. */
+  /**
+   * The reference implementation, which every backend must agree with. A kernel that calls it lends its `machine`, and
+   * copies the results at once, so they may be views of memory that the machine's heap has just freed.
+   */
   evaluate(inputs: readonly NDArray[], params: Params, outputs: readonly ArrayType[], machine?: BlasMachine): NDArray[];
   /** The forward-mode rule: returns the results and their tangents. At least one input tangent is nonzero. */
   jvp(primals: readonly NDArray[], tangents: readonly Tangent[], params: Params): [NDArray[], Tangent[]];

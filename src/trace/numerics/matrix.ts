@@ -1,18 +1,35 @@
-// Float64 matrices for the blocked factorizations, which are written once and spend their time in three products.
+// Float64 matrices for the blocked factorizations, which are written once and spend their time in products.
 // A compiled call lends them its machine's memory and tuned routines. The interpreter gives them plain loops.
 import { allocate, type TypedArray } from "../dtype.js";
 import { StateError } from "../errors.js";
+import type { SecularLoops } from "./secular.js";
 
 /** The part of a backend's `Machine` that this layer can use. Addresses count bytes, and strides count elements. */
 export interface BlasMachine {
   readonly heap: { readonly float64: Float64Array; allocate(bytes: number): number; free(address: number): void };
-  routine(name: "matmul" | "matvec" | "vecmat", dtype: "float64", work: number): (...args: never[]) => void;
+  routine(name: "matmul", dtype: "float64", work: number): (...args: never[]) => void;
+  /** Loads further routines, on a machine that has them. */
+  readonly decompositionRoutines?: () => DecompositionRoutines;
 }
 
-/** From so many elements, the engine's copy of a row repays making a view of it. */
-const LONG_ROW = 96;
+export interface DecompositionRoutines extends SecularLoops {
+  /** `y[n] = a[n, n] · x[n]` from the upper triangle of a symmetric `a`. It overwrites a `workspace` of `SYMV_PARTS · n`. */
+  symv(n: number, a: number, rowStride: number, x: number, y: number, workspace: number): void;
+}
 
-/** A view of an arena's memory. One that is written to, or used as a vector, must have a `columnStride` of 1. */
+/** The most partial sums that `symv` keeps. */
+export const SYMV_PARTS = 16;
+
+/** What a product does with its destination, numbered as the routines take it. */
+const UPDATES = { set: 0, add: 1, subtract: 2 } as const;
+type Update = keyof typeof UPDATES;
+
+/** From so many elements, the engine's copy of a row repays the call. */
+const LONG_ROW = 48;
+/** How many columns a transposing copy takes at once. */
+const STRIP = 32;
+
+/** A view of an arena's memory. Its rows or its columns are contiguous, and a vector is one contiguous row. */
 export class Matrix {
   constructor(
     readonly arena: Arena,
@@ -47,9 +64,14 @@ export class Matrix {
     return this.arena.data.subarray(this.offset, this.offset + this.rows * this.columns);
   }
 
+  get isContiguous(): boolean {
+    return this.columnStride === 1 && (this.rowStride === this.columns || this.rows === 1);
+  }
+
   /** Overwrites it with `source`, which has the same shape. */
   copy(source: Matrix): this {
-    source.copyTo(this.arena.data, this.offset, this.rowStride);
+    if (this.columnStride === 1) source.copyTo(this.arena.data, this.offset, this.rowStride);
+    else source.T.copyTo(this.arena.data, this.offset, this.columnStride);
     return this;
   }
 
@@ -59,19 +81,23 @@ export class Matrix {
     const { rows, columns, rowStride, columnStride } = this;
     let i = 0;
     if (columnStride === 1 && columns >= LONG_ROW) {
-      for (; i < rows; i++) out.set(data.subarray(this.at(i, 0), this.at(i, columns)), start + i * stride);
-    }
-    // A transpose goes four rows at a time, which share the cache lines that they read.
-    for (; rowStride === 1 && i + 4 <= rows; i += 4) {
-      for (
-        let from = this.at(i, 0), to = start + i * stride, end = to + columns;
-        to < end;
-        to++, from += columnStride
-      ) {
-        out[to] = data[from];
-        out[to + stride] = data[from + 1];
-        out[to + 2 * stride] = data[from + 2];
-        out[to + 3 * stride] = data[from + 3];
+      for (; i < rows; i++) {
+        if (out === data) data.copyWithin(start + i * stride, this.at(i, 0), this.at(i, columns));
+        else out.set(data.subarray(this.at(i, 0), this.at(i, columns)), start + i * stride);
+      }
+    } else if (rowStride === 1 && rows >= 4) {
+      // A transpose goes four rows at a time, which share the cache lines that they read, through strips of few pages.
+      for (let left = 0; left < columns; left += STRIP) {
+        const width = Math.min(STRIP, columns - left);
+        for (i = 0; i + 4 <= rows; i += 4) {
+          let from = this.at(i, left);
+          for (let to = start + i * stride + left, end = to + width; to < end; to++, from += columnStride) {
+            out[to] = data[from];
+            out[to + stride] = data[from + 1];
+            out[to + 2 * stride] = data[from + 2];
+            out[to + 3 * stride] = data[from + 3];
+          }
+        }
       }
     }
     for (; i < rows; i++) {
@@ -86,6 +112,21 @@ export class Matrix {
     for (let i = this.offset, end = i + this.rows * this.columns; i < end; i++) data[i] = data[i] * factor + 0;
   }
 
+  /** The first of its `elements` that has the largest magnitude. */
+  peak(): number {
+    const { data } = this.arena;
+    let peak = 0;
+    for (let i = this.offset, end = i + this.rows * this.columns; i < end; i++)
+      if (Math.abs(data[i]) > Math.abs(peak)) peak = data[i];
+    return peak;
+  }
+
+  /** Sets its `elements` to zero. */
+  clear(): this {
+    this.arena.data.fill(0, this.offset, this.offset + this.rows * this.columns);
+    return this;
+  }
+
   /** Puts ones on the diagonal. */
   withUnitDiagonal(): this {
     for (let i = Math.min(this.rows, this.columns); i--;) this.arena.data[this.at(i, i)] = 1;
@@ -95,6 +136,10 @@ export class Matrix {
 
 /** Up to so many multiply-adds, a plain loop ends sooner than a call of a routine. */
 const SMALL_PRODUCT = 64;
+/** The cost of a multiply-add in a product with a vector, relative to one in a product of matrices. */
+const STREAMED = 4;
+/** Shorter vectors are left to plain loops and products. */
+const LONG_VECTOR = 32;
 
 /** One block of memory, from which matrices are allocated and freed in the order of a stack. */
 export class Arena {
@@ -125,9 +170,7 @@ export class Arena {
   }
 
   zeros(rows: number, columns: number): Matrix {
-    const matrix = this.matrix(rows, columns);
-    this.data.fill(0, matrix.offset, this.#used);
-    return matrix;
+    return this.matrix(rows, columns).clear();
   }
 
   vector(values: readonly number[]): Matrix {
@@ -145,33 +188,43 @@ export class Arena {
     this.#used = first.offset;
   }
 
-  /** `c = a · b`, or with `subtract`, `c -= a · b`. Returns `c`. */
-  multiply(a: Matrix, b: Matrix, c: Matrix, subtract = false): Matrix {
-    const [m, n, k] = [a.rows, b.columns, a.columns];
-    if (!this.#machine || m * n * k <= SMALL_PRODUCT) return multiplyInLoops(a, b, c, subtract);
-    const [x, y, z] = [this.#addressOf(a), this.#addressOf(b), this.#addressOf(c)];
-    const name = m > 1 || subtract || a.columnStride !== 1 ? "matmul" : b.columnStride === 1 ? "vecmat" : "matvec";
-    const routine = this.#machine.routine(name, "float64", m * n * k) as (...args: number[]) => void;
-    if (name === "vecmat") routine(k, n, x, y, b.rowStride, z);
-    else if (name === "matvec") routine(n, k, y, b.columnStride, x, z);
-    else
-      routine(m, n, k, x, a.rowStride, a.columnStride, y, b.rowStride, b.columnStride, z, c.rowStride, 2 * +subtract);
+  /** Sets `c` to `a · b`, or adds or subtracts that. Returns `c`. */
+  multiply(a: Matrix, b: Matrix, c: Matrix, update: Update = "set"): Matrix {
+    if (c.columnStride !== 1) return this.multiply(b.T, a.T, c.T, update).T;
+    const { rows: m, columns: n } = c;
+    const k = a.columns;
+    if (!this.#machine || m * n * k <= SMALL_PRODUCT) return multiplyInLoops(a, b, c, update);
+    const work = m * n * k * (m === 1 || n === 1 ? STREAMED : 1);
+    const matmul = this.#machine.routine("matmul", "float64", work) as (...args: number[]) => void;
+    // prettier-ignore
+    matmul(
+      m, n, k,
+      this.addressOf(a), a.rowStride, a.columnStride,
+      this.addressOf(b), b.rowStride, b.columnStride,
+      this.addressOf(c), c.rowStride, UPDATES[update],
+    );
     return c;
   }
 
-  #addressOf({ offset }: Matrix): number {
+  /** The machine's further routines, if it has them and vectors of this `length` repay their calls. */
+  routinesFor(length: number): DecompositionRoutines | undefined {
+    return length >= LONG_VECTOR ? this.#machine?.decompositionRoutines?.() : undefined;
+  }
+
+  addressOf({ offset }: Matrix): number {
     return this.#address + 8 * offset;
   }
 }
 
-function multiplyInLoops(a: Matrix, b: Matrix, c: Matrix, subtract: boolean): Matrix {
+function multiplyInLoops(a: Matrix, b: Matrix, c: Matrix, update: Update): Matrix {
   const { data } = c.arena;
   const [terms, aStep, bStep] = [a.columns, a.columnStride, b.rowStride];
   for (let i = 0; i < c.rows; i++) {
     for (let j = 0; j < c.columns; j++) {
       let sum = 0;
       for (let k = 0, p = a.at(i, 0), q = b.at(0, j); k < terms; k++, p += aStep, q += bStep) sum += data[p] * data[q];
-      data[c.at(i, j)] = subtract ? data[c.at(i, j)] - sum : sum;
+      const at = c.at(i, j);
+      data[at] = update === "set" ? sum : update === "add" ? data[at] + sum : data[at] - sum;
     }
   }
   return c;

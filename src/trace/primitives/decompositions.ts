@@ -9,7 +9,7 @@ import { eigenvalues } from "../numerics/eigenvalues.js";
 import { Arena, type Matrix } from "../numerics/matrix.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, mul, select, sub, times } from "../ops.js";
-import { formatShape, range, sizeOf, type Shape } from "../shape.js";
+import { formatShape, range, sizeOf, type ArrayType, type Shape } from "../shape.js";
 import { bind } from "../trace.js";
 import { checkOperands, nonlinear } from "./define.js";
 import { flipped } from "./triangular.js";
@@ -46,21 +46,27 @@ export function decomposition<Params>({
     },
     evaluate([a], params, types, machine) {
       const [m, n] = a.shape;
-      const results = types.map(({ shape, dtype }) => allocate(dtype, sizeOf(shape), `The result of ${rules.name}`));
-      if (a.size && isFinite(dataOf(a))) {
-        const arena = new Arena(
-          results.reduce((sum, { length }) => sum + length, a.size + workspace(m, n)),
-          machine,
-        );
-        try {
-          const matrix = arena.matrix(m, n);
-          matrix.elements.set(dataOf(a));
-          decompose(matrix, params).forEach((result, i) => result.copyTo(results[i]));
-        } finally {
-          arena.release();
-        }
-      } else for (const result of results) result.fill(NaN);
-      return results.map((data, i) => wrap(data, types[i].shape));
+      const room = ({ shape, dtype }: ArrayType): TypedArray =>
+        allocate(dtype, sizeOf(shape), `The result of ${rules.name}`);
+      if (!a.size || !isFinite(dataOf(a))) return types.map((type) => wrap(room(type).fill(NaN), type.shape));
+      const arena = new Arena(
+        types.reduce((sum, { shape }) => sum + sizeOf(shape), a.size + workspace(m, n)),
+        machine,
+      );
+      try {
+        const matrix = arena.matrix(m, n);
+        matrix.elements.set(dataOf(a));
+        return decompose(matrix, params).map((result, i) => {
+          const { shape, dtype } = types[i];
+          // A kernel takes its results before it allocates again, so they need not leave its heap.
+          if (machine && dtype === "float64" && result.isContiguous) return wrap(result.elements, shape);
+          const data = room(types[i]);
+          result.copyTo(data);
+          return wrap(data, shape);
+        });
+      } finally {
+        arena.release();
+      }
     },
     dce: (equation, used) =>
       firstOnly && !used.includes(true, 1)

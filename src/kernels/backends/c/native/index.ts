@@ -52,7 +52,11 @@ function instantiateOnWasm(program: LoopProgram, layout: BufferLayout, machine: 
   const { prelude, main } = instantiateWasm(
     { ...program, prelude: serial(program.prelude), main: serial(program.main) },
     layout,
-    { ...wasmMachine(), routine: (...args) => machine.routine(...args) },
+    {
+      ...wasmMachine(),
+      routine: (...args) => machine.routine(...args),
+      decompositionRoutines: machine.decompositionRoutines,
+    },
   );
   return { prelude, main };
 }

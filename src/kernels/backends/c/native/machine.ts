@@ -1,9 +1,11 @@
 // Native routines on the WebAssembly heap. Frames and solvers see the same memory on both backends.
 import type { FloatType } from "../../../../trace/dtype.js";
 import { MemoryError } from "../../../../trace/errors.js";
+import type { DecompositionRoutines } from "../../../../trace/numerics/matrix.js";
 import type { Address, Heap, Machine, Routines, VectorOperation, VectorRoutine } from "../../../runtime/machine.js";
 import { getThreads } from "../../../runtime/threads/settings.js";
 import { wasmMachine } from "../../wasm/machine.js";
+import { loadDecompositionRoutines } from "./decompositions.js";
 import { instructionSets, PROBE, type InstructionSet } from "./instructionSets.js";
 import { POOL, poolFlags } from "./pool.js";
 import { printVectorRoutines } from "./routines/elementwise.js";
@@ -53,6 +55,7 @@ export class NativeMachine implements Machine {
   readonly #libraries = { float32: new Map<RoutineLibrary, Library>(), float64: new Map<RoutineLibrary, Library>() };
   readonly #routines = new Map<string, (...args: number[]) => void>();
   #vectorLibrary: Library | undefined;
+  #decompositionRoutines: DecompositionRoutines | undefined;
   #view: Int32Array | undefined;
   #start = 0;
 
@@ -94,6 +97,9 @@ export class NativeMachine implements Machine {
     }
     return this.#routines.get(name + dtype) as Routines[Name];
   }
+
+  readonly decompositionRoutines = (): DecompositionRoutines =>
+    (this.#decompositionRoutines ??= loadDecompositionRoutines(this));
 
   vectorRoutine(operation: VectorOperation, from: FloatType, to: FloatType): VectorRoutine {
     const name = `${operation}_${from}_${to}`;
