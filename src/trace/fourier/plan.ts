@@ -48,11 +48,11 @@ export function chirpOf(n: number): Parts {
 
 /** When the tables hold more complex numbers than this, all but the newest are dropped. */
 const MAX_CACHED = 1 << 22;
-const tables = new Map<string, Parts<object>>();
+const tables = new Map<string, object>();
 let cachedCount = 0;
 
 /** The table called `key`, of `count` numbers. Transforms of one length share it, in a program and between calls. */
-export function cached<Table extends Parts<object>>(key: string, count: number, make: () => Table): Table {
+export function cached<Table extends object>(key: string, count: number, make: () => Table): Table {
   if (!tables.has(key)) {
     const table = make();
     if ((cachedCount += count) > MAX_CACHED) {

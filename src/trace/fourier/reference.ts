@@ -1,94 +1,55 @@
-// Fourier transforms of one sequence, in plain JavaScript and float64, for eager calls. `passes.ts` has the same
-// algorithms on traced arrays, and describes them.
+// Fourier transforms in plain JavaScript and float64, for eager calls. `passes.ts` has the same algorithms on traced
+// arrays, and describes them. Here a complex sequence is one array, in which real and imaginary parts alternate.
+import type { TypedArray } from "../dtype.js";
+import { passOf } from "./butterflies.js";
 import { cached, chirpOf, fastLength, radicesOf, rootsOfUnity, zeroParts, type Parts } from "./plan.js";
 
-const rootsOf = (n: number): Parts => cached(`roots ${n}`, n, () => rootsOfUnity(n, n));
-
-/** A pass of radix 4, from `[done, 4, rest]` to `[4, done, rest]`. */
-function passOfFour([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, rest: number): void {
-  const quarter = done * rest;
-  for (let l = 0; l < done; l++) {
-    const turn = l * rest;
-    for (let to = turn, a = 4 * turn; to < turn + rest; to++, a++) {
-      const b = a + rest;
-      const c = b + rest;
-      const d = c + rest;
-      const br = xr[b] * wr[turn] - xi[b] * wi[turn];
-      const bi = xr[b] * wi[turn] + xi[b] * wr[turn];
-      const cr = xr[c] * wr[2 * turn] - xi[c] * wi[2 * turn];
-      const ci = xr[c] * wi[2 * turn] + xi[c] * wr[2 * turn];
-      const dr = xr[d] * wr[3 * turn] - xi[d] * wi[3 * turn];
-      const di = xr[d] * wi[3 * turn] + xi[d] * wr[3 * turn];
-      const ar = xr[a];
-      const ai = xi[a];
-      yr[to] = ar + cr + (br + dr);
-      yi[to] = ai + ci + (bi + di);
-      yr[to + quarter] = ar - cr + (bi - di);
-      yi[to + quarter] = ai - ci - (br - dr);
-      yr[to + 2 * quarter] = ar + cr - (br + dr);
-      yi[to + 2 * quarter] = ai + ci - (bi + di);
-      yr[to + 3 * quarter] = ar - cr - (bi - di);
-      yi[to + 3 * quarter] = ai - ci + (br - dr);
-    }
-  }
+/** A complex transform of one length, with its tables and buffers. */
+interface Plan {
+  readonly input: Float64Array;
+  /** Transforms `input`, which it overwrites. The result is valid until the plan is next used. */
+  run(): Float64Array;
 }
 
-/** A pass of radix 2, from `[done, 2, rest]` to `[2, done, rest]`. */
-function passOfTwo([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, rest: number): void {
-  const half = done * rest;
-  for (let turn = 0; turn < half; turn += rest) {
-    for (let to = turn, a = 2 * turn; to < turn + rest; to++, a++) {
-      const br = xr[a + rest] * wr[turn] - xi[a + rest] * wi[turn];
-      const bi = xr[a + rest] * wi[turn] + xi[a + rest] * wr[turn];
-      yr[to] = xr[a] + br;
-      yi[to] = xi[a] + bi;
-      yr[to + half] = xr[a] - br;
-      yi[to + half] = xi[a] - bi;
-    }
+/** Transforms one column of `sources[rows, width]` into that of `results`. Each has a real and maybe an imaginary part. */
+type ColumnTransform = (sources: TypedArray[], results: TypedArray[], column: number, width: number) => void;
+
+function interleaved([real, imag]: Parts): Float64Array {
+  const both = new Float64Array(2 * real.length);
+  for (let k = 0; k < real.length; k++) {
+    both[2 * k] = real[k];
+    both[2 * k + 1] = imag[k];
   }
+  return both;
 }
 
-/** A pass of any radix, from `[done, radix, rest]` to `[radix, done, rest]`, as plain sums. */
-function pass([xr, xi]: Parts, [yr, yi]: Parts, [wr, wi]: Parts, done: number, rest: number, radix: number): void {
-  const n = xr.length;
-  for (let k = 0; k < radix; k++) {
-    for (let l = 0; l < done; l++) {
-      const turn = (k * done + l) * rest;
-      for (let m = 0; m < rest; m++) {
-        let from = l * radix * rest + m;
-        let real = xr[from];
-        let imag = xi[from];
-        for (let j = 1, root = turn; j < radix; j++, root += root + turn < n ? turn : turn - n) {
-          from += rest;
-          real += xr[from] * wr[root] - xi[from] * wi[root];
-          imag += xr[from] * wi[root] + xi[from] * wr[root];
-        }
-        yr[turn + m] = real;
-        yi[turn + m] = imag;
+/** The first `count` roots of unity of order `n`. */
+const rootsOf = (count: number, n: number): Float64Array =>
+  cached(`roots ${count} ${n}`, count, () => interleaved(rootsOfUnity(count, n)));
+
+function stockham(n: number, radices: readonly number[]): Plan {
+  const [roots, passes, [input, spare]] = [rootsOf(n, n), radices.map(passOf), zeroParts(2 * n)];
+  return {
+    input,
+    run() {
+      for (let i = 0, span = 2 * n; i < passes.length; i++) {
+        span /= radices[i];
+        passes[i](i % 2 ? spare : input, i % 2 ? input : spare, roots, ((2 * n) / radices[i]) | 0, span | 0);
       }
-    }
-  }
+      return passes.length % 2 ? spare : input;
+    },
+  };
 }
 
-function stockham(x: Parts, radices: readonly number[]): Parts {
-  const n = x[0].length;
-  const roots = rootsOf(n);
-  let [from, to, done] = [x, zeroParts(n), 1];
-  for (const radix of radices) {
-    (radix === 4 ? passOfFour : radix === 2 ? passOfTwo : pass)(from, to, roots, done, n / done / radix, radix);
-    [from, to, done] = [to, from, done * radix];
+/** Writes the first `count` products of `a` and `b` to `out`, after multiplying the imaginary parts of `a` by `sign`. */
+function multiply(a: Float64Array, sign: number, b: Float64Array, count: number, out: Float64Array): Float64Array {
+  for (let k = 0; k < 2 * count; k += 2) {
+    const real = a[k];
+    const imag = sign * a[k + 1];
+    out[k] = real * b[k] - imag * b[k + 1];
+    out[k + 1] = real * b[k + 1] + imag * b[k];
   }
-  return from;
-}
-
-/** The first `count` products of two sequences, followed by zeros up to `length`. */
-function products([ar, ai]: Parts, [br, bi]: Parts, count: number, length = count): Parts {
-  const [real, imag] = zeroParts(length);
-  for (let k = 0; k < count; k++) {
-    real[k] = ar[k] * br[k] - ai[k] * bi[k];
-    imag[k] = ar[k] * bi[k] + ai[k] * br[k];
-  }
-  return [real, imag];
+  return out;
 }
 
 /** With its parts exchanged before and after, a transform is the inverse one, but for the factor 1 / n. */
@@ -103,52 +64,111 @@ export function chirpFilter(n: number, inputs: number, outputs: number, length: 
     real[(lag + length) % length] = cos[Math.abs(lag)] / length;
     imag[(lag + length) % length] = -sin[Math.abs(lag)] / length;
   }
-  return transform([real, imag]);
-}
-
-/** At least the first `outputs` terms of the transform of `x`, which it overwrites. */
-export function transform(x: Parts, outputs = x[0].length): Parts {
-  const n = x[0].length;
-  const radices = radicesOf(n);
-  if (radices) return stockham(x, radices);
-  const length = fastLength(n + outputs - 1);
-  const chirp = cached(`chirp ${n}`, n, () => chirpOf(n));
-  const filter = cached(`filter ${n} ${outputs}`, length, () => chirpFilter(n, n, outputs, length));
-  const spectrum = products(transform(products(x, chirp, n, length)), filter, length);
-  return products(exchanged(transform(exchanged(spectrum))), chirp, outputs);
-}
-
-/** At least the terms from 0 to `n / 2` of the transform of a real `x`, which it may overwrite. */
-export function transformReal(x: Float64Array): Parts {
-  const [n, half] = [x.length, x.length >> 1];
-  if (n % 2) {
-    const [real, imag] = transform([x, new Float64Array(n)], half + 1);
-    return [real, imag.fill(0, 0, 1)];
-  }
-  const [even, odd] = zeroParts(half);
-  for (let j = 0; j < half; j++) {
-    even[j] = x[2 * j];
-    odd[j] = x[2 * j + 1];
-  }
-  const [[zr, zi], [wr, wi], [real, imag]] = [transform([even, odd]), rootsOf(n), zeroParts(half + 1)];
-  for (let k = 0; k <= half; k++) {
-    const own = k < half ? k : 0;
-    const mirror = k && half - k;
-    const dr = zr[own] - zr[mirror];
-    const di = zi[own] + zi[mirror];
-    real[k] = (zr[own] + zr[mirror] + (dr * wi[k] + di * wr[k])) / 2;
-    imag[k] = (zi[own] - zi[mirror] - (dr * wr[k] - di * wi[k])) / 2;
-  }
+  complexColumns(length)([real, imag], [real, imag], 0, 1);
   return [real, imag];
 }
 
-/** `n` times the real sequence whose transform begins with the terms of `x` up to `n / 2`. It overwrites `x`. */
-export function transformHermitian([real, imag]: Parts): Float64Array {
-  const n = real.length;
-  imag[0] = imag[n % 2 ? 0 : n / 2] = 0;
-  for (let k = 1; 2 * k < n; k++) {
-    real[n - k] = real[k];
-    imag[n - k] = -imag[k];
+function bluestein(n: number, outputs: number): Plan {
+  const length = fastLength(n + outputs - 1);
+  const [real, imag] = chirpFilter(n, n, outputs, length);
+  const [{ input, run }, chirp, filter] = [
+    planOf(length),
+    interleaved(chirpOf(n)),
+    interleaved([real, imag.map((x) => -x)]),
+  ];
+  return {
+    input,
+    run() {
+      multiply(input, 1, chirp, n, input).fill(0, 2 * n);
+      // Conjugated before and after, the second transform is the inverse one.
+      multiply(run(), -1, filter, length, input);
+      return multiply(run(), -1, chirp, outputs, input);
+    },
+  };
+}
+
+/** A plan that gives at least the first `outputs` terms. */
+function planOf(n: number, outputs = n): Plan {
+  const radices = radicesOf(n);
+  return radices ? stockham(n, radices) : bluestein(n, outputs);
+}
+
+/** The transform of `n` complex terms, or with no imaginary source of real ones, up to so many `outputs`. */
+function complexColumns(n: number, outputs = n): ColumnTransform {
+  const { input, run } = planOf(n, outputs);
+  return ([xr, xi], [yr, yi], column, width) => {
+    for (let k = 0, at = column; k < 2 * n; k += 2, at += width) {
+      input[k] = xr[at];
+      input[k + 1] = xi ? xi[at] : 0;
+    }
+    const z = run();
+    for (let k = 0, at = column; k < 2 * outputs; k += 2, at += width) {
+      yr[at] = z[k];
+      yi[at] = z[k + 1];
+    }
+    if (!xi) yi[column] = 0;
+  };
+}
+
+/** The terms from 0 to `n / 2` of the transform of `n` real numbers. An even number go in pairs, as complex ones. */
+function realColumns(n: number): ColumnTransform {
+  const half = n >> 1;
+  if (n % 2) return complexColumns(n, half + 1);
+  const [{ input, run }, w] = [planOf(half), rootsOf(half + 1, n)];
+  return ([x], [real, imag], column, width) => {
+    for (let j = 0, at = column; j < n; j++, at += width) input[j] = x[at];
+    const z = run();
+    for (let k = 0, at = column, across = column + half * width; k <= half; k += 2, at += width, across -= width) {
+      const mirror = k && n - k;
+      const sumReal = z[k] + z[mirror];
+      const sumImag = z[k + 1] - z[mirror + 1];
+      const dr = z[k] - z[mirror];
+      const di = z[k + 1] + z[mirror + 1];
+      const turnedReal = dr * w[k + 1] + di * w[k];
+      const turnedImag = di * w[k + 1] - dr * w[k];
+      real[across] = (sumReal - turnedReal) / 2;
+      imag[across] = (turnedImag - sumImag) / 2 + 0;
+      real[at] = (sumReal + turnedReal) / 2;
+      imag[at] = (sumImag + turnedImag) / 2;
+    }
+  };
+}
+
+/** `n` times the inverse of `realColumns`. It transforms the conjugate, whose result is the conjugate of the inverse. */
+function hermitianColumns(n: number): ColumnTransform {
+  const half = n >> 1;
+  if (n % 2) {
+    const { input, run } = planOf(n);
+    return ([real, imag], [y], column, width) => {
+      input[0] = real[column];
+      input[1] = 0;
+      for (let k = 2, at = column + width; k < n; k += 2, at += width) {
+        input[k] = input[2 * n - k] = real[at];
+        input[k + 1] = -(input[2 * n - k + 1] = imag[at]);
+      }
+      const z = run();
+      for (let j = 0; j < n; j++) y[column + j * width] = z[2 * j];
+    };
   }
-  return transform([imag, real])[1];
+  const [{ input, run }, w] = [planOf(half), rootsOf(half + 1, n)];
+  return ([real, imag], [y], column, width) => {
+    for (let k = 0, at = column, across = column + half * width; k < n; k += 2, at += width, across -= width) {
+      // The imaginary parts at both ends are ignored.
+      const dr = real[at] - real[across];
+      const di = k && imag[at] + imag[across];
+      input[k] = real[at] + real[across] + (dr * w[k + 1] - di * w[k]);
+      input[k + 1] = (k && imag[across] - imag[at]) - (dr * w[k] + di * w[k + 1]);
+    }
+    const z = run();
+    for (let j = 0, at = column; j < n; j += 2, at += 2 * width) {
+      y[at] = z[j];
+      y[at + width] = 0 - z[j + 1];
+    }
+  };
+}
+
+/** The transform of a kind and a length. It is kept, with its buffers, so that a repeated call allocates nothing. */
+export function columnTransform(kind: "complex" | "real" | "hermitian", n: number): ColumnTransform {
+  const make = kind === "complex" ? complexColumns : kind === "real" ? realColumns : hermitianColumns;
+  return cached(`${kind} columns ${n}`, (radicesOf(n) ? 2 : 8) * n, () => make(n));
 }

@@ -1,7 +1,7 @@
 import { dataOf, wrap, type NDArray } from "../array.js";
 import { allocate, isFloat } from "../dtype.js";
 import { complexTransform, hermitianTransform, realTransform, withEnds } from "../fourier/passes.js";
-import { transform, transformHermitian, transformReal } from "../fourier/reference.js";
+import { columnTransform } from "../fourier/reference.js";
 import { Variable, type Primitive } from "../ir/program.js";
 import { repeat } from "../lists.js";
 import * as ops from "../ops.js";
@@ -25,12 +25,6 @@ function signatureOf({ kind, n }: FftParams): [parts: number, rows: number][] {
     [kind === "real" ? 1 : 2, kind === "hermitian" ? half : n],
     [kind === "hermitian" ? 1 : 2, kind === "real" ? half : n],
   ];
-}
-
-/** The transform of one column, whose parts are given with `n` elements each. */
-function transformColumn([real, imag]: Float64Array[], { kind }: FftParams): readonly Float64Array[] {
-  if (kind === "real") return transformReal(real);
-  return kind === "complex" ? transform([real, imag]) : [transformHermitian([real, imag])];
 }
 
 function resultTypes([{ shape, dtype }]: readonly ArrayType[], params: FftParams): ArrayType[] {
@@ -61,20 +55,11 @@ export const fft: Primitive<FftParams> = {
     );
     return resultTypes(inputs, params);
   },
-  evaluate(inputs, params, types) {
-    const [[, given], [, wanted]] = signatureOf(params);
-    const [sources, width] = [inputs.map(dataOf), inputs[0].size / given];
+  evaluate(inputs, { kind, n }, types) {
+    const [sources, width] = [inputs.map(dataOf), inputs[0].size / inputs[0].shape[0]];
     const results = types.map(({ dtype, shape }) => allocate(dtype, sizeOf(shape), "The result of fft"));
-    for (let j = 0; j < width; j++) {
-      const column = sources.map(() => new Float64Array(params.n));
-      sources.forEach((source, part) => {
-        for (let i = 0, to = column[part]; i < given; i++) to[i] = source[i * width + j];
-      });
-      const transformed = transformColumn(column, params);
-      results.forEach((result, part) => {
-        for (let i = 0, from = transformed[part]; i < wanted; i++) result[i * width + j] = from[i];
-      });
-    }
+    const transform = columnTransform(kind, n);
+    for (let column = 0; column < width; column++) transform(sources, results, column, width);
     return results.map((data, part) => wrap(data, types[part].shape));
   },
   expand(inputs, params) {
