@@ -1,5 +1,5 @@
 // A while loop that reverse mode can go through, because its trip count has a bound. Its transpose goes back through
-// the steps that were taken, and recomputes their carries from three levels of checkpoints, ∛bound on each.
+// the steps that were taken, and recomputes their carries from four levels of checkpoints, ∜bound on each.
 import type { NDArray } from "../array.js";
 import { Variable, type Tangent } from "../ir/program.js";
 import { eliminateDeadCode } from "../ir/deadCode.js";
@@ -14,6 +14,7 @@ import { flatten, unflatten } from "../tree.js";
 
 /** Up to this bound, every carry is kept. */
 const MAX_SINGLE_LEVEL = 64;
+const LEVELS = 4;
 
 export const int = (value: number): NDArray => full({ shape: [], dtype: "int32" }, value);
 
@@ -44,22 +45,66 @@ export function boundedLoop<Carry>(
   return unflatten(def, bind(core.while, operands, params));
 }
 
-/** Applies `body(i, carry)` for `i` from 0 to below the int32 `times`, which is at most `bound`. */
-function boundedRepeat<Carry>(
-  bound: number,
-  times: NDArray,
-  body: (i: NDArray, carry: Carry) => Carry,
-  init: Carry,
-): Carry {
-  type Counted = [NDArray, Carry];
-  const step = ([i, carry]: Counted): Counted => [i.add(1), body(i, carry)];
-  return boundedLoop<Counted>(bound, ([i]) => np.less(i, times), step, [int(0), init])[1];
+/**
+ * Where the carries of a loop are kept. Written in some `base`, the number of a step has a lowest digit that is not zero.
+ * That digit and its place choose a slot. So after any step, the slots hold the carries since the last multiple of `base`,
+ * those at the multiples of `base` since the last multiple of its square, and so on.
+ */
+class CheckpointSchedule {
+  readonly base: number;
+  readonly slots: number;
+  readonly #levels: number;
+
+  constructor(bound: number) {
+    this.#levels = bound <= MAX_SINGLE_LEVEL ? 1 : LEVELS;
+    this.base = Math.ceil(bound ** (1 / this.#levels));
+    this.slots = this.#levels * (this.base - 1) + 1;
+  }
+
+  slotOf(step: NDArray): NDArray {
+    return this.#byLowestDigit(step, (digit, level) => digit.add(level * (this.base - 1)));
+  }
+
+  /** The latest kept step before `step`, once all from `step` on are done with. */
+  before(step: NDArray): NDArray {
+    return step.sub(this.#byLowestDigit(step, (_, level) => int(this.base ** level)));
+  }
+
+  /** The last multiple of `base` below `step`, or 0. */
+  blockBefore(step: NDArray): NDArray {
+    return quotient(np.maximum(step.sub(1), 0), this.base).mul(this.base);
+  }
+
+  /** `choose` of the lowest digit that is not zero and its level, or 0 if there is none. */
+  #byLowestDigit(step: NDArray, choose: (digit: NDArray, level: number) => NDArray): NDArray {
+    let [chosen, higher] = [int(0), int(0)];
+    for (let level = this.#levels - 1; level >= 0; level--) {
+      const leading = level ? quotient(step, this.base ** level) : step;
+      const digit = leading.sub(higher.mul(this.base));
+      [chosen, higher] = [np.where(np.equal(digit, 0), chosen, choose(digit, level)), leading];
+    }
+    return chosen;
+  }
 }
+
+const quotient = (count: NDArray, divisor: number): NDArray => count.astype("float64").div(divisor).astype("int32");
 
 /** The cotangents of a loop's linear constants, summed over the later steps, and those of its linear carries. */
 type Cotangents = [constants: NDArray[], carries: NDArray[]];
 
-/** The transpose is made of bounded loops too, so reverse mode can be nested. */
+/** The steps to run forward, the checkpoints, and the cotangents of the steps from `to` on. */
+interface Round {
+  readonly from: NDArray;
+  readonly to: NDArray;
+  readonly saved: NDArray[];
+  readonly cotangents: Cotangents;
+}
+
+/**
+ * Each round runs forward from a checkpoint, and then back through the last block of steps that it took. The first round
+ * runs until the loop ends. So the program holds the body and its transpose once each, which keeps compiling short.
+ * It is made of bounded loops too, so reverse mode can be nested.
+ */
 function transposeLoop(
   bound: number,
   cotangents: readonly Tangent[],
@@ -80,40 +125,40 @@ function transposeLoop(
     repeat(true, count(carried)),
   );
 
-  const advance = (carry: NDArray[]): NDArray[] => replay(forward, [...constants, ...carry]);
-  const pullBack = (carry: NDArray[], [sums, later]: Cotangents): Cotangents => {
-    const [terms, earlier] = splitList(replay(backward, [...constants, ...carry, ...later]), sums.length);
-    return [sums.map((sum, i) => sum.add(terms[i])), earlier];
+  const schedule = new CheckpointSchedule(bound);
+  const restore = (saved: NDArray[], step: NDArray): NDArray[] => {
+    const slot = schedule.slotOf(step);
+    return saved.map((buffer) => buffer.get(slot));
   };
-  const [levels, slots] = bound <= MAX_SINGLE_LEVEL ? [1, bound] : [3, Math.ceil(Math.cbrt(bound))];
-
-  /** Goes back through the `steps` steps that follow `first`, with a checkpoint after every `stride` of them. */
-  const reverse = (stride: number, first: NDArray[], steps: NDArray, after: Cotangents): Cotangents => {
-    const blocks = np.ceil(steps.astype("float64").div(stride)).astype("int32");
-    const [, checkpoints] = boundedRepeat(
-      slots,
-      blocks.sub(1),
-      (i, [carry, saved]) => {
-        const next = stride === 1 ? advance(carry) : boundedRepeat(stride, int(stride), (_, c) => advance(c), carry);
-        return [next, saved.map((buffer, j) => buffer.at(i.add(1)).set(next[j]))];
+  const runForward = ({ from, to, saved }: Round): [NDArray, NDArray[], NDArray[]] =>
+    boundedLoop<[step: NDArray, saved: NDArray[], carry: NDArray[]]>(
+      bound,
+      ([step, , carry]) => np.logicalAnd(np.less(step, to), replay(condition, [...constants, ...carry])[0]),
+      ([step, buffers, carry]) => {
+        const slot = schedule.slotOf(step);
+        const updated = buffers.map((buffer, i) => buffer.at(slot).set(carry[i]));
+        return [step.add(1), updated, replay(forward, [...constants, ...carry])];
       },
-      [first, first.map((x) => broadcast(x, [slots, ...x.shape]))],
+      [from, saved, restore(saved, from)],
     );
-    const reverseBlock = (i: NDArray, later: Cotangents): Cotangents => {
-      const block = blocks.sub(1).sub(i);
-      const carry = checkpoints.map((buffer) => buffer.get(block));
-      if (stride === 1) return pullBack(carry, later);
-      return reverse(stride / slots, carry, np.minimum(steps.sub(block.mul(stride)), stride), later);
-    };
-    return boundedRepeat(slots, blocks, reverseBlock, after);
+  const runBackward = (from: NDArray, to: NDArray, saved: NDArray[], after: Cotangents): Cotangents =>
+    boundedLoop<[NDArray, Cotangents]>(
+      schedule.base,
+      ([step]) => np.greater(step, from),
+      ([next, [sums, later]]) => {
+        const step = next.sub(1);
+        const pulled = replay(backward, [...constants, ...restore(saved, step), ...later]);
+        const [terms, earlier] = splitList(pulled, sums.length);
+        return [step, [sums.map((sum, i) => sum.add(terms[i])), earlier]];
+      },
+      [to, after],
+    )[1];
+  const round = (before: Round): Round => {
+    const [reached, saved] = runForward(before);
+    const to = schedule.blockBefore(reached);
+    return { from: schedule.before(to), to, saved, cotangents: runBackward(to, reached, saved, before.cotangents) };
   };
 
-  const [steps] = boundedLoop<[NDArray, NDArray[]]>(
-    bound,
-    ([, carry]) => replay(condition, [...constants, ...carry])[0],
-    ([i, carry]) => [i.add(1), advance(carry)],
-    [int(0), start],
-  );
   const last: Cotangents = [
     pick(inputs.slice(0, params.constants), linearConstants).map((type) => full(type, 0)),
     pick(
@@ -121,5 +166,9 @@ function transposeLoop(
       carried,
     ),
   ];
-  return spread(reverse(slots ** (levels - 1), start, steps, last).flat(), linear);
+  const saved = start.map((x) => broadcast(x, [schedule.slots, ...x.shape]));
+  const first: Round = { from: int(0), to: int(bound), saved, cotangents: last };
+  const rounds = Math.ceil(bound / schedule.base);
+  const done = rounds === 1 ? round(first) : boundedLoop(rounds, ({ to }) => np.greater(to, 0), round, first);
+  return spread(done.cotangents.flat(), linear);
 }

@@ -110,14 +110,15 @@ function acceptedStep(
     const blank = attempt.outputs.slice(1).map((type) => full(type, 0));
     return boundedLoop(MAX_REJECTIONS, shouldRetry, retry, [int(0), size, ...blank]).slice(1);
   });
-  const results = bind(custom, operands, {
-    body: search,
-    [derivative](primals, tangents) {
-      const [h] = replay(search, primals.map(frozen));
-      return evalJvp(attempt, [h, ...primals.slice(1)], [null, ...tangents.slice(1)]);
-    },
-  });
-  const [[h, error], after, slope, quartic] = splitList(results, 2, y.length, y.length);
+  const accept = (primals: readonly NDArray[]): NDArray[] =>
+    bind(custom, primals, {
+      body: search,
+      [derivative](given, tangents) {
+        const results = accept(given);
+        return [results, evalJvp(attempt, [frozen(results[0]), ...given.slice(1)], [null, ...tangents.slice(1)])[1]];
+      },
+    });
+  const [[h, error], after, slope, quartic] = splitList(accept(operands), 2, y.length, y.length);
   return [h, error, after, slope, quartic];
 }
 

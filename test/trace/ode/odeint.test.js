@@ -15,7 +15,7 @@ function expectNear(actual, expected, tolerance) {
   found.forEach((x, i) => expect(Math.abs(x - wanted[i]) / (1 + Math.abs(wanted[i]))).toBeLessThan(tolerance));
 }
 
-// Lotka-Volterra runs backwards in time. Lorenz takes thousands of steps in one interval, so it fills all checkpoints.
+// Lotka-Volterra runs backwards in time. Lorenz takes thousands of steps in one interval.
 test.each(Object.keys(fields))("%s agrees with SciPy, and its gradients with Diffrax", (name) => {
   const { p, y0, times, ys, gradients } = recorded[name];
   const solve = (p, y0) => odeint((y) => np.stack(fields[name](p, y)), y0, times, { rtol: 1e-13, atol: 1e-13 });
@@ -26,7 +26,7 @@ test.each(Object.keys(fields))("%s agrees with SciPy, and its gradients with Dif
   expectNear(jacfwd(total)(...args), gradients[0], 1e-7);
 });
 
-// A maxSteps of 64 needs one level of checkpoints, which keeps the nested programs small. "rk4" has all three.
+// A maxSteps of 64 needs one level of checkpoints, which keeps the nested programs small. "rk4" has all four.
 test.each([{ maxSteps: 64 }, { method: "rk4", stepSize: 0.01 }])(
   "with %o, derivatives nest, batch, and reach the times",
   (options) => {
