@@ -89,6 +89,8 @@ export interface Primitive<Params = unknown> {
   readonly unsafeToSpeculate?: boolean;
   /** Whether it recomputes values on purpose, so that common-subexpression elimination must not undo that. */
   readonly preventCse?: boolean;
+  /** For a part of a function that needs float64 whatever its arguments: that function, and what to do without it. */
+  readonly needsFloat64?: { readonly owner: string; readonly remedy: string };
 }
 
 /** The programs among an equation's parameters. */

@@ -39,6 +39,7 @@ function checkPrimitive(rules: Pick<Check, "name" | "expand" | "fallback">): Che
   return {
     ...rules,
     unsafeToSpeculate: true,
+    needsFloat64: { owner: "odeint", remedy: "take fixed steps in a scan" },
     infer: ([, { shape }]) => [{ shape, dtype: "float64" }],
     evaluate([statuses, times], { maxSteps }) {
       const at = dataOf(statuses).findIndex((status) => status !== Status.ok);

@@ -1,9 +1,10 @@
 // Programs and streamed scans on a device.
 import { dataOf, wrap, type NDArray } from "../../../trace/array.js";
 import { debuggingNaNs } from "../../../trace/debug.js";
+import { DTypeError } from "../../../trace/errors.js";
 import { interpret } from "../../../trace/ir/interpret.js";
 import { fingerprint, structuralKey } from "../../../trace/ir/print.js";
-import type { Program } from "../../../trace/ir/program.js";
+import { subprograms, type Program } from "../../../trace/ir/program.js";
 import { splitList } from "../../../trace/lists.js";
 import type { ScanParams } from "../../../trace/ops.js";
 import { sizeOf } from "../../../trace/shape.js";
@@ -65,7 +66,7 @@ export class Compiler {
   compile(program: Program, weights: readonly NDArray[]): AsyncExecutable {
     const { length } = weights;
     const plan = plans.getOrCreate(`${length}:${fingerprint(program)}`, () =>
-      planOf(lower(program, length, gpuTarget)),
+      planOf(lower(supported(program), length, gpuTarget)),
     );
     const executable: AsyncExecutable = async (inputs) => {
       this.device.check();
@@ -96,7 +97,9 @@ export class Compiler {
     this.device.check();
     if (!params.length) return start;
     const part = { ...params, length: chunkLength(params) };
-    const plan = plans.getOrCreate(structuralKey(part), () => planOf(lowerScan(part, gpuTarget)));
+    const plan = plans.getOrCreate(structuralKey(part), () =>
+      planOf(lowerScan({ ...part, body: supported(part.body) }, gpuTarget)),
+    );
     const [[carries, stacks], rows] = [splitList(plan.outputs, start.length), params.body.outputs.slice(start.length)];
     const run = this.#open(plan, constants);
     try {
@@ -118,4 +121,18 @@ export class Compiler {
       run.clear();
     }
   }
+}
+
+/** `program`, unless it has a function that cannot do without float64, which is refused by its name. */
+function supported(program: Program): Program {
+  for (const { primitive, params } of program.equations) {
+    subprograms(params).forEach(supported);
+    if (!primitive.needsFloat64) continue;
+    const { owner, remedy } = primitive.needsFloat64;
+    throw new DTypeError(
+      `The GPU backend cannot run ${owner}, which needs float64 whatever the dtype of its arguments. ` +
+        `Compute it outside, ${remedy}, or use the "wasm" backend.`,
+    );
+  }
+  return program;
 }

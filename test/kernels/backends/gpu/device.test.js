@@ -92,6 +92,12 @@ describe("what a device cannot do is refused", () => {
     expect(backend.counts.launches).toBe(0);
   });
 
+  test("odeint, by name", async () => {
+    const solve = (y0, method) => tw.odeint((y) => y.neg(), y0, floats([0, 1]), { method }).sum();
+    for (const f of [solve, (y0) => solve(y0, "rk4"), grad((y0) => solve(y0))])
+      await expect(jitAsync(f, { backend })(floats([1]))).rejects.toThrow(/cannot run odeint.*fixed steps in a scan/);
+  });
+
   test("plain JavaScript", async () => {
     const host = new tw.HostNode({ name: "echo", step: (_, x) => x, ...float32 });
     const estimator = new tw.EstimatorNode({ train: () => ({ predict: (rows) => rows.map(() => 0) }) });
