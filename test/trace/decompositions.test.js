@@ -1,10 +1,9 @@
 // The blocked decompositions and what is built on them. python/record/linalg.py recorded the values from JAX and SciPy.
-import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { exportJavaScript } from "../../src/export/index.js";
 import { wasmMachine } from "../../src/kernels/backends/wasm/machine.js";
 import { jit } from "../../src/kernels/jit.js";
-import { checkGradients, grad, makeIR, np, ShapeError, tree, vjp, vmap } from "../../src/trace/index.js";
+import { checkGradients, grad, makeIR, np, ShapeError, tree, vmap } from "../../src/trace/index.js";
 import { solveByQl } from "../../src/trace/numerics/implicitQl.js";
 import { Arena } from "../../src/trace/numerics/matrix.js";
 import { blockedQr } from "../../src/trace/primitives/qr.js";
@@ -12,14 +11,12 @@ import { bind } from "../../src/trace/trace.js";
 import { expectClose } from "../close.js";
 import { Draw } from "../programs.js";
 import { expectAgreement, interpreted } from "./laws.js";
+import { recordedCases, withGradients } from "./recorded.js";
 
 const { cond, det, eigh, eigvals, eigvalsh, expm, lstsq, matrixNorm, matrixRank, norm, pinv, qr } = np.linalg;
 const { slogdet, spectralRadius, svd, svdvals } = np.linalg;
 
 describe("recorded values and gradients", () => {
-  const { cases } = JSON.parse(readFileSync(new URL("linalg.json", import.meta.url), "utf8"));
-  const decode = ([dtype, shape, values]) =>
-    np.array(values.map(Number), { shape }).astype(dtype.replace("int64", "int32"));
   const orders = ["fro", "nuc", 1, -1, 2, -2, Infinity, -Infinity];
   const functions = {
     ...np.linalg,
@@ -35,14 +32,8 @@ describe("recorded values and gradients", () => {
     conds: (a) => orders.map((p) => cond(a, { p })),
   };
 
-  test.each(cases)("%#: $name", ({ name, ...recorded }) => {
-    const [args, values, gradients] = [recorded.args, recorded.values, recorded.gradients].map((xs) => xs.map(decode));
-    const both = (...xs) => {
-      const [ys, pullback] = vjp((...ys) => tree.leaves(functions[name](...ys)), ...xs);
-      const cotangents = ys.map(({ size, shape, dtype }) => np.arange(size).div(4).add(1).reshape(shape).astype(dtype));
-      return [...ys, ...pullback(cotangents)];
-    };
-    expectClose(jit(both)(...args), [...values, ...gradients], 1e-10);
+  test.each(recordedCases("linalg.json"))("%#: $name", ({ name, args, values, gradients }) => {
+    expectClose(jit(withGradients(functions[name]))(...args), [...values, ...gradients], 1e-10);
   });
 });
 

@@ -1,14 +1,12 @@
 // Values and gradients that python/record/jax_values.py recorded from JAX.
-import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { jit } from "../../src/kernels/jit.js";
 import * as tw from "../../src/trace/index.js";
-import { isFloat } from "../programs.js";
 import { expectAgreement } from "./laws.js";
+import { recordedCases, withGradients } from "./recorded.js";
 
 const { np, random, grad, jvp, vmap, cond, scan } = tw;
-const { cases } = JSON.parse(readFileSync(new URL("jax.json", import.meta.url), "utf8"));
-const decode = ([dtype, shape, values]) => np.array(values.map(Number), { dtype, shape });
+const cases = recordedCases("jax.json");
 
 const straightThrough = tw.customJvp(np.round, ([x], [t]) => [straightThrough(x), t.mul(x.cos())]);
 const clipGradient = tw.customVjp(
@@ -137,20 +135,12 @@ const functions = {
 
 test("at least 200 cases are recorded", () => expect(cases.length).toBeGreaterThanOrEqual(200));
 
-test.each(cases)("%#: $name", ({ name, ...recorded }) => {
+test.each(cases)("%#: $name", ({ name, args, values, gradients }) => {
   // Some cases record how int32 wraps and saturates.
   if (["multiply", "truncate"].includes(name)) tw.setWarnings("ignore", "overflow");
   onTestFinished(() => void tw.setWarnings("error"));
   const [family, setting] = name.split(" ");
   const f = (...xs) => tw.tree.leaves((setting ? families[family](setting) : functions[name])(...xs));
-  const [args, values, gradients] = [recorded.args, recorded.values, recorded.gradients].map((list) =>
-    list.map(decode),
-  );
-  const both = (...xs) => {
-    const [ys, pullback] = tw.vjp(f, ...xs);
-    const cotangents = ys.map(({ size, shape, dtype }) => np.arange(size).div(4).add(1).reshape(shape).astype(dtype));
-    return [...ys, ...pullback(cotangents).filter(isFloat)];
-  };
   expectAgreement(f(...args), values, 1e-10);
-  expectAgreement(jit(both)(...args), [...values, ...gradients], 1e-10);
+  expectAgreement(jit(withGradients(f))(...args), [...values, ...gradients], 1e-10);
 });

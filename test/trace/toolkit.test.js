@@ -1,15 +1,13 @@
 // Fourier transforms, convolutions and everyday functions: what python/record/jax_toolkit.py recorded, and their edges.
-import { readFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { jit } from "../../src/kernels/jit.js";
 import { makeSource } from "../../src/kernels/makeSource.js";
 import * as tw from "../../src/trace/index.js";
 import { Draw, isFloat } from "../programs.js";
 import { expectAgreement, vmapMatchesLoop } from "./laws.js";
+import { recordedCases, withGradients } from "./recorded.js";
 
 const { np, associativeScan, Complex, conv, grad, scan, tree, vmap, DTypeError, OptionError, ShapeError } = tw;
-const { cases } = JSON.parse(readFileSync(new URL("toolkit.json", import.meta.url), "utf8"));
-const decode = ([dtype, shape, values]) => np.array(values.map(Number), { dtype, shape });
 const expectClose = (actual, expected, tolerance = 1e-12) =>
   expectAgreement(tree.leaves(actual), tree.leaves(expected), tolerance);
 
@@ -28,18 +26,10 @@ function functionOf(name, options) {
   return (real, imag) => tree.leaves(transform(imag ? { real, imag } : real, options));
 }
 
-test.each(cases)("%#: $name $options", ({ name, options, ...recorded }) => {
+test.each(recordedCases("toolkit.json"))("%#: $name $options", ({ name, options, args, values, gradients }) => {
   const f = functionOf(name, options);
-  const [args, values, gradients] = [recorded.args, recorded.values, recorded.gradients].map((list) =>
-    list.map(decode),
-  );
-  const both = (...xs) => {
-    const [ys, pullback] = tw.vjp(f, ...xs);
-    const cotangents = ys.map(({ size, shape, dtype }) => np.arange(size).div(4).add(1).reshape(shape).astype(dtype));
-    return [...ys, ...pullback(cotangents).filter(isFloat)];
-  };
   expectAgreement(f(...args), values, 1e-10);
-  expectAgreement(jit(both, { backend: "js" })(...args), [...values, ...gradients], 1e-10);
+  expectAgreement(jit(withGradients(f), { backend: "js" })(...args), [...values, ...gradients], 1e-10);
   vmapMatchesLoop(new Draw(1), { f, tolerance: 1e-12 }, [args, args.map((x) => (isFloat(x) ? x.mul(0.5) : x))]);
   const narrow = args.map((x) => (isFloat(x) ? x.astype("float32") : x));
   if (args.some(isFloat)) expect(f(...narrow).map(({ dtype }) => dtype)).not.toContain("float64");
