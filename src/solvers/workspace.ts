@@ -29,9 +29,10 @@ export class HeapMatrix {
     return this.heap[this.dtype].subarray(start, start + this.size);
   }
 
-  /** For `Workspace.product` only. */
+  /** For `Workspace.product` only. A column lies in memory as a row does, so its transpose is an ordinary row. */
   get T(): HeapMatrix {
-    return new HeapMatrix(this.heap, this.address, this.dtype, this.columns, this.rows, !this.transposed);
+    const transposed = !this.transposed && this.columns !== 1;
+    return new HeapMatrix(this.heap, this.address, this.dtype, this.columns, this.rows, transposed);
   }
 
   get strides(): [number, number] {
