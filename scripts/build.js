@@ -3,11 +3,12 @@
 //   dist/modules/  one file for each source file, for bundlers, which drop the files that a program does not use
 // Every entry in package.json chooses between the two by the same condition, so a program gets one copy of the state.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { relative, resolve, sep } from "node:path";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
+import { compileClosuresEagerly } from "./eagerClosures.js";
 import { entries } from "./entries.js";
 import { prepareForTreeShaking } from "./treeShaking.js";
 
@@ -69,6 +70,10 @@ await Promise.all([
     plugins: [plotInBrowser, treeShaking],
   }),
 ]);
+for (const name of readdirSync(values.outdir).filter((name) => name.endsWith(".js"))) {
+  const path = resolve(values.outdir, name);
+  writeFileSync(path, compileClosuresEagerly(readFileSync(path, "utf8")));
+}
 if (!values["no-types"]) {
   const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
   execFileSync(process.execPath, [tsc, "--emitDeclarationOnly", "--outDir", `${values.outdir}/types`], {
