@@ -8,6 +8,7 @@ import * as ops from "../../src/trace/ops.js";
 import { erfinv, threefry } from "../../src/trace/primitives/bits.js";
 import { convolve } from "../../src/trace/primitives/convolution.js";
 import { elementwiseRules } from "../../src/trace/primitives/elementwise.js";
+import { checkOverflow } from "../../src/trace/primitives/overflow.js";
 import { blockedQr } from "../../src/trace/primitives/qr.js";
 import { fft } from "../../src/trace/primitives/fft.js";
 import { build, bind, replay, traceFlat } from "../../src/trace/trace.js";
@@ -280,6 +281,10 @@ const generators = {
     ];
   },
   erfinv: (s, v, float) => [(x) => bind(erfinv, [x], {}), v.array(s.shape(), float, -0.99, 0.99)],
+  checkOverflow: (s, v) => [
+    (x) => bind(checkOverflow, [x, x.astype("float64")], { owner: "test" }),
+    v.array(s.shape(), "int32"),
+  ],
   checkpoint: (s, v, float) => [
     checkpoint((x, k) => [np.sin(x.mul(k)), np.exp(k)]),
     v.array(s.shape(), float),

@@ -7,6 +7,7 @@ import { resolveBackend, type Backend } from "../backends/select.js";
 import { Frame } from "./frame.js";
 import { kernelFor } from "./kernel.js";
 import { lower } from "../lowering/lower.js";
+import { checksOf, reportOverflow, warnOfMisfits } from "../passes/reportOverflow.js";
 import { download } from "./transfer.js";
 
 export interface Executable {
@@ -25,10 +26,19 @@ export interface CompileOptions {
   readonly resident?: boolean;
 }
 
-export function compile(
-  program: Program,
-  { backend: wanted, stable = 0, resident = true }: CompileOptions = {},
-): Executable {
+function compileChecked(program: Program, options: CompileOptions): Executable {
+  const executable = compileUnchecked(reportOverflow(program), options);
+  return {
+    run(inputs) {
+      const results = executable.run(inputs);
+      warnOfMisfits(program, results.pop()!);
+      return results;
+    },
+  };
+}
+
+function compileUnchecked(program: Program, options: CompileOptions): Executable {
+  const { backend: wanted, stable = 0, resident = true } = options;
   const backend = resolveBackend(wanted);
   if (!backend.instantiate) return { run: (inputs) => interpret(program, inputs) };
   const kernel = kernelFor(backend, `${stable}:${fingerprint(program)}`, () => lower(program, stable, backend));
@@ -46,4 +56,8 @@ export function compile(
       }
     },
   };
+}
+
+export function compile(program: Program, options: CompileOptions = {}): Executable {
+  return (checksOf(program).length ? compileChecked : compileUnchecked)(program, options);
 }

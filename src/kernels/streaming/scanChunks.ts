@@ -10,6 +10,7 @@ import { unflatten, type Arrays } from "../../trace/tree.js";
 import { resolveBackend, type Backend } from "../backends/select.js";
 import { sourceOf, type SequenceSource } from "./sequenceSource.js";
 import { bytesOf } from "../loops/expression.js";
+import { checksOf, reportOverflow, warnOfMisfits } from "../passes/reportOverflow.js";
 import { compiledStepper, interpretedStepper, type ChunkRequest, type ActiveScan, type Stepper } from "./steppers.js";
 import type { Segment, CarryCheckpoints } from "./carryCheckpoints.js";
 
@@ -68,7 +69,9 @@ function* chunksOf(
 ): Generator<Chunk<NDArray[]>, readonly NDArray[]> {
   const [constants, carries] = splitList(operands, params.constants, params.carries);
   const backend = resolveBackend(options.backend);
-  const chunked = { ...params, length: options.chunk ?? defaultChunk(params) };
+  const isChecked = checksOf(params.body).length > 0;
+  const body = isChecked ? reportOverflow(params.body) : params.body;
+  const chunked = { ...params, body, length: options.chunk ?? defaultChunk(params) };
   const stepper =
     !backend.instantiate || debuggingNaNs() || sources.every(({ length }) => !length)
       ? interpretedStepper(constants, chunked)
@@ -84,7 +87,9 @@ function* chunksOf(
       for (const request of roundRobin(stepper, scans, params.reverse)) {
         const { scan, start, count } = request;
         record?.(scan.source, start + count, () => stepper.carries(scan));
-        yield { source: scan.source, start, count, ys: stepper.outputs(request) };
+        const ys = stepper.outputs(request);
+        if (isChecked) warnOfMisfits(params.body, ys.pop()!);
+        yield { source: scan.source, start, count, ys };
       }
       end = stepper.carries(scans.at(-1)!);
     } finally {

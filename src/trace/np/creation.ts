@@ -16,7 +16,8 @@ import { checkShape, formatShape, sameShape, sizeOf, type Shape } from "../shape
 import { bind } from "../trace.js";
 import { checkSurplus } from "../warnings.js";
 import { isMapped } from "./iteration.js";
-import { checkInt32, fitsInt32, warnOfOverflow } from "./overflow.js";
+import { fitsInt32, warnOfOverflow } from "../primitives/overflow.js";
+import { checkInt32 } from "./overflow.js";
 
 export interface DTypeOptions {
   /** Default `"float64"`, or that of the array given. */

@@ -1,21 +1,8 @@
 // Warnings for numbers that int32 cannot hold. Conversion saturates and arithmetic wraps round, with or without them.
-import { dataOf, isTraced, type NDArray } from "../array.js";
+import { dataOf, isTraced, NDArray, type ArrayLike } from "../array.js";
 import * as ops from "../ops.js";
-import { warn } from "../warnings.js";
-
-/** Whether `value`, less its fraction, is an int32. */
-export function fitsInt32(value: number): boolean {
-  return value > -(2 ** 31) - 1 && value < 2 ** 31;
-}
-
-export function warnOfOverflow(owner: string, value: number): void {
-  warn(
-    "overflow",
-    `${owner}: int32 cannot hold ${value}, since it ends at ±2³¹, so the result is wrong. ` +
-      `Use float64, which holds whole numbers up to 2⁵³.`,
-    `${owner} overflow`,
-  );
-}
+import { checkOverflow, fitsInt32, warnOfOverflow } from "../primitives/overflow.js";
+import { bind } from "../trace.js";
 
 /** Warns if `exact` is concrete and holds a number that int32 cannot. */
 export function checkInt32(owner: string, exact: NDArray): void {
@@ -23,14 +10,25 @@ export function checkInt32(owner: string, exact: NDArray): void {
   if (misfit !== undefined) warnOfOverflow(owner, misfit);
 }
 
-/** `f(...operands)`. An int32 result of concrete operands is computed again in float64, to see whether it wrapped. */
+/**
+ * `f(...operands)`. An int32 result is computed again in float64, to see whether it wrapped. For a traced result that
+ * takes `inCompiledCode`, which sums and products set: NumPy widens those, and lets all other arithmetic wrap.
+ */
 export function checkingOverflow(
   owner: string,
   operands: readonly NDArray[],
   f: (...operands: NDArray[]) => NDArray,
+  inCompiledCode = false,
 ): NDArray {
   const result = f(...operands);
-  if (result.dtype === "int32" && !isTraced(result))
-    checkInt32(owner, f(...operands.map((x) => ops.convert(x, "float64"))));
+  if (result.dtype !== "int32" || (isTraced(result) && !inCompiledCode)) return result;
+  const exact = f(...operands.map((x) => ops.convert(x, "float64")));
+  if (isTraced(result)) return bind(checkOverflow, [result, exact], { owner })[0];
+  checkInt32(owner, exact);
   return result;
+}
+
+/** Whether `x` is a mask with so few elements that no sum of them overflows. */
+export function isCountable(x: ArrayLike): boolean {
+  return x instanceof NDArray && x.dtype === "bool" && fitsInt32(x.size);
 }

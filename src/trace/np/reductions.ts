@@ -11,7 +11,7 @@ import { axisOf, mergeOptions, type Axis } from "./axes.js";
 import { asArray, stronglyTyped } from "./creation.js";
 import { isMapped } from "./iteration.js";
 import { broadcastTo } from "./manipulation.js";
-import { checkingOverflow } from "./overflow.js";
+import { checkingOverflow, isCountable } from "./overflow.js";
 import { inheritWeakness, promote } from "./promotion.js";
 
 export interface ReductionOptions {
@@ -59,7 +59,7 @@ const varianceRules = { ...meanRules, ddof: is.nonNegative };
 export function reduction<Options extends ReductionOptions = ReductionOptions>(
   name: string,
   least: "int32" | "float",
-  f: (x: NDArray, axes: number[], options: Options, owner: string) => NDArray,
+  f: (x: NDArray, axes: number[], options: Options, owner: string, given: ArrayLike) => NDArray,
   more = {},
 ): Reduction<Options> {
   const owner = `np.${name}`;
@@ -73,7 +73,7 @@ export function reduction<Options extends ReductionOptions = ReductionOptions>(
     const operand = options.dtype ? stronglyTyped(asArray(owner, x, options.dtype)) : x;
     const [array] = promote(owner, [operand], least);
     const axes = checkAxes(owner, options.axis ?? range(array.ndim), array.ndim).sort((a, b) => a - b);
-    const result = f(array, axes, options, owner);
+    const result = f(array, axes, options, owner, x);
     if (!options.keepdims || !array.ndim) return inheritWeakness(result, array);
     const shape = array.shape.map((extent, axis) => (axes.includes(axis) ? 1 : extent));
     return inheritWeakness(ops.reshape(result, shape), array);
@@ -139,10 +139,13 @@ function accumulation(name: string, combine: typeof ops.add, neutral: number, f:
   return reduction<SumOptions>(
     name,
     "int32",
-    (x, axes, options, owner) => {
+    (x, axes, options, owner, given) => {
       const initial = options.initial === undefined ? [] : [asArray(owner, options.initial, x.dtype)];
-      return checkingOverflow(owner, [masked(x, options, neutral, owner), ...initial], (terms, start?: NDArray) =>
-        start ? combine(f(terms, axes), start) : f(terms, axes),
+      return checkingOverflow(
+        owner,
+        [masked(x, options, neutral, owner), ...initial],
+        (terms, start?: NDArray) => (start ? combine(f(terms, axes), start) : f(terms, axes)),
+        initial.length > 0 || !isCountable(given),
       );
     },
     sumRules,
@@ -164,15 +167,16 @@ function extremum(name: "max" | "min", primitive: ReductionName): Reduction<Extr
   );
 }
 
-/** How many of the elements that count are zero (`"eq"`), or are not (`"ne"`). */
-function countComparedToZero(
+/** Whether any element that counts is zero (`"eq"`), or is not (`"ne"`). It takes a maximum, since a count could wrap. */
+function anyComparedToZero(
   test: "eq" | "ne",
   x: NDArray,
   axes: number[],
   options: MaskedOptions,
   owner: string,
 ): NDArray {
-  return total(masked(ops.convert(op(test, x, 0), "int32"), options, 0, owner), axes);
+  const flags = masked(ops.convert(op(test, x, 0), "int32"), options, 0, owner);
+  return op("eq", ops.reduce("reduceMax", flags, axes), 1);
 }
 
 /** The largest element, where it is finite: subtracting it keeps `exp` from overflowing, and changes no derivative. */
@@ -200,20 +204,20 @@ export const argmin = reduction("argmin", "int32", (x, axes, _, owner) => positi
 export const any = reduction<MaskedOptions>(
   "any",
   "int32",
-  (...args) => op("ne", countComparedToZero("ne", ...args), 0),
+  (x, axes, options, owner) => anyComparedToZero("ne", x, axes, options, owner),
   maskedRules,
 );
 export const all = reduction<MaskedOptions>(
   "all",
   "int32",
-  (...args) => op("eq", countComparedToZero("eq", ...args), 0),
+  (x, axes, options, owner) => op("eq", anyComparedToZero("eq", x, axes, options, owner), 0),
   maskedRules,
 );
 export const variance = reduction<VarianceOptions>("var", "float", spreadOf, varianceRules);
 export const std = reduction<VarianceOptions>(
   "std",
   "float",
-  (...args) => op("sqrt", spreadOf(...args)),
+  (x, axes, options, owner) => op("sqrt", spreadOf(x, axes, options, owner)),
   varianceRules,
 );
 

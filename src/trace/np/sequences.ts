@@ -12,7 +12,7 @@ import { asArray, stronglyTyped } from "./creation.js";
 import { slice, take } from "./indexing.js";
 import { isMapped } from "./iteration.js";
 import { broadcastTo, concatenate, flip, ravel } from "./manipulation.js";
-import { checkingOverflow } from "./overflow.js";
+import { checkingOverflow, isCountable } from "./overflow.js";
 import { promote } from "./promotion.js";
 
 /** `f` on `x` with the chosen axis first. Without an axis, `x` is flattened unless there is a `fallback`. */
@@ -47,7 +47,7 @@ function running(owner: string, operation: "add" | "mul"): Running {
     const { axis, reverse = false, dtype } = axisAndOptions(owner, first, second, rules);
     const totals = (rows: NDArray): NDArray => ops.cumulative(rows, { operation, reverse });
     const [array] = promote(owner, [dtype ? stronglyTyped(asArray(owner, x, dtype)) : x], "int32");
-    return along(owner, array, axis, (rows) => checkingOverflow(owner, [rows], totals));
+    return along(owner, array, axis, (rows) => checkingOverflow(owner, [rows], totals, !isCountable(x)));
   };
 }
 
