@@ -396,3 +396,8 @@ test("an option that cannot bear on the file is named", () => {
   }
   expect(column(npy, { header: false, time: false, missing: [2] })).toEqual([1, NaN]);
 });
+
+test("spaces before a quoted cell go, and those inside it stay", () => {
+  const source = lines('date, "rain, ""wet"" days", "a,\n ""b"""', "2021-01-12, 1, 2", "2021-01-13, 3, 4");
+  expect(read(source).columns).toEqual(['rain, "wet" days', 'a, "b"']);
+});

@@ -54,9 +54,10 @@ export function forEachRow(text: string, delimiter: string, visit: (row: Row) =>
     }
     return;
   }
-  // The parser takes a quote for one only at the very start of its cell.
+  // The parser takes a quote for one only at the very start of its cell. Each quoted cell is matched whole, so that
+  // its own text stays as it is.
   const escaped = `\\u${delimiter.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  text = text.replace(new RegExp(`(^|${escaped}) +"`, "gm"), '$1"');
+  text = text.replace(new RegExp(`(^|${escaped}) *("[^"]*(?:""[^"]*)*"?)`, "gm"), "$1$2");
   Papa.parse<string[]>(text, {
     delimiter,
     newline: "\n",
