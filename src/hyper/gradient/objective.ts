@@ -2,7 +2,7 @@
 import type { Vertex } from "../../driver/vertex.js";
 import type { Episode } from "../../driver/dataset.js";
 import type { Feed, Graph, GraphState } from "../../driver/graph.js";
-import { startLearning, trainingStep, usableSteps, type Carry, type Row } from "../../driver/learning.js";
+import { startLearning, trainingStep, usableSteps, withNoise, type Carry, type Row } from "../../driver/learning.js";
 import { evenlySpaced, forecastFrom, windowsFrom } from "../../driver/rollout.js";
 import { PCA } from "../../nodes/pca.js";
 import type { Ridge } from "../../nodes/ridge.js";
@@ -127,8 +127,10 @@ export function validationError(
   const pick = (rows: NDArray, indices: NDArray): NDArray => np.take(rows, indices, 0).astype("float64");
   const [y, truth] = [training, scored].map((rows) => pick(steps.targets.get(head)!, rows));
   const unsupervised = graph.order.filter((vertex) => vertex.online || isPreprocessor(vertex.behaviour));
+  const asFitted = (rows: Step): Step => withNoise(graph, [{ length: rows.freeRunning.size, rows }])[0].rows;
+  const noisySteps = asFitted(steps);
   const adaptationSteps = unsupervised.map((vertex) =>
-    concatenateSeries(episodes, trainLengths, trainLengths, [vertex, warmup]),
+    asFitted(concatenateSeries(episodes, trainLengths, trainLengths, [vertex, warmup])),
   );
   const hasOutputFeedback = graph.into(head).some(({ from }) => graph.upstream(from).has(head));
   const start = startLearning(graph.state, []);
@@ -188,7 +190,9 @@ export function validationError(
         isPreprocessor(vertex.behaviour) ? fitPreprocessor(vertex.behaviour, i) : adapt(vertex, i),
       );
       const [, features] = scanSeries(start, steps, teacherForced);
-      const exact = differentiableRidge(pick(features, training), y, ridge, readout.options.fitBias!);
+      // The readout learns under the nodes' training noise, and is scored without it.
+      const learned = noisySteps === steps ? features : scanSeries(start, noisySteps, teacherForced)[1];
+      const exact = differentiableRidge(pick(learned, training), y, ridge, readout.options.fitBias!);
       // In the readout's own precision, so that weights too large for float32 score as badly as they would run.
       const weights = tree.map((leaf) => leaf.astype(head.current.dtype), exact);
       assignParams(new Map([[head, weights]]));

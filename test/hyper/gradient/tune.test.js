@@ -39,6 +39,18 @@ describe("the error and its gradient", () => {
     }
   });
 
+  test("are those of a readout that is fitted under training noise, and run without it", () => {
+    const make = (sr, noise = 0.05) => new ESN({ ...small, ...start, sr, inputNoise: noise, stateNoise: noise });
+    const score = (...args) => {
+      const model = make(...args).fit(rows(X, 0, 300), rows(Y, 0, 300), { warmup });
+      return rmse(rows(Y, 300, 400), rows(model.reset().run(X), 300, 400));
+    };
+    const [{ loss, gradient }] = tune(make(0.9), X, Y, { warmup, steps: 1 }).history;
+    expectClose(loss / score(0.9), 1, 1e-8);
+    expectClose(gradient.sr / ((score(0.9001) - score(0.8999)) / 2e-4), 1, 1e-5);
+    expect(loss / score(0.9, 0)).toBeGreaterThan(1.5);
+  });
+
   test("cover each input's scaling", () => {
     const both = np.concatenate([X, np.square(X)], 1);
     const make = (inputScaling) => new ESN({ ...small, inputScaling, ridge: 1e-3 });
