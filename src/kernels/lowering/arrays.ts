@@ -43,8 +43,13 @@ export const arrayRules = {
       axes.map((axis) => ({ axis })),
     ),
 
-  reshape: ({ builder, operands: [x] }, { shape }) =>
-    reshaped(builder.factory, x, shape) ?? reshaped(builder.factory, builder.dense(x), shape)!,
+  reshape({ builder, operands: [x], destination }, { shape }) {
+    const lazy = reshaped(builder.factory, x, shape);
+    if (lazy) return lazy;
+    const result = destination();
+    builder.write(reshaped(builder.factory, result, x.shape) as Stored, x);
+    return result;
+  },
 
   transpose: ({ builder, operands: [x] }, { axes }) => transposed(builder.factory, x, axes),
 

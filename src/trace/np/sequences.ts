@@ -148,10 +148,12 @@ export function split(x: ArrayLike, parts: number | readonly number[], axis?: Ax
 export function repeat(x: ArrayLike, count: number, axis?: Axis): NDArray {
   checkSurplus("np.repeat", arguments, 3);
   checkValue("np.repeat", "the count", count, is.count(0));
-  return along("np.repeat", asArray("np.repeat", x), axis, (rows) => {
-    const all = ops.broadcast(rows, rows.shape.toSpliced(1, 0, count), range(rows.ndim + 1).toSpliced(1, 1));
-    return ops.reshape(all, rows.shape.with(0, rows.shape[0] * count));
-  });
+  const [whole, given] = [asArray("np.repeat", x), axisOf("np.repeat", axis)];
+  const array = given === undefined ? ravel(whole) : whole;
+  const { shape, ndim } = array;
+  const at = checkAxis("np.repeat", given ?? 0, ndim);
+  const all = ops.broadcast(array, shape.toSpliced(at + 1, 0, count), range(ndim + 1).toSpliced(at + 1, 1));
+  return ops.reshape(all, shape.with(at, shape[at] * count));
 }
 
 /** The whole of `x`, repeated along each of its last axes as often as `counts` says. */
