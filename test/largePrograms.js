@@ -15,7 +15,7 @@ const onAxis = (axis, selection) => [...Array(axis).fill(null), selection];
 const surely = (x) => np.tanh(x).mean().less(2);
 
 /** The steps that branches and `whileLoop` leave out, to stay small and differentiable. */
-const NOT_INSIDE = ["branch", "until", "loop", "mapped", "extreme"];
+const NOT_INSIDE = ["branch", "until", "eachUntil", "loop", "mapped", "extreme"];
 
 /** Each step keeps the shape of `x`, and keeps its values near 1. `other` is an earlier value of that shape. */
 const steps = {
@@ -96,10 +96,23 @@ const steps = {
     const step = ([h, left]) => [np.tanh(applySteps(new Draw(seed), [other, h], 1, NOT_INSIDE)), left.sub(1)];
     return whileLoop(([, left]) => left.greater(0), step, [x, surely(x).astype("int32").mul(draw.integer(4))])[0];
   },
+  eachUntil(draw, x, other) {
+    if (x.ndim < 2) return x;
+    const [axis, seed] = [axisOf(draw, x), draw.integer(1e9)];
+    const member = (row, weights, count) => {
+      const inner = [...NOT_INSIDE, "pairwise"];
+      const step = ([h, left]) => [np.tanh(applySteps(new Draw(seed), [weights, h], 1, inner)), left.sub(1)];
+      return whileLoop(([, left]) => left.greater(0), step, [row, count])[0];
+    };
+    const counts = draw.indices([x.shape[axis]], 0, 4).mul(surely(x).astype("int32"));
+    return vmap(member, { inAxes: [axis, axis, 0], outAxes: axis })(x, other, counts);
+  },
   loop(draw, x, other) {
     const [seed, weight] = [draw.integer(1e9), other.mean(0)];
     const step = ([h, total, count]) => {
-      const next = np.tanh(applySteps(new Draw(seed), [h, other], 2, ["loop", "mapped", "until"]).mul(weight.add(1)));
+      const next = np.tanh(
+        applySteps(new Draw(seed), [h, other], 2, ["loop", "mapped", "until", "eachUntil"]).mul(weight.add(1)),
+      );
       return [[next, total.add(next.mean(0)), count.add(1)], next.mean()];
     };
     const [[h, total, count], means] = scan(step, [x, np.zerosLike(weight), np.array(0, { dtype: "int32" })], null, {
@@ -114,7 +127,7 @@ const steps = {
   mapped(draw, x) {
     if (x.ndim < 2) return x;
     const [axis, seed] = [axisOf(draw, x), draw.integer(1e9)];
-    const member = (row) => applySteps(new Draw(seed), [row], 2, ["mapped", "pairwise", "until"]);
+    const member = (row) => applySteps(new Draw(seed), [row], 2, ["mapped", "pairwise", "until", "eachUntil"]);
     return draw.flip()
       ? vmap(member, { inAxes: axis, outAxes: axis })(x)
       : np.moveaxis(scan((_, row) => [null, member(row)], null, np.moveaxis(x, axis, 0))[1], 0, axis);
@@ -138,7 +151,7 @@ export function largeProgram(seed, floats = ["float32", "float64"]) {
   const forward = (a, b) => {
     const [own, values] = [new Draw(seed + 1), [b, a]];
     // Rounding decides which element is the largest, and so where the derivative of a maximum goes.
-    const last = applySteps(own, values, count, differentiated ? ["extreme", "until"] : []);
+    const last = applySteps(own, values, count, differentiated ? ["extreme", "until", "eachUntil"] : []);
     return [last, ...values.slice(2, -1).filter(() => !own.integer(3)), last.mean(axisOf(own, last))];
   };
   const gradient = (a, b) => grad(([x, y]) => np.sin(forward(x, y)[0]).sum().div(16))([a, b]);

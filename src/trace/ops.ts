@@ -50,9 +50,13 @@ export interface ScanParams {
   readonly body: Program;
 }
 
-/** The operands are constants and carries. Both programs take them all: one gives a bool, the other the next carries. */
+/** The operands are constants and carries. Both programs take them all, and `body` gives the next carries. */
 export interface WhileParams {
   readonly constants: number;
+  /**
+   * Gives a bool, or after `vmap` one for each member along the last axis of the carries. The loop then goes on while any
+   * holds, and `body` leaves the carries of the other members as they are.
+   */
   readonly condition: Program;
   readonly body: Program;
 }

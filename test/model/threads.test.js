@@ -36,14 +36,14 @@ const halve = (x) =>
     x,
   );
 const models = {
-  sparse: [true, () => new ESN({ units: 60, ridge: 1e-3, seed: 1 })],
-  "dense float32": [true, () => new ESN({ units: 70, rcConnectivity: 1, dtype: "float32", ridge: 1, seed: 1 })],
-  feedback: [true, () => new ESN({ units: 40, feedback: true, ridge: 1e-3, seed: 1 })],
-  "a sine": [true, () => after(np.sin)],
-  "a loop of unknown length": [false, () => after(halve)],
+  sparse: () => new ESN({ units: 60, ridge: 1e-3, seed: 1 }),
+  "dense float32": () => new ESN({ units: 70, rcConnectivity: 1, dtype: "float32", ridge: 1, seed: 1 }),
+  feedback: () => new ESN({ units: 40, feedback: true, ridge: 1e-3, seed: 1 }),
+  "a sine": () => after(np.sin),
+  "a loop of unknown length": () => after(halve),
 };
 
-test.each(Object.entries(models))("%s: the threads change no bit, and series match lone runs", (_, [shared, build]) => {
+test.each(Object.entries(models))("%s: the threads change no bit, and series match lone runs", (_, build) => {
   const share = vi.spyOn(pool, "share");
   const [alone, ...others] = [1, 2, 3].map((threads) => {
     useThreads(threads);
@@ -56,7 +56,7 @@ test.each(Object.entries(models))("%s: the threads change no bit, and series mat
     return [...outputs, next].map((array) => array.toTypedArray());
   });
   for (const other of others) expect(other).toEqual(alone);
-  expect(share.mock.calls.some(([{ entry }]) => entry === "main")).toBe(shared);
+  expect(share.mock.calls.some(([{ entry }]) => entry === "main")).toBe(true);
 });
 
 test.each([0.1, 1])("a worker takes whole groups, and gets what this thread would, at connectivity %d", (density) => {

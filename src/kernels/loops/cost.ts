@@ -93,13 +93,17 @@ export function nestWork(nest: Nest, vectorBytes: number): number {
   return INSTRUCTION * (total + LOOP_ENTRY * entries);
 }
 
-/** The work of a block. A `while` counts as one step, and a host call as nothing unless its primitive says otherwise. */
+/** The number of steps that a `while` is taken to have. */
+export const WHILE_STEPS = 16;
+
+/** The work of a block. A host call counts as nothing, unless its primitive says otherwise. */
 export function workOf(block: Block, vectorBytes: number): number {
   const of = (statement: Statement): number => {
     if (statement.kind === "nest") return scheduledWork(statement, vectorBytes);
     if (statement.kind === "host") return statement.equation.primitive.work?.(statement.equation.inputs) ?? 0;
     if (!("blocks" in statement)) return statement.kind === "routine" ? statement.work : 0;
-    return workOf(statement.blocks.flat(), vectorBytes) * (statement.kind === "loop" ? statement.counter.extent : 1);
+    const steps = statement.kind === "loop" ? statement.counter.extent : statement.kind === "while" ? WHILE_STEPS : 1;
+    return workOf(statement.blocks.flat(), vectorBytes) * steps;
   };
   return block.reduce((sum, statement) => sum + of(statement), 0);
 }

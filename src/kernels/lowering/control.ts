@@ -3,6 +3,7 @@ import { MAX_ELEMENTS } from "../../trace/dtype.js";
 import { hasEffects, type Program } from "../../trace/ir/program.js";
 import { splitList } from "../../trace/lists.js";
 import type { CoreParams, ScanParams } from "../../trace/ops.js";
+import { scalarTest } from "../../trace/primitives/while.js";
 import { indexOf, type Counter } from "../loops/expression.js";
 import { canReplace } from "../loops/aliasing.js";
 import type { Block, Loop } from "../loops/program.js";
@@ -142,7 +143,7 @@ export function controlRules(lower: LowerBody): { [Name in "scan" | "while" | "c
       const condition = builder.block(() =>
         lower(
           builder,
-          params.condition,
+          scalarTest(params.condition),
           [...constants, ...carries.map((carry) => within(builder, carry, depth + 1))],
           [test],
         ),

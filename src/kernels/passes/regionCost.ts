@@ -3,7 +3,7 @@ import { subprograms, type Atom, type Equation, type Program } from "../../trace
 import { isCore, type CoreName } from "../../trace/ops.js";
 import { extentsOf } from "../../trace/primitives/reductions.js";
 import { sizeOf } from "../../trace/shape.js";
-import { instructionsOf } from "../loops/cost.js";
+import { instructionsOf, WHILE_STEPS } from "../loops/cost.js";
 import { bytesOf } from "../loops/expression.js";
 import { MIN_PARALLEL_WORK, partSize } from "../loops/parallel.js";
 import { LONG_SUM } from "../loops/reductionLoops.js";
@@ -50,6 +50,7 @@ export function workOf(equation: Equation): number {
   if (isCore(equation, "gather")) return 4 * sizeOf(outputs[0].shape);
   if (isCore(equation, "scatter")) return 4 * sizeOf(inputs[1].shape);
   const inner = subprograms(params).reduce((sum, program) => sum + totalWork(program.equations), 0);
+  if (isCore(equation, "while")) return inner * WHILE_STEPS;
   return isCore(equation, "scan") ? inner * equation.params.length : inner + 2 * elements;
 }
 
@@ -62,7 +63,8 @@ function footprintOf(equations: readonly Equation[]): number {
   return equations.reduce((most, equation) => {
     if (isView(equation)) return most;
     // A step's arrays are live for the whole loop, so several of them must fit in the cache together.
-    if (isCore(equation, "scan")) return Math.max(most, 4 * footprintOf(equation.params.body.equations));
+    if (isCore(equation, "scan") || isCore(equation, "while"))
+      return Math.max(most, 4 * footprintOf(equation.params.body.equations));
     const [{ shape, dtype }] = equation.outputs;
     return Math.max(most, sizeOf(shape) * bytesOf(dtype));
   }, 1);
@@ -108,6 +110,6 @@ export function gainOf(region: Region, size: number, outputs: readonly Atom[], f
   const work = totalWork(tiler.emitter.equations);
   const gain = work - REORDERING * [...reordered, ...scattered].reduce((sum, { shape }) => sum + sizeOf(shape), 0);
   // Elementwise work alone fuses into one nest, which the scheduler divides without any copying.
-  const reduces = members.some((member) => /^(reduce|contract|scan|cumulative)/.test(coreName(member)!));
+  const reduces = members.some((member) => /^(reduce|contract|scan|while|cumulative)/.test(coreName(member)!));
   return reduces && work >= MIN_PARALLEL_WORK && gain >= work / 2 ? gain : 0;
 }

@@ -25,6 +25,10 @@ export function seedsOf(equation: Equation): Seed[] {
         ),
     }));
   }
+  if (isCore(equation, "while")) {
+    const members = equation.params.condition.outputs[0].shape;
+    return members.map((extent) => ({ extent, add: (tiler) => tiler.addWhile(equation, []) }));
+  }
   return splitsOf(equation).flatMap((split) => {
     const operand = split.inputs.findIndex((sharding) => typeof sharding === "number");
     if (operand < 0 || split.parallelByItself) return [];

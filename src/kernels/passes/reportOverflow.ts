@@ -6,6 +6,7 @@ import { hasEffects, subprograms, walk, type Equation, type Program } from "../.
 import { splitList } from "../../trace/lists.js";
 import { add, core, elementwise, isCore, reduce, select } from "../../trace/ops.js";
 import { checkOverflow, warnOfOverflow } from "../../trace/primitives/overflow.js";
+import { scalarTest } from "../../trace/primitives/while.js";
 import type { ArrayType } from "../../trace/shape.js";
 import { bind, build } from "../../trace/trace.js";
 
@@ -68,7 +69,8 @@ function bindChecked(equation: Equation, operands: NDArray[]): [NDArray[], NDArr
     return detach(bind(core.scan, operands.toSpliced(at, 0, NONE), { ...params, carries, body }), params.carries);
   }
   if (isCore(equation, "while")) {
-    const { constants, condition, body } = equation.params;
+    const { constants, body } = equation.params;
+    const condition = scalarTest(equation.params.condition);
     // The condition has no carries, so its checks are repeated beside it, unless that would repeat side effects.
     const tested = (inputs: NDArray[]): NDArray =>
       condition.equations.some(hasEffects) ? NONE : evalChecked(condition, inputs)[1];

@@ -1,8 +1,9 @@
 // Rewrites equations to compute one tile of their results: the inverse of what `vmap` does.
 import { Literal } from "../../trace/array.js";
 import { Emitter, hasEffects, Program, Variable, type Atom, type Equation } from "../../trace/ir/program.js";
+import { eliminateDeadCode } from "../../trace/ir/deadCode.js";
 import { splitList } from "../../trace/lists.js";
-import { core, isCore, type ScanParams } from "../../trace/ops.js";
+import { core, isCore, type ScanParams, type WhileParams } from "../../trace/ops.js";
 import { stepType } from "../../trace/primitives/scan.js";
 import { splitsOf, type Sharding, type Split } from "./splits.js";
 
@@ -19,6 +20,14 @@ export interface Demands {
   sharesOperand: boolean;
   /** The tiled axis is the last of several somewhere, and so likely to be the vectorized one. */
   vectorized: boolean;
+}
+
+/** A loop for one tile, and what a tile holds of each output of its body. */
+interface TiledLoop {
+  readonly operands: Atom[];
+  readonly constants: number;
+  readonly body: Program;
+  readonly shardings: (Sharding | undefined)[];
 }
 
 /** How many producers in a row are repeated for one operand, which bounds the depth of the recursion. */
@@ -90,6 +99,7 @@ export class Tiler {
     }
     if (isCore(equation, "scan"))
       return this.addScan(equation, splitList(given, equation.params.constants, equation.params.carries)[1]);
+    if (isCore(equation, "while")) return this.addWhile(equation, given.slice(equation.params.constants));
     const fits = (split: Split): boolean =>
       given.every((sharding, i) => sharding === undefined || sharding === split.inputs[i]);
     const split = splitsOf(equation).find(fits);
@@ -98,11 +108,52 @@ export class Tiler {
 
   /** Adds a scan whose carries have at least the shardings `start`. Its body may show that more carries need one. */
   addScan(equation: Equation<ScanParams>, start: readonly (Sharding | undefined)[]): boolean {
-    const { body, constants, carries } = equation.params;
-    const initial = equation.inputs.slice(constants, constants + carries).map((atom, i) => this.get(atom, start[i]));
-    if (initial.includes(undefined)) return false;
+    const { inputs, params, outputs } = equation;
+    const loop = this.#tileLoop(inputs, params, start);
+    if (!loop) return false;
+    const { operands, constants, body, shardings } = loop;
+    this.emitter.emit(core.scan, operands, { ...params, constants, body }).forEach((tile, i) => {
+      const sharding = shardings[i];
+      this.define(outputs[i], i >= params.carries && typeof sharding === "number" ? sharding + 1 : sharding, tile);
+    });
+    return true;
+  }
+
+  /**
+   * As `addScan`. A loop with a test for each member is tiled along the members, and each tile stops when its own are
+   * done. Any other needs a test that is the same for all tiles.
+   */
+  addWhile({ inputs, params, outputs }: Equation<WhileParams>, given: readonly (Sharding | undefined)[]): boolean {
+    const perMember = params.condition.outputs[0].shape.length > 0;
+    const start = perMember ? outputs.map(({ shape }) => shape.length - 1) : given;
+    // The test is tiled with the body, as its last output.
+    const [both, variables] = [new Emitter(), params.body.inputs];
+    const results = [params.body, params.condition].flatMap((program) => both.inline(program, variables));
+    const step = { constants: params.constants, carries: outputs.length };
+    const body = new Program(variables, both.equations, results);
+    const loop = this.#tileLoop(inputs, { ...step, body }, start);
+    if (!loop || loop.shardings.at(-1) !== (perMember ? 0 : undefined)) return false;
+    const part = (isTest: boolean): Program =>
+      eliminateDeadCode(
+        loop.body,
+        results.map((_, i) => (i === outputs.length) === isTest),
+      ).program;
+    this.emitter
+      .emit(core.while, loop.operands, { constants: loop.constants, condition: part(true), body: part(false) })
+      .forEach((tile, i) => this.define(outputs[i], loop.shardings[i], tile));
+    return true;
+  }
+
+  #tileLoop(
+    inputs: readonly Atom[],
+    params: Pick<ScanParams, "body" | "constants" | "carries">,
+    start: readonly (Sharding | undefined)[],
+  ): TiledLoop | undefined {
+    const { body, constants, carries } = params;
+    const initial = inputs.slice(constants, constants + carries).map((atom, i) => this.get(atom, start[i]));
+    if (initial.includes(undefined)) return undefined;
     const wanted = [...start];
-    /** The operands of the new scan, each with the variable that stands for it in the body. */
+    /** The operands of the new loop, each with the variable that stands for it in the body. */
     const [fixed, sequences]: [Atom, Variable][][] = [[], []];
     const producers = new Map(body.equations.map((inner) => [inner.outputs[0], inner]));
 
@@ -111,10 +162,7 @@ export class Tiler {
       if (position < 0) return sharding === undefined ? atom : undefined;
       const carry = position - constants;
       if (carry >= 0 && carry < carries) return void (wanted[carry] ??= sharding);
-      const operand = this.get(
-        equation.inputs[position],
-        carry >= 0 && typeof sharding === "number" ? sharding + 1 : sharding,
-      );
+      const operand = this.get(inputs[position], carry >= 0 && typeof sharding === "number" ? sharding + 1 : sharding);
       if (!operand) return undefined;
       const variable = new Variable(carry < 0 ? operand : stepType(operand));
       (carry < 0 ? fixed : sequences).push([operand, variable]);
@@ -124,9 +172,9 @@ export class Tiler {
     const carried = initial.map((atom) => new Variable(atom!));
     for (const [position, variable] of body.inputs.entries()) {
       const carry = position - constants;
-      const outer = this.shardings.get(equation.inputs[position]);
+      const outer = this.shardings.get(inputs[position]);
       if (carry >= 0 && carry < carries) inner.define(variable, start[carry], carried[carry]);
-      else if (outer === 0 && carry >= 0) return false;
+      else if (outer === 0 && carry >= 0) return undefined;
       else if (outer !== undefined) {
         const sharding = carry >= 0 && typeof outer === "number" ? outer - 1 : outer;
         inner.define(variable, sharding, input(variable, sharding)!);
@@ -137,8 +185,8 @@ export class Tiler {
     const found = body.outputs.map((atom, i) => start[i] ?? inner.shardings.get(atom));
     const results = complete ? body.outputs.map((atom, i) => inner.get(atom, found[i])) : [];
     const settled = wanted.map((sharding, i) => sharding ?? found[i]);
-    if (settled.some((sharding, i) => sharding !== start[i])) return this.addScan(equation, settled);
-    if (!complete || results.includes(undefined)) return false;
+    if (settled.some((sharding, i) => sharding !== start[i])) return this.#tileLoop(inputs, params, settled);
+    if (!complete || results.includes(undefined)) return undefined;
 
     const operands = [...fixed.map(([atom]) => atom), ...(initial as Atom[]), ...sequences.map(([atom]) => atom)];
     const variables = [
@@ -147,12 +195,6 @@ export class Tiler {
       ...sequences.map(([, variable]) => variable),
     ];
     const tileBody = new Program(variables, inner.emitter.equations, results as Atom[]);
-    this.emitter
-      .emit(core.scan, operands, { ...equation.params, constants: fixed.length, body: tileBody })
-      .forEach((tile, i) => {
-        const sharding = found[i];
-        this.define(equation.outputs[i], i >= carries && typeof sharding === "number" ? sharding + 1 : sharding, tile);
-      });
-    return true;
+    return { operands, constants: fixed.length, body: tileBody, shardings: found };
   }
 }

@@ -8,7 +8,7 @@ import { transposeProgram } from "../ir/transpose.js";
 import { count, pick, repeat, splitList, spread } from "../lists.js";
 import * as np from "../np/index.js";
 import { broadcast, core, full, instantiate, type WhileParams } from "../ops.js";
-import { carryFixpoint, knownPart, transposeRule } from "../primitives/while.js";
+import { carryFixpoint, knownPart, scalarTest, transposeRule } from "../primitives/while.js";
 import { bind, build, replay, traceFlat } from "../trace.js";
 import { flatten, unflatten } from "../tree.js";
 
@@ -118,7 +118,10 @@ function transposeLoop(
     pick(inputs, linear, false) as NDArray[],
     params.constants - count(linearConstants),
   );
-  const [condition, forward] = [knownPart(params.condition, linear, []), knownPart(params.body, linear, carried)];
+  const [condition, forward] = [
+    knownPart(scalarTest(params.condition), linear, []),
+    knownPart(params.body, linear, carried),
+  ];
   const backward = transposeProgram(
     eliminateDeadCode(params.body, carried).program,
     linear,

@@ -4,6 +4,7 @@ import { TraceError } from "../errors.js";
 import { batchByLoop, batchProgram } from "../ir/batch.js";
 import { interpret } from "../ir/interpret.js";
 import { jvpProgram } from "../ir/jvp.js";
+import { memoize } from "../ir/memoize.js";
 import { hasEffects, isUnsafeToSpeculate, Program, Variable, type Primitive } from "../ir/program.js";
 import { keepInputs, eliminateDeadCode } from "../ir/deadCode.js";
 import { partialEval } from "../ir/partialEval.js";
@@ -50,23 +51,35 @@ export function carryFixpoint(
   return [[...constants, ...carries], carries];
 }
 
+/** The condition as one bool: whether the loop goes on. */
+export const scalarTest = memoize((condition: Program): Program => {
+  if (!condition.outputs[0].shape.length) return condition;
+  return build(condition.inputs, (operands) => {
+    const active = ops.convert(replay(condition, operands)[0], "int32");
+    return [ops.elementwise("ne", ops.reduce("reduceSum", active), 0)];
+  });
+});
+
 export const whileLoop: Primitive<WhileParams> = {
   name: "while",
   worthCompiling: true,
   unsafeToSpeculate: true,
 
   infer(inputs, { constants, condition, body }) {
+    const members = condition.outputs[0]?.shape.slice(-1);
     const holds =
       sameTypes(inputs, condition.inputs) &&
       sameTypes(inputs, body.inputs) &&
       sameTypes(inputs.slice(constants), body.outputs) &&
-      sameTypes(condition.outputs, [{ shape: [], dtype: "bool" }]);
+      sameTypes(condition.outputs, [{ shape: members, dtype: "bool" }]) &&
+      members.every((size) => body.outputs.every(({ shape }) => shape.at(-1) === size));
     checkOperands(holds, "while", inputs, "the operands of its condition and body");
     return body.outputs.map(({ shape, dtype }) => ({ shape, dtype }));
   },
 
   evaluate(inputs, { constants, condition, body }) {
-    while (interpret(condition, inputs)[0].item()) inputs = [...inputs.slice(0, constants), ...interpret(body, inputs)];
+    const test = scalarTest(condition);
+    while (interpret(test, inputs)[0].item()) inputs = [...inputs.slice(0, constants), ...interpret(body, inputs)];
     return inputs.slice(constants);
   },
 
@@ -120,15 +133,16 @@ export const whileLoop: Primitive<WhileParams> = {
 
   // If the condition is batched, the loop runs until it is false for every example. Finished examples keep their carry.
   batch(inputs, given, params, size) {
-    let { condition, body } = params;
+    const test = scalarTest(params.condition);
+    let { body } = params;
     let [batched, carried] = carryFixpoint(given, params, (flags) => batchProgram(body, flags, size).batched);
-    const conditionBatched = batchProgram(condition, batched, size).batched[0];
+    const conditionBatched = batchProgram(test, batched, size).batched[0];
     if (conditionBatched) {
       if (hasEffects({ primitive: whileLoop, params })) return batchByLoop.call(this, inputs, given, params, size);
       carried = repeat(true, carried.length);
       batched = [...given.slice(0, params.constants), ...carried];
       body = build(body.inputs, (operands) => {
-        const [active] = replay(params.condition, operands);
+        const [active] = replay(test, operands);
         // The body may hang on a finished example's carry. A batched cond prevents that, at the cost of copying the
         // operands.
         if (isUnsafeToSpeculate(params.body)) {
@@ -138,11 +152,7 @@ export const whileLoop: Primitive<WhileParams> = {
         return replay(params.body, operands).map((next, i) => ops.select(active, next, operands[params.constants + i]));
       });
     }
-    const { program: each } = batchProgram(condition, batched, size);
-    condition = build(each.inputs, (operands) => {
-      const active = ops.convert(replay(each, operands)[0], "int32");
-      return [ops.elementwise("ne", ops.reduce("reduceSum", active), 0)];
-    });
+    const { program: condition } = batchProgram(test, batched, size);
     body = batchProgram(body, batched, size, carried).program;
     const operands = inputs.map((x, i) => (batched[i] ? ops.withBatch(x, given[i], size) : x));
     return [bind(whileLoop, operands, { ...params, condition, body }), carried];

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { getThreads, grad, jit, makeIR, np, scan, setThreads, vmap } from "tracewell";
+import { getThreads, grad, jit, makeIR, np, scan, setThreads, vmap, whileLoop } from "tracewell";
 import { afterAll, describe, expect, test } from "vitest";
 import { wasm } from "../../../src/kernels/backends/wasm/index.js";
 import { wasmMachine } from "../../../src/kernels/backends/wasm/machine.js";
@@ -60,6 +60,21 @@ describe("the schedule", () => {
     const [largest] = loopsOf((x) => x.sum(0), zeros(2000, 2000)).nests;
     expect(isContiguous(largest)).toBe(true);
     expect(reductionsOf(largest)[0].counter.extent).toBeLessThanOrEqual(16);
+  });
+
+  test("runs a mapped whileLoop in parallel tiles, each with its own test", () => {
+    const halvings = vmap(
+      (x) =>
+        whileLoop(
+          ([v]) => v.greater(1),
+          ([v, n]) => [v.div(2), n.add(1)],
+          [x, x.mul(0)],
+        )[1],
+    );
+    const { parallel } = loopsOf(halvings, zeros(40_003));
+    expect(parallel.map(({ blocks }) => blocks[0].filter(({ kind }) => kind === "while").length)).toEqual([1]);
+    const counts = np.arange(40_003).mod(5).at(20_000).set(100).at(-1).set(60);
+    expect(jit(halvings)(np.power(2, counts).mul(0.75).astype("float32"))).toEqual(counts.astype("float32"));
   });
 
   test("computes pairwise forces in one loop over long vectors, and stores no pair", () => {

@@ -206,9 +206,9 @@ class ModuleWriter implements ModuleContext {
   }
 }
 
-/** Whether a worker can take a statement: it needs no JavaScript, and how long it takes is known. */
+/** Whether a worker can take a statement: it needs no JavaScript. */
 export function runsOnWorkers(statement: Statement): boolean {
-  return statement.kind === "routine" ? statement.name in workerRoutines : !["host", "while"].includes(statement.kind);
+  return statement.kind === "routine" ? statement.name in workerRoutines : statement.kind !== "host";
 }
 
 export function instantiateWasm(program: LoopProgram, layout: BufferLayout, machine: WasmMachine): Instance {
@@ -218,10 +218,17 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
   if (parallelLoops.length) writer.stepsEntry();
   const module = new WebAssembly.Module(writer.module.encode());
 
+  const statements = statementsOf([...program.prelude, ...program.main]);
+  const openEnded = statements.some(({ kind }) => kind === "while");
   const recipeFor = (entry: string): TaskDefinition => {
     const linkOf = (call?: Call) => (call?.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
     const functions = WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function");
-    return { module, entry, links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])) };
+    return {
+      module,
+      entry,
+      openEnded,
+      links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])),
+    };
   };
   const runner = new ParallelRunner(machine.pool, layout, () => recipeFor("steps"));
   const arity = Math.max(...parallelLoops.map(({ params }) => params));

@@ -22,6 +22,8 @@ export interface TaskDefinition {
   readonly links: Readonly<Record<string, Link | undefined>>;
   /** The export that jobs call. */
   readonly entry: string;
+  /** Whether a call may take any time, as one with a `while` may. A slow call is then no sign of a slow or dead worker. */
+  readonly openEnded?: boolean;
 }
 
 /** The bytes that each thread has to itself. */
@@ -139,7 +141,7 @@ export class Pool {
     const start = performance.now();
     this.run(task, calls);
     const delay = performance.now() - start - work / MILLISECOND;
-    if (delay > 0.2 && work < SHORT_WORK) this.#solo = Math.min(delay, 4) * SOLO_WORK;
+    if (delay > 0.2 && work < SHORT_WORK && !this.#isOpenEnded(task)) this.#solo = Math.min(delay, 4) * SOLO_WORK;
   }
 
   /** Calls `task.run(...args)` for all `calls`, which are equally long and independent of each other. */
@@ -158,6 +160,10 @@ export class Pool {
     }
     this.#workerSet = undefined;
     this.#solo = 0;
+  }
+
+  #isOpenEnded({ id }: Task): boolean {
+    return this.#recipes.get(id)?.openEnded ?? false;
   }
 
   #runAlone(task: Task, calls: Calls): void {
@@ -209,7 +215,8 @@ export class Pool {
       Atomics.add(control, Slot.done, 1);
     }
     // A worker's call takes about as long as this thread's did, however long that was.
-    const finished = this.#join(control, end, this.#patience + 10 * (performance.now() - start));
+    const patience = this.#isOpenEnded(task) ? Infinity : this.#patience + 10 * (performance.now() - start);
+    const finished = this.#join(control, end, patience);
     if (finished && !cause && !control[Slot.failed]) return;
     this.stop();
     throw new BackendError(
