@@ -1,7 +1,7 @@
 // Comparisons of a GPU backend with the interpreter. They run on a stand-in in Node, and on real devices in a browser.
 // Each resolves to how the results differ, or to `undefined`.
 import * as tw from "tracewell";
-import { elementwise } from "../../../../src/trace/ops.js";
+import { elementwise, reduce } from "../../../../src/trace/ops.js";
 import { disagreement, Draw, realize } from "../../../programs.js";
 
 const { np, random, grad, jacobian, jit, jitAsync, link, merge, scan, vmap, tree, SparseMatrix } = tw;
@@ -127,7 +127,14 @@ export const programs = {
     () => pairs(wholes()),
   ),
   "int32 reductions and conversions": same(
-    (a, x) => [a.slice([1, null, 2]).sum(), a.max(), a.min(), a.astype("float32"), x.astype("int32"), x.astype("bool")],
+    (a, x) => [
+      reduce("reduceSum", a.slice([1, null, 2])),
+      a.max(),
+      a.min(),
+      a.astype("float32"),
+      x.astype("int32"),
+      x.astype("bool"),
+    ],
     () => [wholes(), edges()],
     0,
   ),
