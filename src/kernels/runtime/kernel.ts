@@ -2,7 +2,7 @@ import type { CpuBackend, Instance } from "../backends/backend.js";
 import { workOf } from "../loops/cost.js";
 import { layOut, type BufferLayout } from "../loops/layout.js";
 import { accessesOf, type LoopProgram } from "../loops/program.js";
-import { LruCache } from "./lruCache.js";
+import { LruCache } from "../../trace/lruCache.js";
 import type { Heap } from "./machine.js";
 
 /** Compiled code. It holds no data, so every program of one structure shares it. */

@@ -3,7 +3,7 @@ import { keyOf } from "../../trace/identity.js";
 import { formatType } from "../../trace/shape.js";
 import { stageTypes, type Staged } from "../../trace/stage.js";
 import { structureKey, type TreeDef } from "../../trace/tree.js";
-import { LruCache } from "./lruCache.js";
+import { LruCache } from "../../trace/lruCache.js";
 
 /** Text that is equal for the calls that one trace serves. A function can see the order of an argument's keys. */
 function signatureOf(leaves: readonly NDArray[], def: TreeDef): string {

@@ -2,9 +2,9 @@
 import { rotate, type Matrix } from "./matrix.js";
 
 /** Convergence is quadratic, and takes five to ten sweeps. The limit only rules out an endless loop. */
-const MAX_SWEEPS = 100;
+export const MAX_SWEEPS = 100;
 /** What is negligible beside a largest entry near 1, even where the diagonal is zero. */
-const FLOOR = 1e-30;
+export const FLOOR = 1e-30;
 
 /** Zeroes the entries `[p, q]` and `[q, p]` by rotations, unless they are negligible. Returns whether it rotated. */
 function annihilate(a: Matrix, p: number, q: number, right: Matrix, left?: Matrix): boolean {

@@ -2,16 +2,19 @@
 import { dataOf, wrap, type NDArray } from "../array.js";
 import { allocate, type TypedArray } from "../dtype.js";
 import { TraceError } from "../errors.js";
-import { batchByLoop } from "../ir/batch.js";
-import type { Primitive } from "../ir/program.js";
+import { batchByLoop, evalBatched, unbatchedTypes } from "../ir/batch.js";
+import type { Primitive, Program } from "../ir/program.js";
+import { LruCache } from "../lruCache.js";
 import { decomposeSingular, decomposeSymmetric, workspaces, type SingularVectors } from "../numerics/decompositions.js";
 import { eigenvalues } from "../numerics/eigenvalues.js";
 import { Arena, type Matrix } from "../numerics/matrix.js";
 import * as ops from "../ops.js";
 import { add, div, elementwise as op, mul, select, sub, times } from "../ops.js";
-import { formatShape, range, sizeOf, type ArrayType, type Shape } from "../shape.js";
-import { bind } from "../trace.js";
+import { formatShape, formatType, range, sizeOf, type ArrayType, type Shape } from "../shape.js";
+import { bind, build } from "../trace.js";
+import { customJvp } from "../transforms/custom.js";
 import { checkOperands, nonlinear } from "./define.js";
+import { eighByJacobi, svdByJacobi } from "./jacobi.js";
 import { flipped } from "./triangular.js";
 
 interface DecompositionRules<Params> extends Pick<Primitive<Params>, "name" | "jvp" | "fallback"> {
@@ -21,7 +24,14 @@ interface DecompositionRules<Params> extends Pick<Primitive<Params>, "name" | "j
   workspace(m: number, n: number): number;
   /** The parameters that give the first result alone. */
   readonly firstOnly?: Params;
+  /** The decomposition as a traced program, if there is one for these parameters. */
+  traced?(m: number, n: number, params: Params): ((a: NDArray) => NDArray[]) | undefined;
 }
+
+/** From so many matrices, of up to so many rows or columns, a batch is faster side by side than by a call for each. */
+const SIDE_BY_SIDE = { members: 64, size: 12 };
+/** The traced decompositions that were used last. Tracing and batching one takes longer than running it. */
+const programs = new LruCache<string, Program>(8);
 
 function isFinite(data: TypedArray): boolean {
   for (let i = 0; i < data.length; i++) if (!Number.isFinite(data[i])) return false;
@@ -34,6 +44,7 @@ export function decomposition<Params>({
   decompose,
   workspace,
   firstOnly,
+  traced,
   ...rules
 }: DecompositionRules<Params>): Primitive<Params> {
   return {
@@ -73,7 +84,16 @@ export function decomposition<Params>({
         ? { ...equation, params: firstOnly, outputs: equation.outputs.slice(0, 1) }
         : equation,
     transpose: nonlinear,
-    batch: batchByLoop,
+    batch(inputs, batched, params, size) {
+      const [m, n] = inputs[0].shape;
+      const suits = size >= SIDE_BY_SIDE.members && Math.min(m, n) > 0 && Math.min(m, n) <= SIDE_BY_SIDE.size;
+      const f = suits && traced?.(m, n, params);
+      if (!f) return batchByLoop.call(this, inputs, batched, params, size);
+      const member = customJvp(f, ([a], [t]) => rules.jvp([a], [t], params) as [NDArray[], NDArray[]]);
+      const key = `${rules.name} ${formatType(inputs[0])} ${JSON.stringify(params)}`;
+      const program = programs.getOrCreate(key, () => build(unbatchedTypes(inputs, batched), ([a]) => member(a)));
+      return evalBatched(program, inputs, batched, size);
+    },
   };
 }
 
@@ -95,6 +115,10 @@ export const eigh: Primitive<{ readonly vectors: boolean }> = decomposition<{ re
   shapes: (n, _, { vectors }) => (vectors ? [[n], [n, n]] : [[n]]),
   decompose: (a, { vectors }) => decomposeSymmetric(a, vectors),
   workspace: workspaces.symmetric,
+  traced:
+    (_, __, { vectors }) =>
+    (a) =>
+      eighByJacobi(a, vectors),
   firstOnly: { vectors: false },
   jvp([a], [t], params) {
     const [values, vectors] = bind(eigh, [a], { vectors: true });
@@ -121,6 +145,8 @@ export const svd: Primitive<{ readonly vectors: SingularVectors }> = decompositi
   },
   decompose: (a, { vectors }) => decomposeSingular(a, vectors),
   workspace: workspaces.singular,
+  traced: (m, n, { vectors }) =>
+    vectors !== "full" || m === n ? (a) => svdByJacobi(a, vectors !== "none") : undefined,
   firstOnly: { vectors: "none" },
   // With P = Uᵀ Ȧ V, the values move by its diagonal. Its symmetric part turns U and V together, and the rest turns them
   // against each other. The longer vectors also move out of the space that they span.

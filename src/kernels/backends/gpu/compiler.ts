@@ -10,7 +10,7 @@ import type { ScanParams } from "../../../trace/ops.js";
 import { sizeOf } from "../../../trace/shape.js";
 import type { AsyncExecutable } from "../../jitAsync.js";
 import { lower, lowerScan } from "../../lowering/lower.js";
-import { LruCache } from "../../runtime/lruCache.js";
+import { LruCache } from "../../../trace/lruCache.js";
 import type { Chunk } from "../../streaming/scanChunks.js";
 import type { Device } from "./device.js";
 import { planOf, type LaunchPlan } from "./plan.js";

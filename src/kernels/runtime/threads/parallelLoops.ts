@@ -1,5 +1,5 @@
 import type { BufferLayout } from "../../loops/layout.js";
-import { LruCache } from "../lruCache.js";
+import { LruCache } from "../../../trace/lruCache.js";
 import type { Pool, TaskDefinition, Task } from "./pool.js";
 
 export interface ParallelLoop {

@@ -106,6 +106,7 @@ describe("what a device cannot do is refused", () => {
     await expect(estimator.runAsync(wave(3), { backend })).rejects.toThrow(/EstimatorNode.*calls JavaScript/);
     await expect(jitAsync((x) => np.sort(x), { backend })(noise(3))).rejects.toThrow(/argsort/);
     await expect(jitAsync((x) => np.linalg.pinv(np.diag(x)), { backend })(noise(3))).rejects.toThrow(/svd/);
+    await expect(jitAsync(np.linalg.eigvalsh, { backend })(noise(64, 2, 2))).rejects.toThrow(/eigh/);
   });
 
   test("an array beyond what a kernel can index", async () => {
