@@ -127,6 +127,22 @@ test("a long convolution and its gradient store no windows", () => {
     expect(f).not.toThrow();
 });
 
+test.each([
+  [[3, 4, 19, 17], [8, 4, 3, 3], { padding: "same" }],
+  [[2, 4, 25, 30], [8, 2, 5, 2], { strides: [2, 3], featureGroupCount: 2, padding: 1 }],
+  [[2, 3, 301], [5, 3, 2], { strides: 4 }],
+  [[1, 2, 9, 10, 11], [4, 2, 3, 1, 4], { strides: [1, 2, 2], padding: "same" }],
+])("conv of %j by %j compiles to its plain sums, and its transpose is its adjoint", (shape, kernelShape, options) => {
+  const normal = (own, seed) => tw.random.normal(tw.random.key(seed), own);
+  const [x, kernels] = [normal(shape, 1), normal(kernelShape, 2)];
+  const f = (input) => tw.conv(input, kernels, options);
+  const y = jit(f, { backend: "interpreter" })(x);
+  expectAgreement([jit(f)(x)], [y], 1e-12);
+  const [weights, other] = [normal(y.shape, 3), normal(shape, 4)];
+  const pulled = jit(tw.grad((input) => f(input).mul(weights).sum()))(x);
+  expectAgreement([pulled.mul(other).sum()], [f(other).mul(weights).sum()], 1e-10);
+});
+
 test("searchsorted agrees with counting, at every length", () => {
   const values = np.arange(-1, 6, 0.5);
   for (let n = 0; n < 18; n++) {

@@ -22,6 +22,8 @@ interface ConvolutionParams {
 const LEADING = 3;
 /** With so many kernels for each window, copying the windows for a matrix product repays itself. */
 const MANY_KERNELS = 4;
+/** With so many windows in each image, the images are multiplied one by one, and need no transposing copies. */
+const MANY_WINDOWS = 64;
 /** The most elements of windows that are ever copied. */
 const MAX_COPIED = 1 << 24;
 
@@ -77,6 +79,43 @@ function inputCotangent(
 }
 
 /**
+ * `inputCotangent` without dilations, and without the zeros between the strides. The positions with one remainder by the
+ * strides, a phase, meet only the taps with that remainder. So each phase is a channel of a convolution with stride 1.
+ */
+function inputCotangentByPhases(
+  cotangent: NDArray,
+  kernels: NDArray,
+  sizes: Shape,
+  strides: readonly number[],
+): NDArray {
+  const [[groups, features, channels, ...taps], batch, rank] = [kernels.shape, cotangent.shape[1], strides.length];
+  const [ones, origin] = [repeat(1, rank), { starts: repeat(0, LEADING + rank), steps: repeat(1, LEADING + rank) }];
+  const perPhase = (extents: Shape): number[] => extents.map((extent, i) => Math.ceil(extent / strides[i]));
+  const whole = (counts: Shape): number[] => counts.map((count, i) => count * strides[i]);
+  const [ownTaps, ownSizes] = [perPhase(taps), perPhase(sizes)];
+  const spatial = (axis: (i: number) => number[]): number[] => range(rank).flatMap(axis);
+  const leading = range(LEADING);
+
+  // [g, o, c, ...taps] → [g, o, c · phases, ...ownTaps]
+  const padded = ops.embed(kernels, [groups, features, channels, ...whole(ownTaps)], origin);
+  const paired = ops.reshape(padded, [groups, features, channels, ...spatial((i) => [ownTaps[i], strides[i]])]);
+  const phasesFirst = [...leading, ...spatial((i) => [LEADING + 2 * i + 1]), ...spatial((i) => [LEADING + 2 * i])];
+  const byPhase = ops.reshape(ops.transpose(paired, phasesFirst), [
+    groups,
+    features,
+    channels * sizeOf(strides),
+    ...ownTaps,
+  ]);
+
+  // [g, b, c · phases, ...ownSizes] → [g, b, c, ...sizes]
+  const phases = inputCotangent(cotangent, byPhase, ownSizes, { sizes: ownSizes, strides: ones, dilations: ones });
+  const apart = ops.reshape(phases, [groups, batch, channels, ...strides, ...ownSizes]);
+  const interleaved = ops.transpose(apart, [...leading, ...spatial((i) => [LEADING + rank + i, LEADING + i])]);
+  const result = ops.reshape(interleaved, [groups, batch, channels, ...whole(ownSizes)]);
+  return ops.slice(result, { ...origin, sizes: [groups, batch, channels, ...sizes] });
+}
+
+/**
  * `y[g, b, o, p] = Σ x[g, b, c, p · stride + k · dilation] · kernels[g, o, c, k]` over the channels c and the taps k,
  * for any number of spatial axes and without padding. Both its transposes are convolutions too, so no derivative keeps
  * the windows.
@@ -115,6 +154,14 @@ export const convolution: Primitive<ConvolutionParams> = single<ConvolutionParam
     const windows = windowsOf(x, taps, params);
     if (features >= MANY_KERNELS && windows.size <= MAX_COPIED) {
       const [k, p] = [0x100, 0x200].map((first) => String.fromCharCode(...range(rank, first)));
+      if (sizeOf(params.sizes) >= MANY_WINDOWS) {
+        const repeated = ops.broadcast(
+          kernels,
+          kernels.shape.toSpliced(1, 0, x.shape[1]),
+          range(kernels.ndim + 1).toSpliced(1, 1),
+        );
+        return [ops.contract(repeated, windows, { left: `gboc${k}`, right: `gbc${k}${p}`, out: `gbo${p}` })];
+      }
       return [ops.contract(kernels, windows, { left: `goc${k}`, right: `gbc${k}${p}`, out: `gbo${p}` })];
     }
     // A sum of products is computed term by term, so that nothing is stored but the result.
@@ -128,8 +175,12 @@ export const convolution: Primitive<ConvolutionParams> = single<ConvolutionParam
   jvp: ([dx, dKernels], [x, kernels], _, params) =>
     ops.addTangents(dx && convolve(dx, kernels, params), dKernels && convolve(x, dKernels, params)),
   transpose(cotangent, [x, kernels], params) {
-    if (!(kernels instanceof Variable))
-      return [inputCotangent(cotangent, kernels, x.shape.slice(LEADING), params), null];
+    if (!(kernels instanceof Variable)) {
+      const [sizes, { strides, dilations }] = [x.shape.slice(LEADING), params];
+      return sizeOf(strides) > 1 && sizeOf(dilations) === 1
+        ? [inputCotangentByPhases(cotangent, kernels, sizes, strides), null]
+        : [inputCotangent(cotangent, kernels, sizes, params), null];
+    }
     if (x instanceof Variable) return nonlinear.call(this);
     // The batch and the channels change places, and so do the windows and the taps.
     const dual = { sizes: kernels.shape.slice(LEADING), strides: params.dilations, dilations: params.strides };
