@@ -169,7 +169,10 @@ export function randint(
   checkSurplus("random.randint", arguments, 5);
   const owner = "random.randint";
   const { dtype = "int32" } = tolerateOptions(owner, options, { dtype: is.oneOf("int32", "float32", "float64") });
-  const [low, high] = [minval, maxval].map((bound) => broadcastTo(asInt32(owner, "each bound", bound), shape));
+  const bounds = [minval, maxval].map((bound) => asInt32(owner, "each bound", bound));
+  // Scalar bounds stay scalars, so that the remainders below are by one number.
+  const staysScalar = bounds.every(({ ndim }) => !ndim) && sizeOf(checkShape(owner, shape)) > 0;
+  const [low, high] = staysScalar ? bounds : bounds.map((bound) => broadcastTo(bound, shape));
   const width = ops.select(op("lt", low, high), sub(high, low), 0);
   if (!isTraced(width) && width.toTypedArray().some((value) => value < 1)) {
     throw new OptionError(`${owner}: maxval must be above minval, and by less than 2³¹.`);
