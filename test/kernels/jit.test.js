@@ -250,3 +250,25 @@ test("without code generation, the interpreter takes over and says so once", asy
     vi.resetModules();
   }
 });
+
+test.each(["wasm", "js"])("a large argument that is passed again is as it was, on %s", (backend) => {
+  const f = jit(
+    (x, y, i) =>
+      tw
+        .foriLoop(0, 3, (_, z) => z.at(i).add(1), x)
+        .sub(y)
+        .sum(),
+    { backend },
+  );
+  const [a, b] = [np.ones([5000]), np.zeros([5000])];
+  const at = np.array(7, { dtype: "int32" });
+  const pairs = [
+    [a, b],
+    [a, b],
+    [b, a],
+    [b, b],
+    [a, b],
+    [a, a],
+  ];
+  expect(pairs.map(([x, y]) => f(x, y, at).item())).toEqual([5003, 5003, -4997, 3, 5003, 3]);
+});

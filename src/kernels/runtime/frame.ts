@@ -1,4 +1,4 @@
-import type { NDArray } from "../../trace/array.js";
+import { dataOf, type NDArray } from "../../trace/array.js";
 import { identityOf } from "../../trace/identity.js";
 import type { Kernel } from "./kernel.js";
 import type { Address } from "./machine.js";
@@ -8,6 +8,9 @@ import { upload } from "./transfer.js";
 const IDLE_BYTES = 64 << 20;
 const IDLE_FRAMES = 128;
 const LARGEST_KEPT = 256 << 20;
+
+/** An input with fewer elements is quicker to copy than to recognize. */
+const LARGE_INPUT = 2048;
 
 const resident = new Set<Frame>();
 let clock = 0;
@@ -20,7 +23,7 @@ export class Frame {
   base: Address = 0;
   #busy = false;
   #lastUsed = 0;
-  /** The identities of the stable inputs that are in memory, and whether the prelude has run on them. */
+  /** The identities of the stable or large inputs in memory, and whether the prelude has run on the stable ones. */
   #held: number[] = [];
   #prepared = false;
 
@@ -52,18 +55,27 @@ export class Frame {
     if (offset !== undefined) upload(this.kernel.heap, this.base + offset, array);
   }
 
-  /** Fills the first inputs from `arrays`. The first `stable` are copied, and the prelude run, only if one is new. */
+  /** Copies an array to an input unless it is there already, and returns whether it did. */
+  #update(input: number, array: NDArray): boolean {
+    const identity = identityOf(array);
+    if (this.#held[input] === identity) return false;
+    this.write(input, array);
+    this.#held[input] = identity;
+    return true;
+  }
+
+  /**
+   * Fills the first inputs from `arrays`, and runs the prelude if one of the first `stable` is new. A large array is not
+   * copied again, so a kernel that overwrites its inputs, as that of a scan does, needs a new frame for each `load`.
+   */
   load(arrays: readonly NDArray[], stable: number): void {
-    for (let i = 0; i < stable; i++) {
-      const identity = identityOf(arrays[i]);
-      if (this.#held[i] === identity) continue;
-      this.#prepared = false;
-      this.write(i, arrays[i]);
-      this.#held[i] = identity;
-    }
+    for (let i = 0; i < stable; i++) if (this.#update(i, arrays[i])) this.#prepared = false;
     if (!this.#prepared) this.kernel.prelude(this.base, 0);
     this.#prepared = true;
-    for (let i = stable; i < arrays.length; i++) this.write(i, arrays[i]);
+    for (let i = stable; i < arrays.length; i++) {
+      if (dataOf(arrays[i]).length < LARGE_INPUT) this.write(i, arrays[i]);
+      else this.#update(i, arrays[i]);
+    }
   }
 
   #release(): void {
