@@ -54,39 +54,53 @@ function scoreM3(series) {
   };
 }
 
+/** Prints a table of the `scores` of the even-numbered series, of the odd-numbered ones, and of all. */
+function report(title, scores, tabulate) {
+  const half = (parity) => scores.filter((_, i) => (Number(flags.from) + i * Number(flags.every)) % 2 === parity);
+  for (const [name, some] of Object.entries({ "even-numbered": half(0), "odd-numbered": half(1), all: scores })) {
+    if (!some.length) continue;
+    console.log(`${title}, ${name} series`);
+    console.table(tabulate(some));
+  }
+}
+
 function runM3(path) {
   const all = sample(readFileSync(path, "utf8").trim().split("\n")).map((line) => JSON.parse(line));
-  const scores = all.map(scoreM3);
+  const scores = all.map((series) => ({ frequency: series.frequency, row: scoreM3(series) }));
   const summarize = (some) => ({
     series: some.length,
-    ...Object.fromEntries(Object.keys(some[0]).map((key) => [key, round(mean(some.map((one) => one[key])), 3)])),
+    ...Object.fromEntries(
+      Object.keys(some[0].row).map((key) => [key, round(mean(some.map(({ row }) => row[key])), 3)]),
+    ),
   });
-  const frequencies = [...new Set(all.map(({ frequency }) => frequency))];
-  const rows = frequencies.map((name) => [name, summarize(scores.filter((_, i) => all[i].frequency === name))]);
-  console.log("M3: mean MASE");
-  console.table({ ...Object.fromEntries(rows), all: summarize(scores) });
+  report("M3: mean MASE", scores, (some) => {
+    const frequencies = [...new Set(some.map(({ frequency }) => frequency))];
+    const rows = frequencies.map((name) => [name, summarize(some.filter(({ frequency }) => frequency === name))]);
+    return { ...Object.fromEntries(rows), all: summarize(some) };
+  });
+}
+
+function scoreDysts({ values }, options) {
+  const [past, future] = [values.slice(0, DYSTS_PAST), values.slice(-DYSTS_HORIZON)];
+  const result = forecast(past, { horizon: DYSTS_HORIZON, ...options });
+  const [low, high] = [Math.min(...past), Math.max(...past)];
+  const blown = !result.forecast.every((value) => value > 2 * low - high && value < 2 * high - low);
+  return { error: smape(future, result.forecast), blown, share: result.model.reservoirShare };
 }
 
 function runDysts(path) {
   const systems = sample(Object.values(JSON.parse(readFileSync(path, "utf8"))));
-  const rows = Object.entries(VARIANTS).map(([name, options]) => {
-    const scores = systems.map(({ values }) => {
-      const [past, future] = [values.slice(0, DYSTS_PAST), values.slice(-DYSTS_HORIZON)];
-      const result = forecast(past, { horizon: DYSTS_HORIZON, ...options });
-      const [low, high] = [Math.min(...past), Math.max(...past)];
-      const blown = !result.forecast.every((value) => value > 2 * low - high && value < 2 * high - low);
-      return { error: smape(future, result.forecast), blown, share: result.model.reservoirShare };
-    });
-    const row = {
-      systems: systems.length,
-      "median sMAPE": round(median(scores.map(({ error }) => error)), 1),
-      "blown up": scores.filter(({ blown }) => blown).length,
-      "reservoirs' share": round(mean(scores.map(({ share }) => share)), 3),
-    };
-    return [name, row];
+  const scores = systems.map((system) => Object.values(VARIANTS).map((options) => scoreDysts(system, options)));
+  const summarize = (some) => ({
+    systems: some.length,
+    "median sMAPE": round(median(some.map(({ error }) => error)), 1),
+    "mean sMAPE": round(mean(some.map(({ error }) => error)), 1),
+    "blown up": some.filter(({ blown }) => blown).length,
+    "reservoirs' share": round(mean(some.map(({ share }) => share)), 3),
   });
-  console.log("dysts");
-  console.table(Object.fromEntries(rows));
+  report("dysts", scores, (some) =>
+    Object.fromEntries(Object.keys(VARIANTS).map((name, v) => [name, summarize(some.map((one) => one[v]))])),
+  );
 }
 
 if (!flags.m3 && !flags.dysts) throw new Error("Give --m3 FILE, from peer.py, or --dysts FILE, or both.");

@@ -17,18 +17,32 @@ type Predictor = (hindcast: Hindcast, lead: number) => number;
 /** Errors within this share of each other are a tie. */
 const TIE = 0.01;
 
+type Limits = readonly [min: number, max: number];
+
+/** The ensemble's forecasts in one trial, with the weights that `others` support by the `values` given. */
+export function hindcastTrial(
+  priors: readonly number[],
+  { origins, leads, forecasts, isHeldOut }: Trial,
+  others: readonly Trial[],
+  values: Float64Array,
+  [min, max]: Limits,
+): Hindcast[] {
+  const table = combine(fitWeights(priors, others, values, leads), forecasts, leads).map((value) =>
+    clamp(value, min, max),
+  );
+  return origins.map((origin, j) => ({ origin, values: table.subarray(j * leads, (j + 1) * leads), isHeldOut }));
+}
+
 /** The ensemble's forecasts in each trial, with the weights that it would have had then. */
 export function hindcast(
   priors: readonly number[],
   trials: readonly Trial[],
   values: Float64Array,
-  [min, max]: readonly [number, number],
+  limits: Limits,
 ): Hindcast[] {
-  return trials.flatMap(({ origins, leads, forecasts, isHeldOut }, i) => {
-    const weights = fitWeights(priors, trials.slice(0, i), values.subarray(0, origins[0] + 1), leads);
-    const table = combine(weights, forecasts, leads).map((value) => clamp(value, min, max));
-    return origins.map((origin, j) => ({ origin, values: table.subarray(j * leads, (j + 1) * leads), isHeldOut }));
-  });
+  return trials.flatMap((trial, i) =>
+    hindcastTrial(priors, trial, trials.slice(0, i), values.subarray(0, trial.origins[0] + 1), limits),
+  );
 }
 
 /** The latest known value a whole number of periods before the one to forecast. A period of 1 gives the last value. */

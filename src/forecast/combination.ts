@@ -6,16 +6,14 @@ import { finish, forecastMembers, mainView, viewer, type Ensemble, type Member }
 import { intervalOf, type Spread } from "./interval.js";
 import type { ReservoirSettings } from "./members/reservoirs.js";
 import { methodOf } from "./members/roster.js";
-import { withoutOutliers } from "./outliers.js";
+import { withoutOutliers, type Exemptions } from "./outliers.js";
 import type { ModelSummary } from "./result.js";
 import { interpolate, isIntermittent, mean, sum } from "./statistics.js";
 import { combine, sharesAt, type Weights } from "./weights.js";
 
-export interface Combination extends Ensemble {
+export interface Combination extends Ensemble, Exemptions {
   readonly weights: Weights;
   readonly spread: Spread;
-  /** The periods after which a peak that comes again is no outlier. */
-  readonly periods: readonly number[];
 }
 
 /** A forecast before it is bounded and dated. */
@@ -28,7 +26,11 @@ export interface Prediction {
   sensitivity(count: number): number[];
 }
 
-const reservoirOf = ({ params }: Member): ReservoirSettings | null => ("reservoir" in params ? params.reservoir : null);
+function reservoirOf({ kind, params }: Member): ReservoirSettings | null {
+  // A chain has no cycles, takes its input as it is, and draws nothing.
+  if (kind === "kernelLoop") return { ...params.reservoir, sr: 0, inputScaling: 1, seed: 0 };
+  return "reservoir" in params ? params.reservoir : null;
+}
 
 function followsTrend({ kind, params }: Member): boolean {
   if (kind === "smoothing") return params.drift !== 0 || params.rates[1] > 0 || params.rates[5] !== 0;
@@ -93,7 +95,7 @@ function usableOn(combination: Combination, { values }: Data, notes: string[]): 
 }
 
 export function predictCombination(fitted: Combination, given: Data, horizon: number, notes: string[]): Prediction {
-  const data = withoutOutliers(given, fitted.periods, notes);
+  const data = withoutOutliers(given, fitted, notes);
   const combination = usableOn(fitted, data, notes);
   const { weights, spread } = combination;
   // If the latest value was wild, the forecast starts before it.

@@ -1,5 +1,6 @@
-// A forecaster's file: the container of saved models, with the forecaster as JSON in its metadata. In version 2 each
-// array of numbers is a tensor, which the JSON names. Version 1 is a saved network with the rest as its metadata.
+// A forecaster's file: the container of saved models, with the forecaster as JSON in its metadata. Each array of
+// numbers is a tensor, which the JSON names. Version 2 is version 3 without kernel loops and `keepsLatestJump`.
+// Version 1 is a saved network with the rest as its metadata.
 import type { Calendar } from "../io/calendar.js";
 import type { ReadOptions } from "../io/table.js";
 import { ESN } from "../model/esn.js";
@@ -29,7 +30,8 @@ interface Common {
 }
 
 /** Raise the version when a field, or how a forecast follows from it, changes; and go on reading the old ones. */
-export type Saved = Common & (({ readonly version: 1 } & Version1) | { readonly version: 2; combination: Combination });
+export type Saved = Common &
+  (({ readonly version: 1 } & Version1) | { readonly version: 2 | 3; combination: Combination });
 
 function commonSchema(): Schema {
   const errors = { rmse: number, mae: number, rmseByLead: [orNull(number)] } as const;
@@ -42,7 +44,7 @@ function commonSchema(): Schema {
   };
 }
 
-function version2Schema(): Schema {
+function combinationSchema(): Schema {
   const count = (most: number) => (value: unknown) => Number.isInteger(value) && positive(value) && +value! <= most;
   const name = oneOf("plain", "additive", "ratio", "log");
   const peaks: Schema = (value) => value instanceof Object && Object.values(value).every(number);
@@ -55,6 +57,13 @@ function version2Schema(): Schema {
     autoregression: { on: oneOf("values", "changes"), lags: [count(1000)], weights: tensor, center: number },
     direct: { ...readout, reservoir: orNull(reservoir), lags: count(100), centers: tensor, scales: tensor },
     closedLoop: { ...readout, reservoir, noise: number },
+    kernelLoop: {
+      reservoir: { units: count(100), lr: positive },
+      ridge: number,
+      projection: tensor,
+      points: tensor,
+      weights: tensor,
+    },
   };
   const members = Object.keys(params).map((kind) => ({
     name: text,
@@ -75,6 +84,7 @@ function version2Schema(): Schema {
       weights: [tensor],
       spread: { widths: tensor, relative: boolean },
       periods: [positive],
+      keepsLatestJump: optional(boolean),
     },
   };
 }
@@ -107,8 +117,8 @@ function decodeContents(contents: Contents): Saved {
   );
   const { version } = fields;
   assertFormat(
-    version === 1 || version === 2,
-    `it has version ${version}, and this release reads up to 2. Upgrade Tracewell.`,
+    version === 1 || version === 2 || version === 3,
+    `it has version ${version}, and this release reads up to 3. Upgrade Tracewell.`,
   );
   const damaged = "its description of the forecast is damaged.";
   assertFormat(matches(fields, commonSchema()), damaged);
@@ -123,8 +133,8 @@ function decodeContents(contents: Contents): Saved {
   const { format: _, ...saved } = JSON.parse(metadata, (__, value: { $number?: string; $tensor?: string } | null) => {
     const found = contents.tensors.get(value?.$tensor ?? "");
     return found ? dataOf(found) : value?.$number ? Number(value.$number) : value;
-  }) as Saved & { format: string; version: 2 };
-  assertFormat(matches(saved, version2Schema()), damaged);
+  }) as Saved & { format: string; version: 2 | 3 };
+  assertFormat(matches(saved, combinationSchema()), damaged);
   const { members, weights, views } = saved.combination;
   assertFormat(members.length === weights.length && members.every(({ view }) => views.byName[view]), damaged);
   return saved;

@@ -2,18 +2,20 @@
 import { calendarPeriods } from "../io/calendar.js";
 import { isKnown, plural } from "../io/steps.js";
 import { DataError } from "../trace/errors.js";
-import { backtestPath, hindcast, scoreBacktest } from "./backtest.js";
+import { backtestPath, hindcast, hindcastTrial, scoreBacktest } from "./backtest.js";
 import { resolveBounds, type Bounds } from "./bounds.js";
 import type { Combination } from "./combination.js";
 import type { Data } from "./data.js";
 import { fitEnsemble, type Plan, type Work } from "./ensemble.js";
 import { fitSpread } from "./interval.js";
 import { rosterFor, type Candidate } from "./members/roster.js";
-import { withoutOutliers } from "./outliers.js";
+import { withoutOutliers, type Exemptions } from "./outliers.js";
+import type { Periods } from "./patterns/periods.js";
+import { worthKeeping, worthValidating } from "./pruning.js";
 import type { Backtest } from "./result.js";
 import { isIntermittent } from "./statistics.js";
-import { planFolds, validate, type Fold } from "./validation.js";
-import { fitWeights, type Weights } from "./weights.js";
+import { planFolds, validate, type Fold, type Trial } from "./validation.js";
+import { fitWeights } from "./weights.js";
 
 export interface Settings {
   readonly horizon: number;
@@ -36,25 +38,27 @@ export interface Fit {
 /** A backtest on fewer values than this says little. */
 const FEW_HELD_OUT = 20;
 const MANY_HELD_OUT = 60;
-/** A reservoir is not worth its final fit if another kind of member always has this many times its weight. */
-const OUTWEIGHED = 50;
 
-/** The places in the roster of the members to keep. Weak reservoirs stay if they would matter when others withdraw. */
-function worthKeeping(roster: readonly Candidate[], weights: Weights): number[] {
-  const isPlain = roster.map(({ settings }) => !("reservoir" in settings && settings.reservoir));
-  const plain = weights[0].map((_, knot) => Math.max(...weights.map((row, m) => (isPlain[m] ? row[knot] : 0))));
-  const matters = (m: number): boolean => weights[m].some((weight, knot) => OUTWEIGHED * weight > plain[knot]);
-  return [...roster.keys()].filter((m) => isPlain[m] || matters(m));
+const exemptionsOf = ({ expected }: Periods): Exemptions => ({ periods: expected, keepsLatestJump: true });
+
+/** The trials of all `folds`, with the roster of the members that did well enough in the first to take part in the rest. */
+function* screenAndValidate(plan: Plan, data: Data, folds: readonly Fold[]): Work<[Candidate[], Trial[]]> {
+  const [first] = yield* validate(plan, data, folds.slice(0, 1));
+  // The choice must not see the values that the backtest holds out.
+  const places = worthValidating(plan.roster, first, data.values.subarray(0, (folds[1] ?? first).origins[0] + 1));
+  const roster = places.map((m) => plan.roster[m]);
+  const later = yield* validate({ ...plan, roster }, data, folds.slice(1));
+  return [roster, [{ ...first, forecasts: places.map((m) => first.forecasts[m]) }, ...later]];
 }
 
 function* run(plan: Plan, data: Data, folds: readonly Fold[], heldOut: number, settings: Settings): Work<Fit> {
-  const { roster, positive, periods } = plan;
+  const { positive, periods } = plan;
   const { horizon, level } = settings;
   const { values } = data;
-  const trials = yield* validate(plan, data, folds);
+  const [roster, trials] = yield* screenAndValidate(plan, data, folds);
   const priors = roster.map(({ prior }) => prior);
-  const hindcasts = hindcast(priors, trials, values, resolveBounds(settings.bounds, values));
-  const tested = hindcasts.filter(({ isHeldOut }) => isHeldOut);
+  const limits = resolveBounds(settings.bounds, values);
+  const tested = hindcast(priors, trials, values, limits).filter(({ isHeldOut }) => isHeldOut);
   const repeating = periods.expected.filter((period) => period <= tested[0].origin + 1);
   const found = trials.find(({ isHeldOut }) => isHeldOut)!.periods;
   const backtest = { heldOut, ...scoreBacktest(tested, values, [...repeating, ...found]) };
@@ -64,12 +68,11 @@ function* run(plan: Plan, data: Data, folds: readonly Fold[], heldOut: number, s
         `Raise the option horizon.`,
     );
   }
-  // The first fold has only the priors for weights, so its errors serve only where those of the backtest are few.
-  const { measured, ...spread } = fitSpread(heldOut < MANY_HELD_OUT ? hindcasts : tested, values, {
-    horizon,
-    level,
-    positive,
-  });
+  // Where the backtest has few errors, the first trial adds its own. It had no weights yet, so the others lend theirs.
+  const [first, ...later] = trials;
+  const addsFirst = heldOut < MANY_HELD_OUT && !first.isHeldOut;
+  const earlier = addsFirst ? hindcastTrial(priors, first, later, values, limits) : [];
+  const { measured, ...spread } = fitSpread([...earlier, ...tested], values, { horizon, level, positive });
   const weights = fitWeights(priors, trials, values, horizon);
   const kept = worthKeeping(roster, weights);
   const ensemble = yield* fitEnsemble({ ...plan, roster: kept.map((m) => roster[m]) }, data);
@@ -84,7 +87,7 @@ function* run(plan: Plan, data: Data, folds: readonly Fold[], heldOut: number, s
   if (heldOut < FEW_HELD_OUT) notes.push("The series is short, so the backtest and the interval are rough.");
   if (measured < horizon)
     notes.push(`The backtest has too few errors after step ${measured}; from there the interval is extrapolated.`);
-  const combination = { ...ensemble, weights: kept.map((m) => weights[m]), spread, periods: periods.expected };
+  const combination = { ...ensemble, weights: kept.map((m) => weights[m]), spread, ...exemptionsOf(periods) };
   return { combination, backtest, path: backtestPath(tested, values.length), notes };
 }
 
@@ -93,7 +96,7 @@ export function startFit(given: Data, settings: Settings): { work: Work<Fit>; to
   const { horizon, seed, reservoirs } = settings;
   const periods = { expected: settings.periods ?? calendarPeriods(given.calendar), search: !settings.periods };
   // The forecast finds the same outliers again, and names them.
-  const data = withoutOutliers(given, periods.expected, []);
+  const data = withoutOutliers(given, exemptionsOf(periods), []);
   const { values } = data;
   const { folds, heldOut } = planFolds(values, horizon);
   const positive = !values.some((value) => value <= 0);

@@ -30,7 +30,7 @@ function* steps(owner: string, series: unknown, options: ForecastOptions): Gener
   const { combination, backtest, path } = next.value;
   const { calendar } = data;
   const saved = {
-    version: 2,
+    version: 3,
     column,
     with: others,
     reading: {},

@@ -3,12 +3,14 @@ import { isKnown, knownSteps, median, plural, range } from "../io/steps.js";
 import { listing } from "../io/table.js";
 import { formatDates } from "../io/times/dates.js";
 import type { Data } from "./data.js";
-import { isIntermittent, rootMeanSquare, runningMedian } from "./statistics.js";
+import { changesOf, isIntermittent, mean, rootMeanSquare, runningMedian } from "./statistics.js";
 
 /** A wild value stands this many times further out than any tame one. Sizes of intermittent demand vary more. */
 const GAP = { usual: 2.5, intermittent: 6 };
 /** It also exceeds this many usual changes, and the changes around it. */
 const LEAST_CHANGES = 4;
+/** The correlation between successive changes of a series that wanders. Noise gives less, and a smooth wave more. */
+const WANDERING = { least: -0.1, most: 0.6 };
 
 /**
  * How far each value is from the median of the five around it. That is zero on a slope and at a change of level. The
@@ -50,6 +52,24 @@ function largestSpikes(values: Float64Array, spikes: Float64Array): number[] {
   return [...largest].filter((i) => size(i) > LEAST_CHANGES * rootMeanSquare(flanks(i))).sort((a, b) => a - b);
 }
 
+/**
+ * Whether a jump from the last of `earlier` to `latest` is likelier to last than to be undone. No later value can tell,
+ * so it is taken to last if the series keeps its changes, as a price does, and the new level is a believable one:
+ * within a third of the old, and within half the series' range of that range.
+ */
+function isLikelyToLast(earlier: Float64Array, latest: number): boolean {
+  const changes = changesOf(earlier);
+  const [drift, level] = [mean(changes), earlier.at(-1)!];
+  const swings = changes.map((change) => change - drift);
+  const size = rootMeanSquare(swings);
+  const correlation = mean(swings.subarray(1).map((swing, t) => (swing / size) * (swings[t] / size)));
+  const wanders = size > 1e-9 * Math.abs(level) && correlation > WANDERING.least && correlation < WANDERING.most;
+  const sorted = earlier.slice().sort();
+  const [low, high] = [sorted[0], sorted.at(-1)!];
+  const isNear = Math.max(low - latest, latest - high) < (high - low) / 2;
+  return wanders && isNear && Math.abs(latest - level) < Math.abs(level) / 3;
+}
+
 /** The steps of the wild values. A peak that comes again after one of `periods`, or a month or a year, is not wild. */
 function findOutliers({ values, dateOf }: Data, periods: readonly number[]): number[] {
   const steps = knownSteps(values);
@@ -73,19 +93,34 @@ function findOutliers({ values, dateOf }: Data, periods: readonly number[]): num
   return found.filter((t) => !recurs(t));
 }
 
+/** What looks wild and is not. */
+export interface Exemptions {
+  /** The periods after which a peak that comes again is no outlier. */
+  readonly periods: readonly number[];
+  /** Whether a jump of the latest value is kept if it is likely to last. Files of version 2 lack it. */
+  readonly keepsLatestJump?: boolean;
+}
+
 /** `data` with its wild values missing. They are named in `notes`. */
-export function withoutOutliers(data: Data, periods: readonly number[], notes: string[]): Data {
-  const outliers = findOutliers(data, periods);
-  if (!outliers.length) return data;
+export function withoutOutliers(data: Data, { periods, keepsLatestJump }: Exemptions, notes: string[]): Data {
+  const wild = new Set(findOutliers(data, periods));
+  if (!wild.size) return data;
   const { values, first, dateOf } = data;
-  const places = dateOf
-    ? formatDates(outliers.map(dateOf), data.utcOffset)
-    : outliers.map((t) => `step ${first + t + 1}`);
-  const named = listing(outliers.map((t, i) => `${Number(values[t].toPrecision(7))} at ${places[i]}`));
-  const doubt = outliers.includes(values.length - 1)
-    ? " If the latest begins a lasting change of level, the next value will show it."
-    : "";
-  notes.push(`Left out ${plural(outliers.length, "outlier")}, far from the values around: ${named}.${doubt}`);
-  const wild = new Set(outliers);
+  const name = (steps: readonly number[]): string => {
+    const places = dateOf ? formatDates(steps.map(dateOf), data.utcOffset) : steps.map((t) => `step ${first + t + 1}`);
+    return listing(steps.map((t, i) => `${Number(values[t].toPrecision(7))} at ${places[i]}`));
+  };
+  const last = values.length - 1;
+  const tame = values.filter((value, t) => isKnown(value) && !wild.has(t));
+  if (keepsLatestJump && wild.has(last) && isLikelyToLast(tame, values[last])) {
+    wild.delete(last);
+    notes.push(
+      `The latest value, ${name([last])}, is far from those before. It is taken as a change of level, since this ` +
+        `series tends to keep its changes. If it is a mistake, remove it.`,
+    );
+  }
+  if (!wild.size) return data;
+  const doubt = wild.has(last) ? " If the latest begins a lasting change of level, the next value will show it." : "";
+  notes.push(`Left out ${plural(wild.size, "outlier")}, far from the values around: ${name([...wild])}.${doubt}`);
   return { ...data, values: values.map((value, t) => (wild.has(t) ? NaN : value)) };
 }

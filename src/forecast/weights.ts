@@ -17,15 +17,16 @@ const CHANCE = 0.2;
 /** A withdrawn forecast counts as this many times the mean error of the others. */
 const WITHDRAWN = 1.25;
 
-/** For each member its mean error at each lead, and how many forecasts of each lead could be scored. */
+/** For each member its usual error at each lead, and how many forecasts of each lead could be scored. */
 function errorsOf(
   trials: readonly Trial[],
   values: Float64Array,
   members: number,
 ): { counts: Float64Array; errors: Float64Array[] } {
   const longest = Math.max(0, ...trials.map(({ leads }) => leads));
-  // The absolute error is least for the median, which for intermittent demand is a useless zero.
-  const power = isIntermittent(values) ? 2 : 1;
+  // Averaging the roots keeps one bad origin from deciding. Intermittent demand needs the squares, since lower powers
+  // are least for a useless zero.
+  const power = isIntermittent(values) ? 2 : 0.5;
   const size = rootMeanSquare(values.filter(isKnown)) || 1;
   const counts = new Float64Array(longest);
   const totals = range(0, members).map(() => new Float64Array(longest));

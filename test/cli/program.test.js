@@ -165,7 +165,7 @@ test("a model without a reservoir is saved too, and other files are refused", as
   const metadata = readMetadata(readFileSync(resolve(import.meta.dirname, "saved/v1.safetensors")));
   const refusal = (metadata) => failure("predict", file("other", serialize(new Identity(), { metadata })), path);
   expect(await refusal(undefined)).toMatch(/not written by tracewell forecast/);
-  expect(await refusal({ ...metadata, version: 3 })).toMatch(/Upgrade/);
+  expect(await refusal({ ...metadata, version: 4 })).toMatch(/Upgrade/);
   expect(await refusal({ ...metadata, forecaster: {} })).toMatch(/damaged/);
   expect(await failure("predict", path, model)).toMatch(/Cannot load the model .*in.csv/);
 });
@@ -174,6 +174,7 @@ test.each([
   ["v1", "direct reservoirs"],
   ["v2", "regression"],
   ["v2-loops", "closed-loop reservoirs"],
+  ["v3", "kernel reservoirs"],
 ])("the kept model %s still gives the forecast that it gave when it was saved", async (name, member) => {
   const saved = (file) => resolve(import.meta.dirname, "saved", file);
   const { forecast, interval, model } = await json("predict", saved(`${name}.safetensors`), saved(`${name}.csv`));

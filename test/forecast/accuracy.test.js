@@ -1,8 +1,8 @@
 // What real series bring, each in a made-up series whose future is known.
 import { lorenz } from "tracewell/datasets";
-import { forecast } from "tracewell/forecast";
+import { forecast, Forecaster } from "tracewell/forecast";
 import { describe, expect, test } from "vitest";
-import { daily, dayAt, monthly, series, wave, worst } from "./series.js";
+import { daily, dayAt, monthly, series, walkWithJump, wave, worst } from "./series.js";
 
 const classical = (data, options) => forecast(data, { reservoirs: false, ...options });
 const notesOf = ({ notes }) => notes.join("\n");
@@ -37,6 +37,23 @@ describe("wild values", () => {
     const result = forecast(monthly(series(60, (t, noise) => (t < at ? 100 : 200) + 2 * noise)));
     expect(notesOf(result)).not.toContain("outlier");
     expect(worst(result.forecast, () => 200)).toBeLessThan(10);
+  });
+
+  test("the latest value of a random walk may jump to a believable level, with a note", () => {
+    const values = walkWithJump(12);
+    const result = classical(values);
+    expect(Math.abs(result.forecast[0] - values.at(-1))).toBeLessThan(3);
+    expect(notesOf(result)).toMatch(/at step 81, is far from those before. It is taken as a change of level/);
+    expect(Forecaster.deserialize(result.forecaster.serialize()).predict(values).forecast).toEqual(result.forecast);
+  });
+
+  test.each([
+    ["a tenfold value", walkWithJump(600)],
+    ["a value far outside the range", walkWithJump(120).map((value) => value + 1000)],
+    ["a jump from a noisy line", series(80, (t, noise) => 200 - t + (t === 79 ? 20 : noise))],
+    ["a jump from a smooth wave", series(80, (t) => 100 + 10 * wave(t, 70) - (t === 79 ? 9 : 0))],
+  ])("%s at the end is still left out", (_, values) => {
+    expect(notesOf(classical(values))).toContain("Left out 1 outlier");
   });
 
   test("a peak that comes every year is none", () => {
@@ -122,6 +139,15 @@ test("closed loops follow a chaotic flow where the classical members cannot", ()
   expect(miss(full)).toBeLessThan(miss(plain) / 5);
   expect(full.model.reservoirShare).toBeGreaterThan(0.5);
   expect(plain.model).toMatchObject({ reservoirShare: 0, reservoir: null });
+});
+
+test("the interval of a short series is narrow if its best members are exact", () => {
+  let x = 0.3;
+  const { low, high } = forecast(
+    series(140, () => (x = 3.9 * x * (1 - x))),
+    { horizon: 1 },
+  ).interval;
+  expect(high[0] - low[0]).toBeLessThan(0.01);
 });
 
 test("the interval holds about its level of new values", () => {

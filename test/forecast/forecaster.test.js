@@ -8,7 +8,7 @@ import { expect, test } from "vitest";
 import { pack, unpack } from "../../src/model/saving/container.js";
 import { csv, day } from "../cli/command.js";
 import { warningsOf } from "../warnings.js";
-import { chaos, daily, monthly, series, wave, worst } from "./series.js";
+import { chaos, daily, monthly, series, walkWithJump, wave, worst } from "./series.js";
 
 const values = series(30, (t, noise) => 20 + t + noise);
 const saved = (name) => readFileSync(resolve(import.meta.dirname, "../cli/saved", name));
@@ -79,7 +79,7 @@ test("other files and damaged ones are refused", () => {
   for (const [file, message] of [
     [serialize(new Identity()), /not written by/],
     [bytes.slice(0, -8), /truncated/],
-    [edited('"version":2', '"version":3'), /Upgrade/],
+    [edited('"version":3', '"version":4'), /Upgrade/],
     [edited('"smoothing"', '"other"'), /damaged/],
     [edited('"period":1,', '"period":1e9,'), /damaged/],
     [pack({ texts: { metadata: texts.metadata }, tensors: new Map() }), /damaged/],
@@ -95,6 +95,14 @@ test("a forecaster of version 1 can be saved again, and as a model it loads with
   expect(Forecaster.deserialize(old.serialize()).predict(data)).toEqual(old.predict(data));
   const warnings = warningsOf(() => expect(deserialize(bytes)).toBeInstanceOf(ESN));
   expect(String(warnings)).toMatch(/only its network was loaded.*Forecaster\.deserialize/);
+});
+
+test("a forecaster of version 2 leaves out every jump of the latest value, also when saved again", () => {
+  const old = Forecaster.deserialize(saved("v2-loops.safetensors"));
+  const [believable, wild] = [12, -40].map((jump) => walkWithJump(jump).map((value) => value / 100));
+  for (const one of [old, Forecaster.deserialize(old.serialize())])
+    expect(one.predict(believable).notes[0]).toContain("Left out 1 outlier");
+  expect(old.predict(believable).forecast).toEqual(old.predict(wild).forecast);
 });
 
 test("new data may start later, and may go below zero", () => {

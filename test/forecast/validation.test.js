@@ -3,10 +3,12 @@ import { expect, test } from "vitest";
 import { hindcast, scoreBacktest } from "../../src/forecast/backtest.js";
 import { finish } from "../../src/forecast/ensemble.js";
 import { closedLoop } from "../../src/forecast/members/closedLoop.js";
+import { kernelLoop } from "../../src/forecast/members/kernelLoop.js";
 import { rosterFor } from "../../src/forecast/members/roster.js";
+import { worthValidating } from "../../src/forecast/pruning.js";
 import { planFolds, validate } from "../../src/forecast/validation.js";
 import { combine } from "../../src/forecast/weights.js";
-import { chaos, series, wave } from "./series.js";
+import { chaos, series, wave, worst } from "./series.js";
 
 test("no forecast in validation depends on a value after its origin", () => {
   const values = Float64Array.from(chaos(150), (value, t) => (t % 11 === 5 ? NaN : value));
@@ -50,6 +52,30 @@ test("a closed loop stays in the data's range, or is withdrawn", () => {
   expect(run(1)).toEqual(series(45, (t) => expect.closeTo(wave(200 + t, 20), 2)));
   expect(Math.max(...run(1).map(Math.abs))).toBeLessThanOrEqual(1);
   expect(run(5)).toEqual(Array(45).fill(NaN));
+});
+
+test("a kernel loop learns a map closely, and takes a larger ridge for noise", () => {
+  let [u, v] = [0.1, 0];
+  const x = Float64Array.from({ length: 205 }, () => ([u, v] = [1 - 1.4 * u * u + v, 0.3 * u])[0]);
+  const settings = { reservoir: { units: 4, lr: 1 }, fade: 0.3, whitening: 0.5, width: 2 };
+  const input = { x: x.slice(0, 200) };
+  const params = kernelLoop.fit(settings, input);
+  expect(worst([...kernelLoop.forecast(params, input, [199], 5)], (i) => x[200 + i])).toBeLessThan(0.01);
+  const noisy = Float64Array.from(series(200, (t, noise) => x[t] + 0.1 * noise));
+  expect(kernelLoop.fit(settings, { x: noisy }).ridge).toBeGreaterThan(1000 * params.ridge);
+});
+
+test("a long series goes on with its best closed loops, unless one stands out", () => {
+  const roster = ["smoothing", ...Array(12).fill("closedLoop")].map((kind) => ({ kind }));
+  function staying(length, classicalError) {
+    const origins = series(100, (i) => length - 101 + i);
+    const errors = roster.map((_, m) => (m ? 2 - m / 20 : classicalError));
+    const forecasts = errors.map((error) => new Float64Array(100).fill(1 + error));
+    return worthValidating(roster, { origins, leads: 1, forecasts }, new Float64Array(length).fill(1));
+  }
+  expect(staying(5000, 1.4)).toEqual([0, 5, 6, 7, 8, 9, 10, 11, 12]);
+  expect(staying(5000, 10)).toHaveLength(13);
+  expect(staying(500, 1.4)).toHaveLength(13);
 });
 
 test("a member that withdraws or strays does not move the ensemble, unless it has the weight", () => {

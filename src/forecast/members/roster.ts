@@ -4,11 +4,12 @@ import type { ViewName } from "../patterns/views.js";
 import { autoregression } from "./autoregression.js";
 import { closedLoop } from "./closedLoop.js";
 import { direct } from "./direct.js";
+import { kernelLoop } from "./kernelLoop.js";
 import type { Method } from "./member.js";
 import type { ReservoirSettings } from "./reservoirs.js";
 import { smoothing } from "./smoothing.js";
 
-const methods = { smoothing, autoregression, direct, closedLoop };
+const methods = { smoothing, autoregression, direct, closedLoop, kernelLoop };
 
 type Methods = typeof methods;
 export type Kind = keyof Methods;
@@ -50,16 +51,30 @@ const DIRECT = [
 /** From maps, whose next value has nothing to do with the last, to flows with a hundred steps in a cycle. */
 const DYNAMICS = [
   { lr: 1, sr: 0.4, inputScaling: 1 },
-  { lr: 0.6, sr: 0.9, inputScaling: 0.7 },
-  { lr: 0.3, sr: 1.1, inputScaling: 0.5 },
-  { lr: 0.15, sr: 0.9, inputScaling: 0.8 },
-  { lr: 0.07, sr: 0.9, inputScaling: 0.7 },
+  { lr: 0.4, sr: 0.6, inputScaling: 0.4 },
+  { lr: 0.2, sr: 0.6, inputScaling: 0.4 },
+  { lr: 0.1, sr: 0.6, inputScaling: 0.5 },
+  { lr: 0.05, sr: 0.6, inputScaling: 0.4 },
 ];
 /** From measurements to simulations that are exact to many digits. */
 const REGULARIZATIONS = [
   { noise: 3e-2, ridge: 1e-6 },
-  { noise: 1e-3, ridge: 1e-12 },
-  { noise: 3e-5, ridge: 1e-12 },
+  { noise: 3e-3, ridge: 1e-12 },
+  { noise: 2e-4, ridge: 1e-13 },
+];
+/** The same range of speeds for the kernel readouts: they reach from 4 to 120 steps back. */
+const CHAINS = [
+  { reservoir: { units: 4, lr: 1 }, fade: 0.3 },
+  { reservoir: { units: 12, lr: 1 }, fade: 0.3 },
+  { reservoir: { units: 12, lr: 0.5 }, fade: 0.5 },
+  { reservoir: { units: 12, lr: 0.3 }, fade: 0.5 },
+  { reservoir: { units: 12, lr: 0.18 }, fade: 0.3 },
+  { reservoir: { units: 12, lr: 0.1 }, fade: 0.1 },
+];
+/** Two states are near if their values are, or if their finer shapes are too. */
+const DISTANCES = [
+  { whitening: 0, width: 1 },
+  { whitening: 0.5, width: 2 },
 ];
 
 function classical({ positive, intermittent }: Traits): Candidate[] {
@@ -107,11 +122,17 @@ export function rosterFor(traits: Traits): Candidate[] {
   if (count >= LEAST.direct) for (const one of DIRECT) addDirect("direct reservoirs", draw(one, units / 2), 0.15);
   if (count < LEAST.closedLoop || traits.intermittent) return roster;
   // A larger network has had more to learn from, and validation has more with which to overrule it.
-  const prior = (units / 300) ** 2;
+  const prior = (units / 400) ** 2;
   for (const dynamics of DYNAMICS) {
     for (const regularization of REGULARIZATIONS) {
       const settings = { reservoir: draw(dynamics, units), ...regularization };
       roster.push({ name: "closed-loop reservoirs", kind: "closedLoop", view: "plain", settings, prior });
+    }
+  }
+  for (const chain of CHAINS) {
+    for (const distance of DISTANCES) {
+      const settings = { ...chain, ...distance };
+      roster.push({ name: "kernel reservoirs", kind: "kernelLoop", view: "plain", settings, prior });
     }
   }
   return roster;
