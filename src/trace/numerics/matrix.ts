@@ -138,6 +138,10 @@ export class Matrix {
 const SMALL_PRODUCT = 64;
 /** The cost of a multiply-add in a product with a vector, relative to one in a product of matrices. */
 const STREAMED = 4;
+/** A product of matrices with less work does not repay waking the threads, which fall asleep during the serial parts. */
+const THREADED_WORK = 2e6;
+/** The work of a call that no machine divides. */
+const SERIAL_WORK = 5e4;
 /** Shorter vectors are left to plain loops and products. */
 const LONG_VECTOR = 32;
 
@@ -194,8 +198,7 @@ export class Arena {
     const { rows: m, columns: n } = c;
     const k = a.columns;
     if (!this.#machine || m * n * k <= SMALL_PRODUCT) return multiplyInLoops(a, b, c, update);
-    const work = m * n * k * (m === 1 || n === 1 ? STREAMED : 1);
-    const matmul = this.#machine.routine("matmul", "float64", work) as (...args: number[]) => void;
+    const matmul = this.#machine.routine("matmul", "float64", workOf(m, n, k)) as (...args: number[]) => void;
     // prettier-ignore
     matmul(
       m, n, k,
@@ -214,6 +217,13 @@ export class Arena {
   addressOf({ offset }: Matrix): number {
     return this.#address + 8 * offset;
   }
+}
+
+/** The work for which to ask a machine for the routine of a product. */
+function workOf(m: number, n: number, k: number): number {
+  const work = m * n * k;
+  if (m === 1 || n === 1) return STREAMED * work;
+  return work < THREADED_WORK ? Math.min(work, SERIAL_WORK) : work;
 }
 
 function multiplyInLoops(a: Matrix, b: Matrix, c: Matrix, update: Update): Matrix {
