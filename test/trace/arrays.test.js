@@ -135,3 +135,8 @@ test("a mask times a number takes the dtype of what it meets", () => {
 test("a long float32 running sum stays accurate", () => {
   expectClose(np.full([2e5], 0.1, float32).cumsum().get(-1), 2e4, 1e-6);
 });
+
+test("a slice at a traced position says how to index with an array", () => {
+  for (const f of [(i) => m.slice(null, i), (i) => m.slice(null, [i, i.add(1)])])
+    expect(() => jit(f)(a(0, int32))).toThrow(/got an array for axis 1.*x\.take\(i, 1\)/);
+});

@@ -1,5 +1,5 @@
-import { dataOf, isTraced, type ArrayLike, type NDArray } from "../array.js";
-import { DTypeError, ShapeError } from "../errors.js";
+import { dataOf, isTraced, NDArray, type ArrayLike } from "../array.js";
+import { DTypeError, OptionError, ShapeError } from "../errors.js";
 import * as ops from "../ops.js";
 import { checkValue, is } from "../options.js";
 import { checkAxis, formatShape, range } from "../shape.js";
@@ -34,6 +34,12 @@ export function windowFor(owner: string, { shape }: NDArray, selections: readonl
   }
   const axes = shape.map((length, axis) => {
     const selection = selections[axis];
+    if ([selection].flat().some((part: unknown) => part instanceof NDArray)) {
+      throw new OptionError(
+        `${owner} takes JavaScript numbers as positions, but got an array for axis ${axis}. To index with one, use ` +
+          `x.take(i, ${axis}); for n elements from i on, x.take(np.arange(n, { dtype: "int32" }).add(i), ${axis}).`,
+      );
+    }
     checkValue(owner, "each selection", selection, isSelection);
     if (typeof selection === "number") return [checkIndex(owner, selection, length), 1, 1];
     const step = selection?.[2] ?? 1;
