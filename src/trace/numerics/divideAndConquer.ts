@@ -118,7 +118,7 @@ function solveCoupled({ values, z, bases, split, support }: Merge, coupled: numb
   ];
 
   const vectors = bases.map(() => arena.matrix(count, count));
-  const loops = arena.routinesFor(count) ?? scalarLoops;
+  const loops = arena.routinesFor(count)?.secular ?? scalarLoops;
   const roots = solveSecular(
     { poles, z: coupling, squared },
     loops,

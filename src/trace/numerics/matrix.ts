@@ -12,7 +12,8 @@ export interface BlasMachine {
   readonly decompositionRoutines?: () => DecompositionRoutines;
 }
 
-export interface DecompositionRoutines extends SecularLoops {
+export interface DecompositionRoutines {
+  readonly secular?: SecularLoops;
   /** `y[n] = a[n, n] · x[n]` from the upper triangle of a symmetric `a`. It overwrites a `workspace` of `SYMV_PARTS · n`. */
   symv(n: number, a: number, rowStride: number, x: number, y: number, workspace: number): void;
 }

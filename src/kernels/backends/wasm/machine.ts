@@ -7,6 +7,7 @@ import { Pool, type Link, type Task } from "../../runtime/threads/pool.js";
 import { f32x4, MAX_PAGES, ModuleBuilder, type Expression } from "./assembler/index.js";
 import { defineVectorRoutine } from "./routines/elementwise.js";
 import { routineFactories, workerRoutines } from "./routines/index.js";
+import { symv } from "./routines/symmetric.js";
 import { simdOf, type RoutineModule } from "./routines/context.js";
 
 /** The machine that generated WebAssembly runs on. */
@@ -103,6 +104,7 @@ function createMachine(): WasmMachine {
     pool,
     routine: (name, dtype, work, once = false) => factories[dtype][name](work, once),
     link: (name, dtype) => workerRoutines[name] && [taskOf(workerRoutines[name], dtype).id, name],
+    decompositionRoutines: () => ({ symv: taskOf(symv, "float64").run }),
     vectorRoutine: (operation, from, to) =>
       (vectorRoutines[operation + from + to] ??= makeVectorRoutine(operation, from, to)),
     instantiate,

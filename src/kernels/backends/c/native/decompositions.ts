@@ -1,4 +1,4 @@
-// The routines that only the decompositions of `trace/numerics` call. Other machines do without them.
+// The routines that only the decompositions of `trace/numerics` call.
 import type { DecompositionRoutines } from "../../../../trace/numerics/matrix.js";
 import type { Roots, SecularProblem } from "../../../../trace/numerics/secular.js";
 import type { InstructionSet } from "./instructionSets.js";
@@ -34,8 +34,10 @@ export function loadDecompositionRoutines(machine: Host): DecompositionRoutines 
   return {
     symv: (n, a, rowStride, x, y, workspace) =>
       symv(machine.runtime.thread, n, at(a), rowStride, at(x), at(y), at(workspace)),
-    sums: (problem, roots, pending, out) => sums(...spread(problem, roots), pending, out),
-    weights: (problem, roots, out) => weights(...spread(problem, roots), out),
-    vectors: (problem, roots, head, out) => vectors(...spread(problem, roots), head, out),
+    secular: {
+      sums: (problem, roots, pending, out) => sums(...spread(problem, roots), pending, out),
+      weights: (problem, roots, out) => weights(...spread(problem, roots), out),
+      vectors: (problem, roots, head, out) => vectors(...spread(problem, roots), head, out),
+    },
   };
 }
