@@ -76,6 +76,22 @@ test("a branch that is not taken, and a sum that wraps back, raise nothing", () 
   expect(jit((x) => x.sum())(integers([2e9, 2e9, -2e9])).item()).toBe(2e9);
 });
 
+test.each(["wasm", "interpreter"])("on %s, a finished member of a mapped loop raises nothing", (backend) => {
+  const square = (x) => np.stack([x, x]).prod();
+  const grow = jit(
+    vmap((start) => whileLoop((x) => x.less(1e6), square, start)),
+    { backend },
+  );
+  expect(grow(integers([40000, 200])).toArray()).toEqual([1.6e9, 1.6e9]);
+  expect(warningsOf(() => grow(integers([40000, 46341 * 2])))).toEqual([expect.stringMatching(/int32 cannot hold/)]);
+});
+
+test("a product with a zero raises nothing, even if the other factors overflow float64", () => {
+  const factors = integers([...Array(40).fill(2e9), 0]);
+  expect(factors.prod().item()).toBe(0);
+  for (const backend of ["wasm", "interpreter"]) expect(jit((x) => x.prod(), { backend })(factors).item()).toBe(0);
+});
+
 test("a long scan without jit is checked chunk by chunk", () => {
   const run = (value) =>
     scan((n, row) => [n.add(1), row.sum()], zero, np.ones([20000, 2], { dtype: "int32" }).at(15000).set(value));

@@ -84,7 +84,7 @@ export interface Primitive<Params = unknown> {
   /** Whether it has side effects, in which case it is never eliminated, deduplicated or hoisted out of a loop. */
   readonly effectful?: boolean;
   /**
-   * Whether it may hang or throw on operands that the program would never pass, which rules out speculative execution.
+   * Whether it may hang, throw or warn on operands that the program would never pass, which rules out speculative execution.
    */
   readonly unsafeToSpeculate?: boolean;
   /** Whether it recomputes values on purpose, so that common-subexpression elimination must not undo that. */

@@ -143,8 +143,8 @@ export const whileLoop: Primitive<WhileParams> = {
       batched = [...given.slice(0, params.constants), ...carried];
       body = build(body.inputs, (operands) => {
         const [active] = replay(test, operands);
-        // The body may hang on a finished example's carry. A batched cond prevents that, at the cost of copying the
-        // operands.
+        // The body may hang or warn on a finished example's carry. A batched cond prevents that, at the cost of copying
+        // the operands.
         if (isUnsafeToSpeculate(params.body)) {
           const branches = [build(operands, (all) => all.slice(params.constants)), params.body];
           return bind(ops.core.cond, [ops.convert(active, "int32"), ...operands], { branches });
