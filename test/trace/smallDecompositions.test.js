@@ -1,6 +1,6 @@
 // Stacks of small matrices are decomposed side by side by a traced program. Each must get what it would get alone.
 import { describe, expect, test } from "vitest";
-import { grad, jit, makeIR, np, random, vmap } from "tracewell";
+import { grad, jit, makeIR, np, setDebugNaNs, random, vmap } from "tracewell";
 import { expectClose } from "../close.js";
 
 const COUNT = 65;
@@ -79,4 +79,28 @@ test("gradients are those of single calls", () => {
   const a = stackOf(3, 3);
   const loss = (x) => [...svd(x), ...eigh(symmetric(x))].reduce((sum, y) => sum.add(np.sin(y).sum()), np.array(0));
   expectClose([jit(grad(loss))(a)], oneByOne(grad(loss), a), 1e-9);
+});
+
+test("setDebugNaNs finds nothing in a stack where some matrices need no rotation", () => {
+  const stack = np
+    .sin(np.arange(64 * 9).square())
+    .reshape([64, 3, 3])
+    .at(0)
+    .set(np.eye(3))
+    .at(1)
+    .set(0);
+  setDebugNaNs(true);
+  try {
+    for (const f of [np.linalg.svdvals, np.linalg.eigvalsh])
+      expect(
+        vmap((a) => f(a))(stack)
+          .slice([0, 2])
+          .toArray(),
+      ).toEqual([
+        [1, 1, 1],
+        [0, 0, 0],
+      ]);
+  } finally {
+    setDebugNaNs(false);
+  }
 });

@@ -16,6 +16,9 @@ import { flipped } from "./triangular.js";
 const abs = (x: NDArray): NDArray => op("abs", x);
 const length = (x: NDArray, y: NDArray | number): NDArray =>
   op("sqrt", add(mul(x, x), typeof y === "number" ? y * y : mul(y, y)));
+/** `x / y` where `holds`, and elsewhere `otherwise`. It never computes 0 / 0, at which `setDebugNaNs` would stop. */
+const quotientWhere = (holds: NDArray, x: NDArray, y: NDArray, otherwise: number): NDArray =>
+  div(select(holds, x, otherwise), select(holds, y, 1));
 /** A vector with one element for each row of a matrix of `shape`, repeated along the row. */
 const byRow = (x: NDArray, shape: readonly number[]): NDArray => ops.broadcast(x, shape, [0]);
 const diagonalOf = (a: NDArray): NDArray => gather(a, ops.iota(a.shape[0]), ops.iota(a.shape[0]));
@@ -52,7 +55,7 @@ function rotationsFor(a: NDArray, partners: NDArray, floor: NDArray, symmetric: 
   const signed = (cos: NDArray, sin: NDArray): NDArray[] => [cos, select(op("eq", own, p), sin, ops.neg(sin))];
   const diagonalizing = (gap: NDArray, off: NDArray): NDArray[] => {
     const root = length(gap, off);
-    const tan = select(isAbove(off), div(off, add(gap, select(op("lt", gap, 0), ops.neg(root), root))), 0);
+    const tan = quotientWhere(isAbove(off), off, add(gap, select(op("lt", gap, 0), ops.neg(root), root)), 0);
     const cos = div(1, length(tan, 1));
     return [cos, mul(tan, cos)];
   };
@@ -63,7 +66,7 @@ function rotationsFor(a: NDArray, partners: NDArray, floor: NDArray, symmetric: 
   // One rotation of the rows makes each 2 × 2 block symmetric first.
   const [trace, skew] = [add(first, last), sub(lower, upper)];
   const [isSkew, norm] = [isAbove(skew), length(trace, skew)];
-  const [c, s] = [select(isSkew, div(trace, norm), 1), select(isSkew, div(skew, norm), 0)];
+  const [c, s] = [quotientWhere(isSkew, trace, norm, 1), quotientWhere(isSkew, skew, norm, 0)];
   const [cos, sin] = diagonalizing(
     add(mul(c, sub(first, last)), mul(s, add(lower, upper))),
     mul(2, add(mul(c, upper), mul(s, last))),
@@ -71,7 +74,10 @@ function rotationsFor(a: NDArray, partners: NDArray, floor: NDArray, symmetric: 
   return [signed(sub(mul(c, cos), mul(s, sin)), add(mul(s, cos), mul(c, sin))), signed(cos, sin)];
 }
 
-/** The diagonal that rotations leave of the square `start`, and then so many `sides` of vectors as rows: the right, and the left. */
+/**
+ * Rotates the square `start` until it is diagonal. Returns `[diagonal]` if `sides` is 0, `[diagonal, right]` if it is 1,
+ * and `[diagonal, right, left]` if it is 2. The rows of `right` and `left` are the vectors.
+ */
 function diagonalize(start: NDArray, symmetric: boolean, sides: number): NDArray[] {
   const { shape } = start;
   const [n] = shape;
