@@ -93,7 +93,7 @@ function planOf(n: number, outputs = n): Plan {
   return radices ? stockham(n, radices) : bluestein(n, outputs);
 }
 
-/** The transform of `n` complex terms, or with no imaginary source of real ones, up to so many `outputs`. */
+/** The first `outputs` terms of the transform of `n` complex numbers. A missing imaginary source counts as zeros. */
 function complexColumns(n: number, outputs = n): ColumnTransform {
   const { input, run } = planOf(n, outputs);
   return ([xr, xi], [yr, yi], column, width) => {
@@ -110,7 +110,7 @@ function complexColumns(n: number, outputs = n): ColumnTransform {
   };
 }
 
-/** The terms from 0 to `n / 2` of the transform of `n` real numbers. An even number go in pairs, as complex ones. */
+/** The terms from 0 to `n / 2` of the transform of `n` real numbers. If `n` is even, each pair goes as one complex number. */
 function realColumns(n: number): ColumnTransform {
   const half = n >> 1;
   if (n % 2) return complexColumns(n, half + 1);

@@ -92,7 +92,7 @@ const quotient = (count: NDArray, divisor: number): NDArray => count.astype("flo
 /** The cotangents of a loop's linear constants, summed over the later steps, and those of its linear carries. */
 type Cotangents = [constants: NDArray[], carries: NDArray[]];
 
-/** The steps to run forward, the checkpoints, and the cotangents of the steps from `to` on. */
+/** A round runs the steps `from` up to `to`. `saved` holds the checkpoints, and `cotangents` covers the steps from `to` on. */
 interface Round {
   readonly from: NDArray;
   readonly to: NDArray;

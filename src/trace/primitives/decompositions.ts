@@ -28,7 +28,10 @@ interface DecompositionRules<Params> extends Pick<Primitive<Params>, "name" | "j
   traced?(m: number, n: number, params: Params): ((a: NDArray) => NDArray[]) | undefined;
 }
 
-/** From so many matrices, of up to so many rows or columns, a batch is faster side by side than by a call for each. */
+/**
+ * A batch is decomposed side by side, one matrix in each lane, if it has at least `members` matrices and their shorter
+ * side is at most `size`. Otherwise a call for each matrix is faster.
+ */
 const SIDE_BY_SIDE = { members: 64, size: 12 };
 /** The traced decompositions that were used last. Tracing and batching one takes longer than running it. */
 const programs = new LruCache<string, Program>(8);
