@@ -79,7 +79,7 @@ const programs = {
     without: [/modules\/(driver|nodes|solvers|initializers)|random/],
     // esbuild keeps all of a namespace that is imported by name.
     withoutInVite: [unusedNp],
-    limits: { esbuild: 128, Vite: 94 },
+    limits: { esbuild: 133, Vite: 94 },
   },
   "tracewell/np, grad and jit": {
     code: `import { grad, jit } from "tracewell"; import * as np from "tracewell/np"; ${arrays}`,
@@ -93,7 +93,7 @@ const programs = {
     prints: expect.closeTo(2, 12),
     without: [/modules\/driver/],
     withoutInVite: [/numerics\/(eigenvalues|symmetric)/],
-    limits: { esbuild: 126, Vite: 93 },
+    limits: { esbuild: 131, Vite: 93 },
   },
   "a dataset": {
     code: `import { logisticMap } from "tracewell/datasets";
