@@ -25,6 +25,17 @@ function checkIndex(owner: string, index: number, length: number): number {
   throw new ShapeError(`${owner}: there is no index ${index} on an axis of length ${length}. ${valid}`);
 }
 
+function checkSelection(owner: string, selection: unknown, axis: number): void {
+  if (isSelection.accepts(selection)) return;
+  if ([selection].flat().some((part) => part instanceof NDArray)) {
+    throw new OptionError(
+      `${owner} takes JavaScript numbers as positions, but got an array for axis ${axis}. To index with one, use ` +
+        `x.take(i, ${axis}); for n elements from i on, x.take(np.arange(n, { dtype: "int32" }).add(i), ${axis}).`,
+    );
+  }
+  checkValue(owner, "each selection", selection, isSelection);
+}
+
 /** The window that one selection for each leading axis picks from `x`. */
 export function windowFor(owner: string, { shape }: NDArray, selections: readonly Selection[]): ops.Window {
   if (selections.length > shape.length) {
@@ -34,13 +45,7 @@ export function windowFor(owner: string, { shape }: NDArray, selections: readonl
   }
   const axes = shape.map((length, axis) => {
     const selection = selections[axis];
-    if ([selection].flat().some((part: unknown) => part instanceof NDArray)) {
-      throw new OptionError(
-        `${owner} takes JavaScript numbers as positions, but got an array for axis ${axis}. To index with one, use ` +
-          `x.take(i, ${axis}); for n elements from i on, x.take(np.arange(n, { dtype: "int32" }).add(i), ${axis}).`,
-      );
-    }
-    checkValue(owner, "each selection", selection, isSelection);
+    checkSelection(owner, selection, axis);
     if (typeof selection === "number") return [checkIndex(owner, selection, length), 1, 1];
     const step = selection?.[2] ?? 1;
     const [low, high] = step > 0 ? [0, length] : [-1, length - 1];

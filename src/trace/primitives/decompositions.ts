@@ -92,9 +92,11 @@ export function decomposition<Params>({
       const suits = size >= SIDE_BY_SIDE.members && Math.min(m, n) > 0 && Math.min(m, n) <= SIDE_BY_SIDE.size;
       const f = suits && traced?.(m, n, params);
       if (!f) return batchByLoop.call(this, inputs, batched, params, size);
-      const member = customJvp(f, ([a], [t]) => rules.jvp([a], [t], params) as [NDArray[], NDArray[]]);
       const key = `${rules.name} ${formatType(inputs[0])} ${JSON.stringify(params)}`;
-      const program = programs.getOrCreate(key, () => build(unbatchedTypes(inputs, batched), ([a]) => member(a)));
+      const program = programs.getOrCreate(key, () => {
+        const member = customJvp(f, ([a], [t]) => rules.jvp([a], [t], params) as [NDArray[], NDArray[]]);
+        return build(unbatchedTypes(inputs, batched), ([a]) => member(a));
+      });
       return evalBatched(program, inputs, batched, size);
     },
   };

@@ -218,15 +218,13 @@ export function instantiateWasm(program: LoopProgram, layout: BufferLayout, mach
   if (parallelLoops.length) writer.stepsEntry();
   const module = new WebAssembly.Module(writer.module.encode());
 
-  const statements = statementsOf([...program.prelude, ...program.main]);
-  const openEnded = statements.some(({ kind }) => kind === "while");
   const recipeFor = (entry: string): TaskDefinition => {
     const linkOf = (call?: Call) => (call?.kind === "routine" ? machine.link(call.name, call.dtype) : undefined);
     const functions = WebAssembly.Module.imports(module).filter(({ kind }) => kind === "function");
     return {
       module,
       entry,
-      openEnded,
+      openEnded: statementsOf([...program.prelude, ...program.main]).some(({ kind }) => kind === "while"),
       links: Object.fromEntries(functions.map(({ name }) => [name, linkOf(calls.get(name))])),
     };
   };
